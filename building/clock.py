@@ -1,0 +1,40 @@
+"""Instants are seconds since the Unix epoch; these convert them at the edges."""
+
+from datetime import UTC, date, datetime, time, tzinfo
+
+import numpy as np
+
+from building.arrays import Floats
+
+HOUR_S = 3600
+DAY_S = 86_400
+
+
+def rfc3339(time_s: float, zone: tzinfo = UTC) -> str:
+    return datetime.fromtimestamp(time_s, zone).isoformat()
+
+
+def local_midnight_s(day: date, zone: tzinfo) -> float:
+    return datetime.combine(day, time(), zone).timestamp()
+
+
+def wall_clock_s(times_s: Floats, zone: tzinfo) -> Floats:
+    """What a clock in `zone` shows at each instant, as seconds since its own 1970-01-01 00:00."""
+
+    def offset_s(time_s: float) -> float:
+        offset = datetime.fromtimestamp(time_s, zone).utcoffset()
+        return offset.total_seconds() if offset else 0.0
+
+    # Offsets change on few days, so only the instants of those days are looked up one by one.
+    days, day_of = np.unique(times_s // DAY_S, return_inverse=True)
+    at_start = np.array([offset_s(day * DAY_S) for day in days])
+    at_end = np.array([offset_s((day + 1) * DAY_S) for day in days])
+    offsets_s = at_start[day_of]
+    changing = (at_start != at_end)[day_of]
+    offsets_s[changing] = [offset_s(time_s) for time_s in times_s[changing]]
+    return np.asarray(times_s + offsets_s)
+
+
+def weekday(wall_s: Floats) -> Floats:
+    """0 for Monday to 6 for Sunday. The epoch fell on a Thursday."""
+    return (wall_s // DAY_S + 3) % 7

@@ -1,0 +1,122 @@
+"""A site as a resistance-capacitance network: C dx/dt = K x + q."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from building.arrays import Floats
+from building.clock import HOUR_S
+from building.site import Site
+from building.site.fabric import Element
+
+AIR_CAPACITY_J_M3K = 1.2041 * 1012
+SUN_SHARE_TO_AIR = 0.1
+
+
+@dataclass(frozen=True)
+class Facade:
+    azimuth_deg: float
+    tilt_deg: float
+
+
+@dataclass(frozen=True)
+class Network:
+    """The first nodes are the zones' air, in the site's order."""
+
+    capacity_j_k: Floats  # [node]
+    conductance_w_k: Floats  # K [node, node], losses to the boundaries included
+    to_outdoors_w_k: Floats  # [node]
+    to_ground_w_k: Floats  # [node]
+    facades: tuple[Facade, ...]
+    wall_sun_m2: Floats  # [node, facade]: absorptance × net area
+    aperture_m2: Floats  # [zone, facade]: SHGC × window area
+    sun_shares: Floats  # [node, zone]: where the sun that enters a zone lands
+
+    def heat_loss_w_k(self) -> Floats:
+        """Power each zone needs to hold the whole building 1 K above outdoors and the ground."""
+        zones = len(self.aperture_m2)
+        k = self.conductance_w_k
+        mass_k = np.linalg.solve(k[zones:, zones:], -k[zones:, :zones].sum(axis=1))
+        return np.asarray(-k[:zones, :zones].sum(axis=1) - k[:zones, zones:] @ mass_k)
+
+
+def build_network(site: Site) -> Network:
+    builder = _Builder(site)
+    for element in site.elements:
+        builder.add_element(element)
+    return builder.finish()
+
+
+class _Builder:
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self._air = {zone: index for index, zone in enumerate(site.zone_ids)}
+        self._capacities = [AIR_CAPACITY_J_M3K * z.volume_m3 + z.furniture_j_k for z in site.zones]
+        self._links: list[tuple[int, int | str, float]] = [
+            (air, "outdoors", AIR_CAPACITY_J_M3K * z.volume_m3 * z.air_changes_per_hour / HOUR_S)
+            for air, z in enumerate(site.zones)
+        ]
+        self._wall_sun: list[tuple[int, Facade, float]] = []
+        self._apertures: list[tuple[int, Facade, float]] = []
+        self._room_surfaces: list[tuple[int, int, float]] = []  # node, zone, area
+
+    def add_element(self, element: Element) -> None:
+        construction = self._site.constructions[element.construction]
+        area_m2, air = element.net_area_m2, self._air[element.zone]
+        previous: int | str = self._air.get(element.far_side, element.far_side)
+        outermost = len(self._capacities)
+        resistance = 1 / construction.h_far_w_m2k
+        for layer in construction.layers:
+            if not layer.capacity_j_m2k:
+                resistance += layer.total_resistance_m2k_w
+                continue
+            node, half = len(self._capacities), layer.total_resistance_m2k_w / 2
+            self._capacities.append(area_m2 * layer.capacity_j_m2k)
+            self._links.append((node, previous, area_m2 / (resistance + half)))
+            previous, resistance = node, half
+        innermost = len(self._capacities) - 1
+        self._links.append((innermost, air, area_m2 / (resistance + 1 / construction.h_room_w_m2k)))
+
+        self._room_surfaces.append((innermost, air, area_m2))
+        if element.far_side in self._air:
+            self._room_surfaces.append((outermost, self._air[element.far_side], area_m2))
+        elif element.far_side == "outdoors":
+            facade = Facade(element.azimuth_deg or 0.0, element.tilt_deg)
+            self._wall_sun.append((outermost, facade, construction.absorptance * area_m2))
+            if window := element.window:
+                self._links.append((air, "outdoors", window.u_w_m2k * window.area_m2))
+                self._apertures.append((air, facade, window.shgc * window.area_m2))
+
+    def finish(self) -> Network:
+        nodes, zones = len(self._capacities), len(self._air)
+        conductance = np.zeros((nodes, nodes))
+        to_boundary = {"outdoors": np.zeros(nodes), "ground": np.zeros(nodes)}
+        for node, other, link_w_k in self._links:
+            if isinstance(other, int):
+                conductance[[node, other], [other, node]] += link_w_k
+                conductance[[node, other], [node, other]] -= link_w_k
+            elif other != "adiabatic":
+                conductance[node, node] -= link_w_k
+                to_boundary[other][node] += link_w_k
+
+        facades = tuple(dict.fromkeys(f for _, f, _ in self._wall_sun + self._apertures))
+        wall_sun, aperture = np.zeros((nodes, len(facades))), np.zeros((zones, len(facades)))
+        for matrix, entries in ((wall_sun, self._wall_sun), (aperture, self._apertures)):
+            for row, facade, area_m2 in entries:
+                matrix[row, facades.index(facade)] += area_m2
+
+        shares = np.zeros((nodes, zones))
+        for node, zone, area_m2 in self._room_surfaces:
+            shares[node, zone] += area_m2
+        shares *= (1 - SUN_SHARE_TO_AIR) / shares.sum(axis=0)
+        shares[:zones] += SUN_SHARE_TO_AIR * np.eye(zones)
+        return Network(
+            np.array(self._capacities),
+            conductance,
+            to_boundary["outdoors"],
+            to_boundary["ground"],
+            facades,
+            wall_sun,
+            aperture,
+            shares,
+        )

@@ -1,0 +1,72 @@
+"""Reads and writes site files, turning validation errors into messages a user can act on."""
+
+import tomllib
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from building.errors import InputError
+from building.site.schema import Site
+from building.text import MEGABYTE, read_text
+
+EXAMPLES = ("home", "paper")
+MAX_SITE_BYTES = 1 * MEGABYTE
+
+
+def example_text(name: str) -> str:
+    if name not in EXAMPLES:
+        raise InputError(f"there is no example {name!r}; choose from {', '.join(EXAMPLES)}")
+    return (files("building.site") / "examples" / f"{name}.toml").read_text(encoding="utf-8")
+
+
+def load_site(source: str | Path = "home") -> Site:
+    """Load a TOML site file, or the example `home` or `paper`. Raises InputError."""
+    if isinstance(source, str) and source in EXAMPLES:
+        text = example_text(source)
+    elif Path(source).exists():
+        text = read_text(Path(source), MAX_SITE_BYTES)
+    else:
+        raise InputError(f"{source}: no such file; the examples are {', '.join(EXAMPLES)}")
+    try:
+        return site_from_dict(tomllib.loads(text), str(source))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{source}: not valid TOML: {error}") from error
+    except RecursionError:
+        raise InputError(f"{source}: not a site file: nested too deeply") from None
+
+
+def site_from_dict(content: dict[str, Any], origin: str = "site") -> Site:
+    try:
+        return Site.model_validate(content)
+    except ValidationError as error:
+        # A list whose items all failed is also reported as too short, which only misleads.
+        faults = [fault for fault in error.errors() if fault["type"] != "too_short"]
+        lines = "\n  ".join(_describe(fault) for fault in (faults or error.errors())[:10])
+        raise InputError(f"{origin}:\n  {lines}") from error
+
+
+def write_site(site: Site, path: Path, heading: str) -> None:
+    content = site.model_dump(mode="json", exclude_defaults=True)
+    comment = "".join(f"# {line}\n" for line in heading.splitlines())
+    path.write_text(comment + tomli_w.dumps({"format": site.format, **content}), encoding="utf-8")
+
+
+def _describe(fault: ErrorDetails) -> str:
+    # Tables in a list are counted from 1, as someone reading the file would.
+    parts = (f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in fault["loc"])
+    place = "".join(parts).lstrip(".")
+    if fault["type"] == "extra_forbidden":
+        problem = "unknown key; check its spelling and the table it stands under"
+    elif fault["type"] == "missing":
+        problem = "is required; add it"
+    elif fault["type"] == "value_error":
+        problem = fault["msg"].removeprefix("Value error, ")
+    elif place == "format":
+        problem = f"this release reads format 1, not {fault['input']!r}; upgrade zonewise"
+    else:
+        problem = f"{fault['msg']}, not {repr(fault['input'])[:60]}"
+    return f"{place}: {problem}" if place else problem

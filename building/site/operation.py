@@ -1,0 +1,125 @@
+"""Site file sections for how the building is run: actuators, comfort and planning."""
+
+from datetime import date, time
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from building.arrays import Bools, Floats
+from building.clock import DAY_S, weekday
+from building.site.base import (
+    DAYS,
+    Day,
+    IndoorCelsius,
+    NonNegative,
+    Positive,
+    Probability,
+    Section,
+)
+
+
+class ActuatorGroup(Section):
+    zones: Annotated[tuple[str, ...], Field(min_length=1)] | None = Field(
+        None, description="All zones if left out"
+    )
+    shared: bool = Field(False, description="One input drives all these zones alike")
+    effort_weight: Positive = Field(1.0, description="This input's entry in R")
+
+
+class Blinds(ActuatorGroup):
+    max_closed: Annotated[float, Field(gt=0, le=1)] = 0.9
+
+
+class HeatOrCool(ActuatorGroup):
+    max_w_m2: Annotated[float, Field(gt=0, le=100_000)]
+
+
+def _time_of_day(text: object) -> object:
+    if not isinstance(text, str):
+        return text
+    return "00:00" if text == "24:00" else text.zfill(5)
+
+
+TimeOfDay = Annotated[time, BeforeValidator(_time_of_day)]
+
+
+class Period(Section):
+    """Hours of the week in local time. One that passes midnight belongs to the day it starts."""
+
+    days: tuple[Day, ...] = DAYS
+    start: TimeOfDay = time()
+    end: TimeOfDay = time()
+
+    def covers(self, wall_s: Floats) -> Bools:
+        start_s, end_s = (at.hour * 3600 + at.minute * 60 for at in (self.start, self.end))
+        length_s = (end_s - start_s) % DAY_S or DAY_S
+        since_start_s = wall_s - start_s
+        on_its_day = np.isin(weekday(since_start_s), [DAYS.index(day) for day in self.days])
+        return on_its_day & (since_start_s % DAY_S < length_s)
+
+
+class ComfortPeriod(Period):
+    zones: tuple[str, ...] | None = None
+    min_c: IndoorCelsius | None = None
+    max_c: IndoorCelsius | None = None
+
+
+class Comfort(Section):
+    """The band. A period replaces the limits it gives, and a later period an earlier one."""
+
+    min_c: IndoorCelsius | None = None
+    max_c: IndoorCelsius | None = None
+    periods: Annotated[tuple[ComfortPeriod, ...], Field(max_length=200)] = ()
+
+    @model_validator(mode="after")
+    def _has_a_limit(self) -> Self:
+        if self.min_c is None and self.max_c is None:
+            raise ValueError("give min_c, max_c or both")
+        return self
+
+    def band_c(self, wall_s: Floats, zone_ids: tuple[str, ...]) -> tuple[Floats, Floats]:
+        """Lower and upper limits [time, zone], infinite where there is none."""
+        shape = (len(wall_s), len(zone_ids))
+        lower = np.full(shape, -np.inf if self.min_c is None else self.min_c)
+        upper = np.full(shape, np.inf if self.max_c is None else self.max_c)
+        for period in self.periods:
+            in_zone = np.isin(zone_ids, period.zones or zone_ids)
+            where = np.outer(period.covers(wall_s), in_zone)
+            if period.min_c is not None:
+                lower[where] = period.min_c
+            if period.max_c is not None:
+                upper[where] = period.max_c
+        return lower, upper
+
+    @property
+    def target_c(self) -> float:
+        """The middle of the band, or 2 K inside a one-sided one."""
+        if self.min_c is None:
+            return (self.max_c or 0.0) - 2
+        return self.min_c + 2 if self.max_c is None else (self.min_c + self.max_c) / 2
+
+
+Method = Literal["auto", "incremental", "calibrated", "deterministic"]
+
+
+class Planning(Section):
+    step_minutes: Literal[5, 10, 15, 20, 30, 60] = 15
+    horizon_steps: Annotated[int, Field(ge=2, le=192)] = 48
+    epsilon: Annotated[float, Field(ge=0.005, lt=1)] = 0.1
+    beta: Probability = 1e-4
+    method: Method = "auto"
+    temperature_weight: NonNegative = Field(0.0, description="Q, per K² from the band's middle")
+
+
+class History(Section):
+    max_age_days: Annotated[int, Field(ge=1, le=7300)] = 1825
+    condition_on_present: bool = True
+    day_types: Literal["auto", "pooled", "separate"] = "auto"
+    rest_days: tuple[Day, ...] = ("sat", "sun")
+    holidays: tuple[date, ...] = ()
+
+    def is_rest_day(self, wall_s: Floats) -> Bools:
+        holidays = [(day - date(1970, 1, 1)).days for day in self.holidays]
+        weekly = np.isin(weekday(wall_s), [DAYS.index(day) for day in self.rest_days])
+        return weekly | np.isin(wall_s // DAY_S, holidays)

@@ -1,0 +1,22 @@
+"""The site file section that only the twin reads."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from building.site.base import IndoorCelsius, NonNegative, Section
+
+
+class TwinSettings(Section):
+    obey: Literal["flux", "temperature"] = "flux"
+    occupancy: Literal["habits", "poisson"] = "habits"
+    bedrooms: Annotated[tuple[str, ...], Field(max_length=1000)] | None = Field(
+        None, description="One resident for each entry; one in every zone if left out"
+    )
+    plant_step_s: Literal[10, 15, 20, 30, 60] = 60
+    sample_period_s: Literal[60, 300] = 300
+    temperature_noise_k: NonNegative = 0.05
+    forecast_noise_k: NonNegative = Field(0.3, description="Forecast error 12 hours ahead")
+    forecast_noise_sun: NonNegative = Field(0.05, description="The same for sun, as a fraction")
+    initial_c: IndoorCelsius | None = None
+    warmup_days: Annotated[int, Field(ge=0, le=60)] = 4

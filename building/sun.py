@@ -1,0 +1,76 @@
+"""Sun position and irradiance on facades, through pvlib."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+from pvlib import irradiance, solarposition
+
+from building.arrays import Floats
+from building.clock import DAY_S
+from building.network import Facade
+from building.site.schema import Location
+
+GROUND_ALBEDO = 0.2
+_TABLE_S = 7 * DAY_S
+_TABLE_STEP_S = 150
+
+
+@dataclass(frozen=True)
+class Sky:
+    """Weather at a list of instants. Irradiance is global, direct normal and diffuse."""
+
+    times_s: Floats
+    outdoor_c: Floats
+    ghi_w_m2: Floats
+    dni_w_m2: Floats
+    dhi_w_m2: Floats
+
+
+@lru_cache(maxsize=4)
+def _week_of_positions(latitude_deg: float, longitude_deg: float, week: int) -> Floats:
+    times_s = np.arange(week * _TABLE_S, (week + 1) * _TABLE_S, _TABLE_STEP_S)
+    times = pd.to_datetime(times_s, unit="s", utc=True)
+    position = solarposition.ephemeris(times, latitude_deg, longitude_deg)
+    return np.asarray(position[["apparent_zenith", "azimuth"]])
+
+
+def sun_position_deg(location: Location, times_s: Floats) -> tuple[Floats, Floats]:
+    """Zenith and azimuth, from a cached table: a call into pvlib costs more than a whole plan."""
+    ticks = np.round(times_s / _TABLE_STEP_S).astype(int)
+    weeks, rows = np.divmod(ticks, _TABLE_S // _TABLE_STEP_S)
+    position = np.empty((len(times_s), 2))
+    for week in np.unique(weeks):
+        table = _week_of_positions(location.latitude_deg, location.longitude_deg, int(week))
+        position[weeks == week] = table[rows[weeks == week]]
+    return position[:, 0], position[:, 1]
+
+
+def clear_sky_ghi_w_m2(location: Location, times_s: Floats) -> Floats:
+    """Haurwitz's model, which needs the zenith alone."""
+    cosine = np.cos(np.radians(sun_position_deg(location, times_s)[0])).clip(1e-6)
+    return np.asarray(1098 * cosine * np.exp(-0.059 / cosine))
+
+
+def split_ghi(location: Location, times_s: Floats, ghi_w_m2: Floats) -> tuple[Floats, Floats]:
+    """Direct normal and diffuse irradiance [W/m²] from global, by Erbs's correlation."""
+    day_of_year = times_s / DAY_S % 365.2425 + 1
+    parts = irradiance.erbs(ghi_w_m2, sun_position_deg(location, times_s)[0], day_of_year)
+    return np.asarray(parts["dni"]), np.asarray(parts["dhi"])
+
+
+def facade_irradiance_w_m2(location: Location, facades: tuple[Facade, ...], sky: Sky) -> Floats:
+    """Irradiance [time, facade] under an isotropic sky."""
+    zenith, azimuth = sun_position_deg(location, sky.times_s)
+    total = irradiance.get_total_irradiance(
+        surface_tilt=np.array([facade.tilt_deg for facade in facades]),
+        surface_azimuth=np.array([facade.azimuth_deg for facade in facades]),
+        solar_zenith=zenith[:, None],
+        solar_azimuth=azimuth[:, None],
+        dni=np.where(zenith < 90, sky.dni_w_m2, 0.0)[:, None],
+        ghi=sky.ghi_w_m2[:, None],
+        dhi=sky.dhi_w_m2[:, None],
+        albedo=GROUND_ALBEDO,
+    )
+    return np.asarray(total["poa_global"])

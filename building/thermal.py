@@ -1,0 +1,79 @@
+"""The network in discrete time, exact for inputs held over each step."""
+
+import numpy as np
+from scipy.linalg import expm
+
+from building.arrays import Floats
+from building.network import Network, build_network
+from building.site import Site
+from building.site.schema import BLIND, COOLING, HEATING
+
+
+def discretise(network: Network, step_s: float) -> tuple[Floats, Floats]:
+    """A and B of x' = A x + B q [K, K/W], from the exponential of the augmented matrix."""
+    nodes = len(network.capacity_j_k)
+    augmented = np.zeros((2 * nodes, 2 * nodes))
+    augmented[:nodes, :nodes] = network.conductance_w_k / network.capacity_j_k[:, None] * step_s
+    augmented[:nodes, nodes:] = np.eye(nodes)
+    top = expm(augmented)[:nodes]
+    return top[:, :nodes].copy(), top[:, nodes:] * (step_s / network.capacity_j_k)
+
+
+class ThermalModel:
+    """States are node temperatures [°C]; the first `zones` of them are the air."""
+
+    def __init__(self, site: Site, step_s: float) -> None:
+        self.network = network = build_network(site)
+        self.zones = len(site.zones)
+        self.transition, per_watt = discretise(network, step_s)
+        self.per_air_w_m2: Floats = per_watt[:, : self.zones] * site.floor_areas_m2
+        self.per_window_sun_w: Floats = per_watt @ network.sun_shares
+        self._per_outdoor_k = per_watt @ network.to_outdoors_w_k
+        self._per_facade_w_m2 = per_watt @ network.wall_sun_m2
+        self._from_ground_k = per_watt @ network.to_ground_w_k * site.location.ground_c
+
+    @property
+    def states(self) -> int:
+        return len(self.transition)
+
+    def window_sun_w(self, facade_w_m2: Floats) -> Floats:
+        """Sun that would enter each zone with the blinds open [..., zone]."""
+        return facade_w_m2 @ self.network.aperture_m2.T
+
+    def weather_drive_k(self, outdoor_c: Floats | float, facade_w_m2: Floats) -> Floats:
+        """What the weather adds to the next state with the blinds open [..., state]."""
+        return np.asarray(
+            np.multiply.outer(outdoor_c, self._per_outdoor_k)
+            + facade_w_m2 @ self._per_facade_w_m2.T
+            + self.window_sun_w(facade_w_m2) @ self.per_window_sun_w.T
+            + self._from_ground_k
+        )
+
+    def step(
+        self,
+        state_c: Floats,
+        outdoor_c: float,
+        facade_w_m2: Floats,
+        inputs: Floats,
+        gains_w_m2: Floats,
+    ) -> Floats:
+        """The next state under `inputs` [zone, kind] and internal gains [zone]."""
+        to_air_w_m2 = inputs[:, HEATING] - inputs[:, COOLING] + gains_w_m2
+        shaded_w = inputs[:, BLIND] * self.window_sun_w(facade_w_m2)
+        return np.asarray(
+            self.transition @ state_c
+            + self.weather_drive_k(outdoor_c, facade_w_m2)
+            + self.per_air_w_m2 @ to_air_w_m2
+            - self.per_window_sun_w @ shaded_w
+        )
+
+    def settled_state_c(self, air_c: Floats, outdoor_c: float) -> Floats:
+        """Where the walls end up if the air and outdoors stay as they are, without sun."""
+        zones, no_sun = self.zones, np.zeros(len(self.network.facades))
+        # Unknown are the wall temperatures and the power that holds the air where it is.
+        decay = np.eye(self.states) - self.transition
+        unknowns = np.linalg.solve(
+            np.hstack([-self.per_air_w_m2, decay[:, zones:]]),
+            self.weather_drive_k(outdoor_c, no_sun) - decay[:, :zones] @ air_c,
+        )
+        return np.concatenate([air_c, unknowns[zones:]])

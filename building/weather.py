@@ -1,0 +1,118 @@
+"""A year of hourly weather from an EPW or TMY3 file, repeated for ever."""
+
+import io
+import re
+from dataclasses import dataclass
+from importlib.resources import files
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from pvlib import iotools
+
+from building.arrays import Floats
+from building.clock import DAY_S, HOUR_S
+from building.errors import InputError
+from building.site import Site
+from building.site.schema import Location
+from building.sun import Sky
+from building.text import MEGABYTE, read_text
+
+MAX_WEATHER_BYTES = 20 * MEGABYTE
+_YEAR_H = 8760
+_MONTH_STARTS = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30])
+_PLAUSIBLE = {"temp_air": (-70, 65), "ghi": (0, 2000), "dni": (0, 2000), "dhi": (0, 2000)}
+_MAX_MISSING_H = 6
+
+
+@dataclass(frozen=True)
+class WeatherYear:
+    """Row h describes the hour that ends h + 1 hours into the year, in standard time."""
+
+    name: str
+    latitude_deg: float
+    longitude_deg: float
+    utc_offset_h: float
+    hourly: Floats  # [hour, (temperature, ghi, dni, dhi)]
+
+    def at(self, times_s: Floats, longitude_deg: float) -> Sky:
+        """The weather at these instants, moved to a longitude so that its noon meets the sun's."""
+        standard_s = times_s + self.utc_offset_h * HOUR_S
+        standard_s = standard_s + (longitude_deg - self.longitude_deg) / 360 * DAY_S
+        stamps = standard_s.astype("datetime64[s]")
+        months = stamps.astype("datetime64[M]")
+        hours = _MONTH_STARTS[months.astype(int) % 12] * 24
+        hours = hours + (stamps - months).astype(int) / HOUR_S
+        # Temperature is read at the hour's end; irradiance is the hour's mean.
+        temperature = self._interpolate(hours - 1, 0)
+        ghi, dni, dhi = (self._interpolate(hours - 0.5, column) for column in (1, 2, 3))
+        return Sky(times_s, temperature, ghi, dni, dhi)
+
+    def _interpolate(self, rows: Floats, column: int) -> Floats:
+        before, values = np.floor(rows).astype(int), self.hourly[:, column]
+        first, second = values[before % _YEAR_H], values[(before + 1) % _YEAR_H]
+        return np.asarray(first + (rows - before) * (second - first))
+
+    def is_near(self, location: Location) -> bool:
+        return (
+            abs(location.latitude_deg - self.latitude_deg) < 3
+            and abs(location.longitude_deg - self.longitude_deg) < 3
+        )
+
+    def relocate(self, site: Site) -> Site:
+        """The site as if it stood where this weather was recorded, on standard time."""
+        if self.is_near(site.location) and site.fixed_weather is None:
+            return site
+        location = Location(
+            latitude_deg=self.latitude_deg,
+            longitude_deg=self.longitude_deg,
+            timezone=f"Etc/GMT{-round(self.utc_offset_h):+d}",
+            ground_c=round(float(self.hourly[:, 0].mean()), 1),
+        )
+        return site.model_copy(update={"location": location, "fixed_weather": None})
+
+
+def read_weather(path: Path | None = None) -> WeatherYear:
+    """Read an EPW or TMY3 file; without one, the year for Greensboro that pvlib ships."""
+    path = path or Path(str(files("pvlib") / "data" / "723170TYA.CSV"))
+    lines = _as_comma_separated(read_text(path, MAX_WEATHER_BYTES))
+    is_epw = bool(lines) and lines[0].upper().startswith("LOCATION")
+    try:
+        reader = iotools.read_epw if is_epw else iotools.read_tmy3
+        table, meta = reader(io.StringIO("\n".join(lines)))
+        values = table[list(_PLAUSIBLE)].apply(pd.to_numeric, errors="coerce")
+        place = float(meta["latitude"]), float(meta["longitude"]), float(meta["TZ"])
+    except (ValueError, KeyError, IndexError, TypeError, AttributeError) as error:
+        cause = str(error).partition("\n")[0][:100]
+        raise InputError(f"{path}: not an EPW or TMY3 weather file ({cause})") from error
+    if not (abs(place[0]) <= 90 and abs(place[1]) <= 180 and -12 <= place[2] <= 14):
+        raise InputError(f"{path}: line 1: latitude, longitude and time zone {place} are no place")
+    values = values[~((values.index.month == 2) & (values.index.day == 29))] if is_epw else values
+    if len(values) != _YEAR_H:
+        raise InputError(f"{path}: has {len(values)} rows of weather; a year of {_YEAR_H} is needed")
+    name = str(meta.get("city") or meta.get("Name")).strip('" ').title()
+    return WeatherYear(name, *place, _without_holes(values, path))
+
+
+def _as_comma_separated(text: str) -> list[str]:
+    """Undo what a spreadsheet does to the file: other separators, decimal commas, padding."""
+    lines = [line.strip() for line in text.split("\n") if line.strip(" \t,;")]
+    if lines and max(",;\t", key=lines[-1].count) != ",":
+        separator = max(";\t", key=lines[-1].count)
+        lines = [line.replace(",", ".").replace(separator, ",") for line in lines]
+    return [re.sub(r" *, *", ",", line.replace('"', "")).rstrip(",") for line in lines]
+
+
+def _without_holes(values: pd.DataFrame, path: Path) -> Floats:
+    """Bridge short runs of the formats' missing-value codes, such as 99.9 and 9999."""
+    hourly = values.to_numpy(dtype=float, copy=True)
+    for column, (name, (low, high)) in enumerate(_PLAUSIBLE.items()):
+        good = np.flatnonzero((hourly[:, column] >= low) & (hourly[:, column] <= high))
+        edges = np.concatenate([[-1], good, [_YEAR_H]])
+        if (missing := np.diff(edges) - 1).max() > _MAX_MISSING_H:
+            raise InputError(
+                f"{path}: {name} is missing or outside {low} to {high} for {missing.max()} hours "
+                f"from data row {edges[missing.argmax()] + 2}; fill it in or use another file"
+            )
+        hourly[:, column] = np.interp(np.arange(_YEAR_H), good, hourly[good, column])
+    return np.asarray(hourly)

@@ -1,0 +1,68 @@
+"""Solves a program of weakly coupled blocks, such as zones with their own actuators.
+
+Each sweep solves every block with the others' inputs and multipliers held. A fixed point meets
+the whole program's optimality conditions, at a cost that grows about linearly with the blocks.
+"""
+
+import numpy as np
+
+from building.arrays import Floats, Ints
+from controller.planning.qp import ActiveSetSolver, InfeasibleError, Optimum, Qp, SolveError
+
+MAX_SWEEPS = 60
+_SETTLED = 1e-9
+
+
+class _Block:
+    def __init__(self, qp: Qp, variables: Ints, rows: Ints) -> None:
+        self.variables, self.rows = variables, rows
+        self.hessian = qp.hessian[variables][:, variables].toarray()
+        self.matrix = qp.rows[np.ix_(rows, variables)]
+        self.solver = ActiveSetSolver(self.hessian, self.matrix, qp.x_max[variables])
+
+
+class BlockSolver:
+    def __init__(self, qp: Qp, variable_group: Ints, row_group: Ints) -> None:
+        self._qp = qp
+        self._blocks = [
+            _Block(qp, np.flatnonzero(variable_group == group), np.flatnonzero(row_group == group))
+            for group in np.unique(row_group)
+        ]
+        self._x = np.zeros(len(variable_group))
+        self._multipliers = np.zeros(len(row_group))
+
+    def solve(self, lower: Floats, upper: Floats) -> Optimum:
+        """Raises InfeasibleError if a block cannot meet its rows once the others have settled."""
+        qp, x, multipliers = self._qp, self._x.copy(), self._multipliers.copy()
+        bound_multipliers = np.zeros_like(x)
+        values, gradient = qp.rows @ x, qp.hessian @ x + qp.linear + multipliers @ qp.rows
+        for _ in range(MAX_SWEEPS):
+            stuck = False
+            for block in self._blocks:
+                own_x, own_multipliers = x[block.variables], multipliers[block.rows]
+                from_others = values[block.rows] - block.matrix @ own_x
+                try:
+                    answer = block.solver.solve(
+                        gradient[block.variables]
+                        - block.hessian @ own_x
+                        - own_multipliers @ block.matrix,
+                        lower[block.rows] - from_others,
+                        upper[block.rows] - from_others,
+                    )
+                except InfeasibleError:
+                    stuck = True
+                    continue
+                x[block.variables], multipliers[block.rows] = answer.x, answer.row_multipliers
+                bound_multipliers[block.variables] = answer.bound_multipliers
+            before = values, gradient
+            values, gradient = qp.rows @ x, qp.hessian @ x + qp.linear + multipliers @ qp.rows
+            if _settled(before[0], values) and _settled(before[1], gradient):
+                if stuck:
+                    raise InfeasibleError
+                self._x, self._multipliers = x, multipliers
+                return Optimum(x, multipliers, bound_multipliers)
+        raise SolveError(f"the blocks did not settle in {MAX_SWEEPS} sweeps")
+
+
+def _settled(before: Floats, after: Floats) -> bool:
+    return bool(np.abs(after - before).max() <= _SETTLED * max(1.0, np.abs(after).max()))

@@ -1,0 +1,90 @@
+"""Air temperatures over the horizon as T = free + G U + H δ.
+
+Rows of T and δ run over [step, zone]; U runs over [step, actuator].
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from building.arrays import Floats
+from building.site import Site
+from building.site.schema import BLIND, COOLING, HEATING, INPUT_KINDS
+from building.thermal import ThermalModel
+
+
+@dataclass(frozen=True)
+class Situation:
+    """Everything a plan starts from but occupancy. Limits apply at the end of each step."""
+
+    state_c: Floats  # [state]
+    outdoor_c: Floats  # [step]
+    facade_w_m2: Floats  # [step, facade]
+    lower_c: Floats  # [step, zone]
+    upper_c: Floats  # [step, zone]
+    known_gains_w_m2: Floats | float = 0.0  # broadcasts to [step, zone]
+    margin_below_k: Floats | float = 0.0  # kept clear of the lower limit, for model error
+    margin_above_k: Floats | float = 0.0
+
+
+class Predictor:
+    """Holds the matrices that depend on the site alone."""
+
+    def __init__(self, site: Site) -> None:
+        self.site = site
+        self.model = ThermalModel(site, site.step_s)
+        self.steps, self.zones = site.planning.horizon_steps, len(site.zones)
+        self.actuators = site.actuators
+        self.limits = np.array([actuator.limit for actuator in self.actuators])
+        self.kinds = np.array([actuator.kind for actuator in self.actuators])
+        # [actuator, zone, kind]: 1 where the actuator drives that input
+        self.drives = np.zeros((len(self.actuators), self.zones, len(INPUT_KINDS)))
+        for index, actuator in enumerate(self.actuators):
+            self.drives[index, actuator.zone_indices, actuator.kind] = 1.0
+        self.heats = self.drives[:, :, HEATING] - self.drives[:, :, COOLING]
+
+        self.per_gain = self._toeplitz(self.model.per_air_w_m2)  # H
+        self._per_sun_w = self._toeplitz(self.model.per_window_sun_w)
+        self._per_flux = self.per_gain.reshape(-1, self.zones) @ self.heats.T
+
+    @property
+    def variables(self) -> int:
+        return self.steps * len(self.actuators)
+
+    def _toeplitz(self, per_unit: Floats) -> Floats:
+        """The response of the air [step, zone] to an input [step, zone]; block (i, j) is A^(i−j)."""
+        matrix = np.zeros((self.steps, self.zones, self.steps, self.zones))
+        for lag in range(self.steps):
+            acted = np.arange(self.steps - lag)
+            matrix[acted + lag, :, acted, :] = per_unit[: self.zones]
+            per_unit = self.model.transition @ per_unit
+        return matrix.reshape(self.steps * self.zones, -1)
+
+    def free_response_c(self, situation: Situation) -> Floats:
+        """Air temperatures [row] with nobody in, the blinds open and the plant off."""
+        drive_k = self.model.weather_drive_k(situation.outdoor_c, situation.facade_w_m2)
+        gains = np.broadcast_to(situation.known_gains_w_m2, (self.steps, self.zones))
+        drive_k += gains @ self.model.per_air_w_m2.T
+        air_c, state_c = np.empty((self.steps, self.zones)), situation.state_c
+        for step in range(self.steps):
+            state_c = self.model.transition @ state_c + drive_k[step]
+            air_c[step] = state_c[: self.zones]
+        return air_c.ravel()
+
+    def per_input(self, situation: Situation) -> Floats:
+        """G [row, variable]. The blinds' columns follow the forecast sun."""
+        sun_w = self.model.window_sun_w(situation.facade_w_m2).ravel()
+        shaded = (self._per_sun_w * sun_w).reshape(-1, self.zones) @ self.drives[:, :, BLIND].T
+        return np.subtract(self._per_flux, shaded, out=shaded).reshape(-1, self.variables)
+
+    def effects_k(self, gains_w_m2: Floats) -> Floats:
+        """H δ [scenario, row] for gains [scenario, step, zone]."""
+        return gains_w_m2.reshape(len(gains_w_m2), len(self.per_gain)) @ self.per_gain.T
+
+    def steady_effect_k(self, gains_w_m2: Floats) -> Floats:
+        """H δ [row] for gains that broadcast to [step, zone]."""
+        return self.per_gain @ np.broadcast_to(gains_w_m2, (self.steps, self.zones)).ravel()
+
+    def zone_inputs(self, actuator_inputs: Floats) -> Floats:
+        """U as [step, zone, kind]."""
+        return np.tensordot(actuator_inputs.reshape(self.steps, -1), self.drives, axes=1)

@@ -1,0 +1,134 @@
+"""Strictly convex quadratic programs whose row limits change between solves.
+
+No solver is believed: every answer must pass the optimality conditions.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import daqp
+import numpy as np
+from scipy import sparse
+
+from building.arrays import Floats, Ints
+
+FEASIBILITY_TOLERANCE = 1e-6
+STATIONARITY_TOLERANCE = 1e-6
+TIME_LIMIT_S = 30.0
+_HUGE = 1e30  # the solvers' infinity
+
+
+class SolveError(Exception):
+    """No solver gave an answer that passes the checks."""
+
+
+class InfeasibleError(Exception):
+    """No point meets the limits."""
+
+
+@dataclass(frozen=True)
+class Qp:
+    """Minimise ½ xᵀ P x + qᵀ x with 0 ≤ x ≤ x_max and lower ≤ A x ≤ upper.
+
+    The groups, if given, split the variables and rows into weakly coupled blocks.
+    """
+
+    hessian: sparse.csr_array
+    linear: Floats
+    rows: Floats
+    x_max: Floats
+    variable_group: Ints | None = None
+    row_group: Ints | None = None
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """Multipliers are positive at an upper limit, negative at a lower one, and otherwise zero."""
+
+    x: Floats
+    row_multipliers: Floats
+    bound_multipliers: Floats
+
+
+def is_optimal(qp: Qp, lower: Floats, upper: Floats, answer: Optimum) -> bool:
+    """The Karush-Kuhn-Tucker conditions, worded so that a NaN fails them."""
+    terms = (
+        qp.hessian @ answer.x,
+        qp.linear,
+        answer.row_multipliers @ qp.rows,
+        answer.bound_multipliers,
+    )
+    scale = max(1e-9, *(np.abs(term).max() for term in terms))
+    return bool(
+        np.abs(sum(terms)).max() <= STATIONARITY_TOLERANCE * scale
+        and _within(qp.rows @ answer.x, lower, upper, answer.row_multipliers)
+        and _within(answer.x, 0.0, qp.x_max, answer.bound_multipliers)
+    )
+
+
+def _within(values: Floats, lower: Floats | float, upper: Floats, multipliers: Floats) -> bool:
+    above, below = values - lower, upper - values
+    return bool(
+        np.minimum(above, below).min() >= -FEASIBILITY_TOLERANCE
+        and above[multipliers < 0].max(initial=0) <= FEASIBILITY_TOLERANCE
+        and below[multipliers > 0].max(initial=0) <= FEASIBILITY_TOLERANCE
+    )
+
+
+class ActiveSetSolver:
+    """DAQP, which keeps its factorisation and active set from one solve to the next."""
+
+    def __init__(self, hessian: Floats, rows: Floats, x_max: Floats) -> None:
+        self._hessian, self._rows = np.ascontiguousarray(hessian), np.ascontiguousarray(rows)
+        self._x_max = x_max
+        self._model: Any = None
+
+    def solve(self, linear: Floats, lower: Floats, upper: Floats) -> Optimum:
+        variables = len(self._x_max)
+        lowest = np.concatenate([np.zeros(variables), np.maximum(lower, -_HUGE)])
+        highest = np.minimum(np.concatenate([self._x_max, upper]), _HUGE)
+        # A model is kept only after a success, so that a failure cannot taint the next solve.
+        model, self._model = self._model, None
+        if model is None:
+            model = daqp.Model()
+            model.settings = {"primal_tol": 1e-9, "iter_limit": 50_000, "time_limit": TIME_LIMIT_S}
+            flag, _ = model.setup(self._hessian, linear, self._rows, highest, lowest)
+        else:
+            flag = model.update(f=linear, bupper=highest, blower=lowest)
+        if flag >= 0:
+            x, _, flag, details = model.solve()
+        if flag == -1:
+            raise InfeasibleError
+        if flag != 1:
+            raise SolveError(f"DAQP ended with flag {flag}")
+        self._model = model
+        multipliers = np.array(details["lam"])
+        return Optimum(np.array(x), multipliers[variables:], multipliers[:variables])
+
+
+def solve_with_osqp(qp: Qp, lower: Floats, upper: Floats) -> Optimum:
+    """A cold, polished solve: slow, but by another method than DAQP's."""
+    import osqp
+
+    variables = len(qp.linear)
+    solver = osqp.OSQP()
+    solver.setup(
+        sparse.csc_matrix(qp.hessian),
+        qp.linear,
+        sparse.csc_matrix(sparse.vstack([sparse.eye(variables), sparse.csr_matrix(qp.rows)])),
+        np.concatenate([np.zeros(variables), lower]),
+        np.concatenate([qp.x_max, upper]),
+        eps_abs=1e-9,
+        eps_rel=1e-9,
+        max_iter=200_000,
+        polishing=True,
+        time_limit=TIME_LIMIT_S,
+        verbose=False,
+    )
+    result = solver.solve(raise_error=False)
+    if result.info.status == "primal infeasible":
+        raise InfeasibleError
+    if not result.info.status.startswith("solved"):
+        raise SolveError(f"OSQP ended with status '{result.info.status}'")
+    multipliers = np.where(np.abs(result.y) > 1e-10 * np.abs(result.y).max(), result.y, 0.0)
+    return Optimum(np.array(result.x), multipliers[variables:], multipliers[:variables])

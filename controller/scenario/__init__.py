@@ -1,0 +1,1 @@
+"""The scenario approach as mathematics, with no knowledge of buildings."""
