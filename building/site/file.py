@@ -3,10 +3,10 @@
 import tomllib
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import tomli_w
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from building.errors import InputError
@@ -14,7 +14,9 @@ from building.site.schema import Site
 from building.text import MEGABYTE, read_text
 
 EXAMPLES = ("home", "paper")
-MAX_SITE_BYTES = 1 * MEGABYTE
+MAX_TOML_BYTES = 1 * MEGABYTE
+
+ModelT = TypeVar("ModelT", bound=BaseModel)
 
 
 def example_text(name: str) -> str:
@@ -26,22 +28,25 @@ def example_text(name: str) -> str:
 def load_site(source: str | Path = "home") -> Site:
     """Load a TOML site file, or the example `home` or `paper`. Raises InputError."""
     if isinstance(source, str) and source in EXAMPLES:
-        text = example_text(source)
-    elif Path(source).exists():
-        text = read_text(Path(source), MAX_SITE_BYTES)
-    else:
+        return validated(Site, tomllib.loads(example_text(source)), source)
+    if not Path(source).exists():
         raise InputError(f"{source}: no such file; the examples are {', '.join(EXAMPLES)}")
+    return load_toml(Site, Path(source))
+
+
+def load_toml(model: type[ModelT], path: Path) -> ModelT:
     try:
-        return site_from_dict(tomllib.loads(text), str(source))
+        content = tomllib.loads(read_text(path, MAX_TOML_BYTES).replace("\xa0", " "))
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{source}: not valid TOML: {error}") from error
+        raise InputError(f"{path}: not valid TOML: {error}") from error
     except RecursionError:
-        raise InputError(f"{source}: not a site file: nested too deeply") from None
+        raise InputError(f"{path}: nested too deeply") from None
+    return validated(model, content, str(path))
 
 
-def site_from_dict(content: dict[str, Any], origin: str = "site") -> Site:
+def validated(model: type[ModelT], content: dict[str, Any], origin: str) -> ModelT:
     try:
-        return Site.model_validate(content)
+        return model.model_validate(content)
     except ValidationError as error:
         # A list whose items all failed is also reported as too short, which only misleads.
         faults = [fault for fault in error.errors() if fault["type"] != "too_short"]

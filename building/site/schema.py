@@ -14,6 +14,7 @@ from building.clock import DAY_S, wall_clock_s, weekday
 from building.site.base import DAYS, Name, NonNegative, OutdoorCelsius, Section
 from building.site.fabric import BOUNDARIES, Construction, Element, Zone
 from building.site.operation import Blinds, Comfort, HeatOrCool, History, Planning
+from building.site.points import InputPoint, OutputPoint
 from building.site.twin import TwinSettings
 
 MAX_ZONES = 100
@@ -21,6 +22,7 @@ MAX_ZONES = 100
 # The last axis of every array of inputs, in this order.
 INPUT_KINDS = ("blinds", "heating", "cooling")
 BLIND, HEATING, COOLING = range(3)
+OUTPUT_KINDS = {"blind": BLIND, "heating": HEATING, "cooling": COOLING}
 
 
 def known_timezone(name: str) -> str:
@@ -70,6 +72,8 @@ class Site(Section):
     blinds: tuple[Blinds, ...] = ()
     heating: tuple[HeatOrCool, ...] = ()
     cooling: tuple[HeatOrCool, ...] = ()
+    inputs: Annotated[tuple[InputPoint, ...], Field(max_length=10 * MAX_ZONES)] = ()
+    outputs: Annotated[tuple[OutputPoint, ...], Field(max_length=10 * MAX_ZONES)] = ()
     fixed_weather: FixedWeather | None = None
     twin: TwinSettings = TwinSettings()
 
@@ -123,7 +127,8 @@ class Site(Section):
 
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:
-        for check in (self._zone_faults, self._element_faults, self._operation_faults):
+        checks = self._zone_faults, self._element_faults, self._operation_faults, self._point_faults
+        for check in checks:
             if faults := list(check()):
                 raise ValueError("\n  ".join(faults[:10]))
         return self
@@ -172,3 +177,17 @@ class Site(Section):
                 f"{upper[minute, zone]:g} in {self.zone_ids[zone]} on {day} at "
                 f"{minute // 60 % 24:02}:{minute % 60:02}"
             )
+
+    def _point_faults(self) -> Iterator[str]:
+        for table, points in (("inputs", self.inputs), ("outputs", self.outputs)):
+            for number, point in enumerate(points, 1):
+                zones = (point.zone,) if point.zone else ()
+                yield from self._unknown_zones(f"{table}[{number}].zone", zones)
+            for (zone, quantity), count in Counter((p.zone, p.quantity) for p in points).items():
+                if count > 1:
+                    yield f"{table}: {quantity} of {zone or 'the site'} is mapped {count} times"
+        for number, output in enumerate(self.outputs, 1):
+            if output.zone in self.zone_ids and output.quantity in OUTPUT_KINDS:
+                zone_index, kind = self.zone_ids.index(output.zone), OUTPUT_KINDS[output.quantity]
+                if not self.input_limits[zone_index, kind]:
+                    yield f"outputs[{number}]: {output.zone} is in no [[{INPUT_KINDS[kind]}]] group"

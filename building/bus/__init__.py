@@ -1,0 +1,1 @@
+"""What passes over MQTT, and the connection that carries it."""

@@ -1,0 +1,119 @@
+"""The payloads. Unknown fields are ignored, so that senders may add their own."""
+
+from datetime import UTC, datetime
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, AwareDatetime, BaseModel, ConfigDict, Field, model_validator
+
+from building.site.base import Fraction, IndoorCelsius, NonNegative, OutdoorCelsius
+
+MAX_SERIES_LENGTH = 2000
+
+
+def _in_range(time: datetime) -> datetime:
+    if not 1971 <= time.year <= 2200:
+        raise ValueError("the year must be from 1971 to 2200")
+    return time
+
+
+Time = Annotated[AwareDatetime, AfterValidator(_in_range)]
+Irradiance = Annotated[float, Field(ge=0, le=2000)]
+Mode = Literal["optimal", "relaxed", "fallback", "override"]
+
+
+def at(time_s: float) -> datetime:
+    return datetime.fromtimestamp(time_s, UTC)
+
+
+class Payload(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+
+class Reading(Payload):
+    """A measurement in °C, people or W/m². A bare number is taken as measured now."""
+
+    value: float
+    time: Time
+
+
+class Readback(Payload):
+    """What a zone's plant really did, from `time` until the next read-back."""
+
+    time: Time
+    blind_closed: Fraction
+    heating_w_m2: NonNegative
+    cooling_w_m2: NonNegative
+
+
+class WeatherEntry(Payload):
+    time: Time
+    temperature_c: OutdoorCelsius
+    ghi_w_m2: Irradiance | None = None
+    dni_w_m2: Irradiance | None = None
+    dhi_w_m2: Irradiance | None = None
+
+
+class WeatherForecast(Payload):
+    """Values at instants, with straight lines between them."""
+
+    series: Annotated[list[WeatherEntry], Field(min_length=1, max_length=MAX_SERIES_LENGTH)]
+
+
+class PriceEntry(Payload):
+    time: Time
+    price_per_kwh: Annotated[float, Field(ge=-1e6, le=1e6)]
+    carbon_kg_per_kwh: Annotated[float, Field(ge=0, le=10)] | None = None
+
+
+class PriceForecast(Payload):
+    """Each price holds from its time until the next."""
+
+    series: Annotated[list[PriceEntry], Field(min_length=1, max_length=MAX_SERIES_LENGTH)]
+
+
+class Clock(Payload):
+    """Simulated time, sent after that instant's readings."""
+
+    time: Time
+
+
+class Setpoint(Payload):
+    """One zone's command, to be dropped at `valid_until`."""
+
+    seq: int = 0
+    time: Time
+    valid_until: Time
+    mode: Mode = "optimal"
+    blind_closed: float = 0.0
+    heating_w_m2: float = 0.0
+    cooling_w_m2: float = 0.0
+    heating_setpoint_c: float | None = None
+    cooling_setpoint_c: float | None = None
+
+
+class Override(Payload):
+    """Other limits or fixed inputs for one zone, for a while. An empty payload ends it."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    minutes: Annotated[float, Field(gt=0, le=1440)] = 60
+    min_c: IndoorCelsius | None = None
+    max_c: IndoorCelsius | None = None
+    blind_closed: Fraction | None = None
+    heating_w_m2: NonNegative | None = None
+    cooling_w_m2: NonNegative | None = None
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.min_c is not None and self.max_c is not None and self.min_c >= self.max_c:
+            raise ValueError("min_c must be below max_c")
+        if self.heating_w_m2 and self.cooling_w_m2:
+            raise ValueError("give heating or cooling, not both")
+        return self
+
+
+class Heartbeat(Payload):
+    """Sent only while plans are on time. A BMS that misses it should take back control."""
+
+    count: int
+    zones: list[str] = Field(description="The zones being commanded")

@@ -1,0 +1,117 @@
+"""The payloads in which the controller reports its plan and its health."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from building.bus.messages import Mode, Payload, Time
+
+
+class CertificateReport(Payload):
+    """With probability `confidence`, occupancy breaks the band with at most `risk_bound`."""
+
+    method: str
+    scenarios: int
+    support: int
+    risk_bound: float
+    confidence: float
+    certified: bool
+    reason: str
+
+
+class HistoryReport(Payload):
+    days_held: int = Field(0, description="Past days with a whole window from this time of day")
+    days_needed: int | None = Field(None, description="Further days before ε can be certified")
+    simulated: bool = False
+    conditioned_on: list[str] = Field(default_factory=list)
+    support_days: list[str] = Field(default_factory=list, description="The days that shape the plan")
+
+
+class ZoneStep(Payload):
+    """Inputs during the step; temperatures and limits at its end."""
+
+    blind_closed: float
+    heating_w_m2: float
+    cooling_w_m2: float
+    predicted_min_c: float
+    predicted_c: float
+    predicted_max_c: float
+    band_min_c: float | None
+    band_max_c: float | None
+    expected_people: float
+
+
+class ScheduleStep(Payload):
+    time: Time
+    outdoor_c: float
+    price_per_kwh: float | None = None
+    zones: dict[str, ZoneStep]
+
+
+class ModelMargin(Payload):
+    """Kept clear of the band for model and forecast error. The certificate does not cover it."""
+
+    below_k: float
+    above_k: float
+
+
+class Schedule(Payload):
+    """The plan for the horizon. `steps` is short or empty when the controller has fallen back."""
+
+    time: Time
+    mode: Mode
+    commanded: list[str] = Field(description="The zones that were sent a setpoint")
+    steps: list[ScheduleStep]
+    certificate: CertificateReport
+    history: HistoryReport = HistoryReport()
+    model_margin: dict[str, ModelMargin] = Field(default_factory=dict)
+    weather: str = Field("", description="forecast, extended, readings, assumed or fixed")
+    prices: str = Field("", description="forecast, extended or tariff")
+
+
+class Alarm(Payload):
+    code: str
+    message: str
+    advice: str
+
+
+class PointStatus(Payload):
+    value: float | None
+    age_s: float | None
+    fault: str | None
+
+
+class ZoneStatus(Payload):
+    mode: Mode | None
+    enabled: bool
+    override_until: Time | None
+    prediction_error_k: float | None = Field(description="RMS one step ahead, over recent days")
+
+
+class AuditReport(Payload):
+    promised_risk: float
+    realised_risk: float | None
+    plans_audited: int
+    alarm: bool
+    widening: float
+
+
+class Status(Payload):
+    """The controller's health. Its will is this message with only `state` set."""
+
+    state: Literal["online", "offline"]
+    instance: str | None = None
+    store: str | None = None
+    started: Time | None = None
+    time: Time | None = None
+    last_good_cycle: Time | None = None
+    mode: Mode | None = None
+    enabled: bool | None = None
+    shadow: bool | None = None
+    plan_seconds: float | None = None
+    rejected_messages: int = 0
+    rejected: dict[str, int] = Field(default_factory=dict, description="Counts by cause")
+    alarms: list[Alarm] = Field(default_factory=list)
+    audit: AuditReport | None = None
+    zones: dict[str, ZoneStatus] = Field(default_factory=dict)
+    points: dict[str, PointStatus] = Field(default_factory=dict)

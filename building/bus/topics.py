@@ -1,0 +1,51 @@
+"""The topics of one site."""
+
+from dataclasses import dataclass
+
+from pydantic import BaseModel
+
+
+@dataclass(frozen=True)
+class Message:
+    """On a received message, `retain` means that it was stored before we subscribed."""
+
+    topic: str
+    payload: bytes
+    retain: bool = False
+
+    @classmethod
+    def of(cls, topic: str, content: BaseModel, *, retain: bool = False) -> "Message":
+        return cls(topic, content.model_dump_json().encode(), retain)
+
+
+class Topics:
+    def __init__(self, site_name: str) -> None:
+        self.root = root = f"zonewise/{site_name}"
+        self.outdoor_temperature = f"{root}/sensor/outdoor/temperature"
+        self.irradiance = f"{root}/sensor/outdoor/irradiance"
+        self.weather_forecast = f"{root}/forecast/weather"
+        self.price_forecast = f"{root}/forecast/price"
+        self.clock = f"{root}/clock"
+        self.schedule = f"{root}/schedule"
+        self.status = f"{root}/status"
+        self.heartbeat = f"{root}/heartbeat"
+        self.enable = f"{root}/command/enable"
+        self.ping = f"{root}/command/ping"
+
+    def sensor(self, zone: str, quantity: str) -> str:
+        return f"{self.root}/sensor/{zone}/{quantity}"
+
+    def setpoint(self, zone: str) -> str:
+        return f"{self.root}/setpoint/{zone}"
+
+    def readback(self, zone: str) -> str:
+        return f"{self.root}/readback/{zone}"
+
+    def zone_enable(self, zone: str) -> str:
+        return f"{self.root}/command/{zone}/enable"
+
+    def override(self, zone: str) -> str:
+        return f"{self.root}/command/{zone}/override"
+
+    def rig(self, zone: str, name: str) -> str:
+        return f"{self.root}/rig/{zone}/{name}"

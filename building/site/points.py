@@ -1,0 +1,106 @@
+"""Site file sections that map a building's own MQTT topics to the controller's points."""
+
+import json
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from building.site.base import NonNegative, Positive, Section
+
+TEMPERATURE_UNITS = ("degC", "degF", "K")
+PLACEHOLDER = "$value"
+
+
+def _plain_topic(topic: str) -> str:
+    if not 0 < len(topic.encode()) <= 1024 or set(topic) & {"+", "#"} or not topic.isprintable():
+        raise ValueError(f"{topic[:60]!r} must be one plain topic, without the wildcards + and #")
+    return topic
+
+
+def _unit_name(unit: str) -> str:
+    return unit.replace("°", "deg").replace("²", "2")
+
+
+Topic = Annotated[str, AfterValidator(_plain_topic)]
+Unit = Annotated[str, AfterValidator(_unit_name)]
+JsonPath = Annotated[str, Field(min_length=1, max_length=256, description="Keys joined by dots")]
+
+FORECASTS = ("weather_forecast", "price_forecast")
+
+
+class InputPoint(Section):
+    """Replaces the controller's own topic for one quantity."""
+
+    quantity: Literal[
+        "temperature",
+        "occupancy",
+        "outdoor_temperature",
+        "irradiance",
+        "weather_forecast",
+        "price_forecast",
+    ]
+    zone: str | None = None
+    topic: Topic | None = Field(None, description="The controller's own topic if left out")
+    path: JsonPath | None = None
+    time_path: JsonPath | None = None
+    unit: Unit | None = None
+    scale: float = 1.0
+    states: dict[str, float] = Field(default_factory=dict)
+    min: float | None = Field(None, description="Plausible range, in °C, people or W/m²")
+    max: float | None = None
+    max_age_minutes: Annotated[float, Field(gt=0, le=10_080)] | None = None
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if (self.zone is None) == (self.quantity in ("temperature", "occupancy")):
+            raise ValueError("temperature and occupancy need a zone; other quantities take none")
+        if self.unit and not (self.unit in TEMPERATURE_UNITS and "temperature" in self.quantity):
+            raise ValueError(f"unit is for temperatures, and one of {TEMPERATURE_UNITS}; see scale")
+        if self.min is not None and self.max is not None and self.min >= self.max:
+            raise ValueError("min must be below max")
+        return self
+
+
+class OutputPoint(Section):
+    """One more topic for a command, in the device's own terms. Limits are in its unit."""
+
+    quantity: Literal["blind", "heating", "cooling", "heating_setpoint", "cooling_setpoint"]
+    zone: str
+    topic: Topic
+    template: Annotated[str, Field(max_length=2000)] = PLACEHOLDER
+    unit: Unit
+    invert: bool = False
+    step: Positive | None = None
+    min: float | None = None
+    max: float | None = None
+    max_change: Positive | None = Field(None, description="Per control step")
+    readback_topic: Topic | None = None
+    readback_path: JsonPath | None = None
+    readback_max_age_minutes: Annotated[float, Field(gt=0, le=10_080)] = 1440
+    manual_hold_minutes: NonNegative = Field(120, description="How long a hand-set value stays")
+
+    @property
+    def is_temperature(self) -> bool:
+        return self.quantity.endswith("setpoint")
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        units: tuple[str, ...] = ("fraction", "%")
+        if self.quantity != "blind":
+            units = TEMPERATURE_UNITS if self.is_temperature else ("W/m2", "W", *units)
+        if self.unit not in units:
+            raise ValueError(f"the unit of {self.quantity} is one of {units}, not {self.unit!r}")
+        if self.invert and self.unit not in ("fraction", "%"):
+            raise ValueError("only a fraction or a percentage can be inverted")
+        if self.min is not None and self.max is not None and self.min >= self.max:
+            raise ValueError("min must be below max")
+        if self.readback_path and not self.readback_topic:
+            raise ValueError("readback_path needs readback_topic")
+        try:
+            json.loads(self.template.replace(PLACEHOLDER, "1"))
+            usable = PLACEHOLDER in self.template
+        except (ValueError, RecursionError):
+            usable = False
+        if not usable:
+            raise ValueError(f"template must be JSON with {PLACEHOLDER} where the number goes")
+        return self

@@ -1,0 +1,51 @@
+"""A plan, and the statement of how far it can be trusted."""
+
+from dataclasses import dataclass
+
+from building.arrays import Floats
+
+# Absorbs solver rounding when a scenario sits exactly on a limit.
+BREACH_TOLERANCE_K = 1e-5
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """With probability `confidence` over the history, occupancy takes the plan out of the band
+    with probability at most `risk_bound`. `certified` says that this meets the site's ε.
+    """
+
+    method: str
+    scenarios: int
+    support: int
+    risk_bound: float
+    confidence: float
+    certified: bool
+    reason: str
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Temperatures are [step, zone], at the end of each step."""
+
+    inputs: Floats  # [step, zone, (blind closed, heating W/m², cooling W/m²)]
+    cost: float
+    relaxed: bool
+    certificate: Certificate
+    support_scenarios: tuple[int, ...]
+    unoccupied_c: Floats
+    lowest_c: Floats
+    expected_c: Floats
+    highest_c: Floats
+    lower_limit_c: Floats
+    upper_limit_c: Floats
+    # The occupancy effects [K] that the plan can take and stay in the band.
+    room_below_k: Floats
+    room_above_k: Floats
+
+
+def breaches(effects_k: Floats, room_below_k: Floats, room_above_k: Floats) -> Floats:
+    """For effects [scenario, row], how far each scenario leaves the band [K]; 0 if it does not."""
+    above = (effects_k - room_above_k.ravel()).max(axis=1)
+    below = (room_below_k.ravel() - effects_k).max(axis=1)
+    worst_k: Floats = above.clip(below)
+    return worst_k * (worst_k > BREACH_TOLERANCE_K)

@@ -1,0 +1,209 @@
+"""Chooses the method that the scenarios allow, and writes the certificate that follows from it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from building.site import Site
+from building.site.operation import Method
+from controller.planning.plan import Certificate, Plan
+from controller.planning.prediction import Predictor, Situation
+from controller.planning.program import Solution
+from controller.planning.qp import InfeasibleError
+from controller.planning.scenarios import ScenarioProgram, Scenarios
+from controller.scenario import calibrated, sizes
+from controller.scenario.after_the_fact import risk_bound
+from controller.scenario.extremes import Envelope
+from controller.scenario.incremental import incremental
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Variations on the sample sizes and the stop rule that the paper's study needs."""
+
+    explicit_sizes: bool = False
+    strict_stop: bool = False
+
+
+@dataclass(frozen=True)
+class _Answer:
+    solution: Solution
+    method: str
+    scenarios: int
+    risk_bound: float
+    reason: str
+
+
+class Planner:
+    def __init__(self, site: Site, rule: Rule | None = None) -> None:
+        self.site = site
+        self.predictor = Predictor(site)
+        self.rule = rule or Rule()
+
+    def plan(
+        self,
+        situation: Situation,
+        scenarios: Scenarios,
+        method: Method | Literal["standard"] | None = None,
+    ) -> Plan:
+        """Raises SolveError if no solver gives an answer that passes the checks."""
+        attempt = _Attempt(self, situation, scenarios)
+        procedures = attempt.procedures(method or self.site.planning.method)
+        for procedure in procedures:
+            try:
+                if answer := procedure():
+                    break
+            except InfeasibleError:
+                continue
+        else:
+            answer = attempt.relaxed()
+        # The data decide which procedure answers, so each one that could have costs its β.
+        return attempt.as_plan(answer, len(procedures) * self.site.planning.beta)
+
+
+class _Attempt:
+    """The procedures for one plan. Each gives None, or raises InfeasibleError, to pass."""
+
+    def __init__(self, planner: Planner, situation: Situation, scenarios: Scenarios) -> None:
+        self._predictor, self._rule = planner.predictor, planner.rule
+        self._situation, self._scenarios = situation, scenarios
+        self._epsilon, self._beta = planner.site.planning.epsilon, planner.site.planning.beta
+        self._available = len(scenarios.gains_w_m2)
+        self._program = ScenarioProgram(self._predictor, situation, scenarios)
+        self._wanted: tuple[str, int, Envelope] | None = None  # what to relax, if it comes to that
+
+    def procedures(self, method: str) -> list[Callable[[], _Answer | None]]:
+        """Which procedures may answer depends on the number of scenarios alone."""
+        if not self._available:
+            return [self._prior]
+        if method == "deterministic":
+            return [self._deterministic]
+        if method == "standard" and self._available >= self._standard_size():
+            return [self._standard]
+        found: list[Callable[[], _Answer | None]] = []
+        if method in ("auto", "incremental") and self._available >= self._stage_size(0):
+            found.append(self._incremental)
+            if self._available >= self._stage_size(self._predictor.variables + 1):
+                return found
+        if method in ("auto", "calibrated") and self._can_calibrate():
+            found.append(self._calibrated)
+            if method == "calibrated":
+                return found
+        return [*found, self._after_the_fact]
+
+    def _stage_size(self, stage: int) -> int:
+        size_of = sizes.explicit_stage_size if self._rule.explicit_sizes else sizes.stage_size
+        return size_of(stage, self._predictor.variables, self._epsilon, self._beta)
+
+    def _standard_size(self) -> int:
+        size_of = sizes.explicit_standard_size if self._rule.explicit_sizes else sizes.standard_size
+        return size_of(self._predictor.variables, self._epsilon, self._beta)
+
+    def _can_calibrate(self) -> bool:
+        fitting = self._scenarios.fitting_w_m2
+        if fitting is None:
+            return self._available >= calibrated.fewest_scenarios(self._epsilon, self._beta)
+        enough = calibrated.discardable(self._available, self._epsilon, self._beta) >= 0
+        return enough and len(fitting) >= 2
+
+    def _prior(self) -> _Answer:
+        reason = "no history: planned for 0 to usual_max_people in each zone"
+        return _Answer(self._program.solve_first(0), "prior", 0, 1.0, reason)
+
+    def _deterministic(self) -> _Answer:
+        mean_k = self._predictor.steady_effect_k(self._scenarios.gains_w_m2.mean(axis=0))
+        self._wanted = "deterministic", 1, Envelope(mean_k, mean_k)
+        solution = self._program.solve_within(self._wanted[2])
+        return _Answer(solution, "deterministic", 1, 1.0, "planned for the mean occupancy alone")
+
+    def _standard(self) -> _Answer:
+        size = self._standard_size()
+        reason = f"{size} scenarios suffice whatever the support"
+        return _Answer(self._program.solve_first(size), "standard", size, self._epsilon, reason)
+
+    def _incremental(self) -> _Answer | None:
+        stages = sizes.stage_sizes(
+            self._predictor.variables, self._epsilon, self._beta, explicit=self._rule.explicit_sizes
+        )
+        stop = incremental(
+            self._program.solve_first, stages, self._available, strict=self._rule.strict_stop
+        )
+        if stop is None:
+            return None
+        reason = f"the stop rule fired at stage {stop.stage}"
+        return _Answer(stop.solution, "incremental", stop.scenarios, self._epsilon, reason)
+
+    def _calibrated(self) -> _Answer:
+        gains, fitting = self._scenarios.gains_w_m2, self._scenarios.fitting_w_m2
+        positions = np.arange(self._available)
+        if fitting is None:
+            spent = calibrated.fitting_mask(self._available, self._epsilon, self._beta)
+            gains, fitting, positions = gains[~spent], gains[spent], positions[~spent]
+        limits_c = np.array([self._situation.lower_c.ravel(), self._situation.upper_c.ravel()])
+        margin = calibrated.calibrate(
+            self._predictor.effects_k(fitting).reshape(fitting.shape),
+            self._predictor.effects_k(gains).reshape(gains.shape),
+            np.isfinite(limits_c),
+            self._epsilon,
+            self._beta,
+        )
+        self._wanted = "calibrated", len(gains), margin.envelope
+        solution = self._program.solve_within(margin.envelope)
+        reason = (
+            f"a margin shaped on {len(fitting)} scenarios covers all but {margin.discarded} "
+            f"of {len(gains)} others"
+        )
+        solution = replace(solution, support=(int(positions[margin.deciding]),))
+        return _Answer(solution, "calibrated", len(gains), self._epsilon, reason)
+
+    def _after_the_fact(self) -> _Answer:
+        solution = self._program.solve_first(self._available)
+        bound = risk_bound(len(solution.support), self._available, self._beta)
+        reason = f"all {self._available} scenarios used"
+        if bound > self._epsilon:
+            reason = f"too little history: {reason}, and the bound is above {self._epsilon:g}"
+        return _Answer(solution, "after_the_fact", self._available, bound, reason)
+
+    def relaxed(self) -> _Answer:
+        method, count, envelope = self._wanted or (
+            "after_the_fact" if self._available else "prior",
+            self._available,
+            self._program.envelope_of_first(self._available),
+        )
+        reason = "the band cannot be held: planned for the least violation"
+        return _Answer(self._program.relax_within(envelope), method, count, 1.0, reason)
+
+    def as_plan(self, answer: _Answer, beta_spent: float) -> Plan:
+        solution, comfort = answer.solution, self._program.comfort
+        shape = self._situation.lower_c.shape
+        unoccupied_c = (comfort.free_c + comfort.per_input @ solution.inputs).reshape(shape)
+        lowest_c = unoccupied_c + solution.envelope.low.reshape(shape)
+        highest_c = unoccupied_c + solution.envelope.high.reshape(shape)
+        expected_c = unoccupied_c + self._program.expected_k.reshape(shape)
+        uncounted_k = self._program.uncounted_k.reshape(shape)
+        certificate = Certificate(
+            method=answer.method,
+            scenarios=answer.scenarios,
+            support=len(solution.support),
+            risk_bound=answer.risk_bound,
+            confidence=max(0.0, 1 - beta_spent),
+            certified=answer.risk_bound <= self._epsilon and beta_spent < 1,
+            reason=answer.reason,
+        )
+        return Plan(
+            inputs=self._predictor.zone_inputs(solution.inputs),
+            cost=comfort.objective.value(solution.inputs),
+            relaxed=solution.relaxed,
+            certificate=certificate,
+            support_scenarios=solution.support,
+            unoccupied_c=unoccupied_c,
+            lowest_c=lowest_c,
+            expected_c=expected_c.clip(lowest_c, highest_c),
+            highest_c=highest_c,
+            lower_limit_c=self._situation.lower_c,
+            upper_limit_c=self._situation.upper_c,
+            room_below_k=self._situation.lower_c - unoccupied_c,
+            room_above_k=self._situation.upper_c - unoccupied_c - uncounted_k,
+        )

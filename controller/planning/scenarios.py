@@ -1,0 +1,73 @@
+"""Occupancy scenarios, and the scenario program they make."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from building.arrays import Bools, Floats
+from controller.planning.prediction import Predictor, Situation
+from controller.planning.program import ComfortProgram, Solution
+from controller.scenario.extremes import Envelope, RunningExtremes
+
+# Widening also adds this share of the prior, or hours that used to be empty would stay bare.
+_WIDENING_PRIOR_SHARE = 0.25
+
+
+@dataclass(frozen=True)
+class Scenarios:
+    """Heat gains [scenario, step, zone] in an order that does not depend on their values."""
+
+    gains_w_m2: Floats
+    fitting_w_m2: Floats | None = None  # already spent on a fit, and so unable to certify
+    cover_prior: bool = False  # also plan for 0 to `usual_max_people`
+    uncounted: Bools | None = None  # zones with no scenarios, which get the prior instead
+    widening: float = 1.0
+
+
+class ScenarioProgram:
+    """The comfort program with the first n scenarios as constraints, for growing n."""
+
+    def __init__(self, predictor: Predictor, situation: Situation, scenarios: Scenarios) -> None:
+        site = predictor.site
+        self._predictor, self._scenarios = predictor, scenarios
+        prior_w_m2 = site.usual_max_people * site.gain_per_person_w_m2
+        uncounted = np.zeros(predictor.zones) if scenarios.uncounted is None else scenarios.uncounted
+        self.uncounted_k = predictor.steady_effect_k(prior_w_m2 * uncounted)
+        self._prior_k = predictor.steady_effect_k(prior_w_m2) - self.uncounted_k
+
+        # The objective must not depend on the scenarios that certify.
+        self.expected_k = (self._prior_k + self.uncounted_k) / 2
+        if scenarios.fitting_w_m2 is not None and len(scenarios.fitting_w_m2):
+            mean_w_m2 = scenarios.fitting_w_m2.mean(axis=0)
+            self.expected_k = predictor.steady_effect_k(mean_w_m2) + self.uncounted_k / 2
+        self.comfort = ComfortProgram(predictor, situation, self.expected_k)
+
+        use_prior = scenarios.cover_prior or not len(scenarios.gains_w_m2)
+        prior = Envelope(np.zeros_like(self._prior_k), self._prior_k) if use_prior else None
+        self._extremes = RunningExtremes(len(self._prior_k), prior)
+
+    def envelope_of_first(self, count: int) -> Envelope:
+        if count < self._extremes.seen:
+            raise ValueError("scenarios cannot be taken back")
+        further = self._scenarios.gains_w_m2[self._extremes.seen : count]
+        self._extremes.add(self._predictor.effects_k(further))
+        return self._extremes.envelope
+
+    def solve_first(self, count: int) -> Solution:
+        solution = self.solve_within(self.envelope_of_first(count))
+        return replace(solution, support=self._extremes.support(solution.multipliers))
+
+    def solve_within(self, envelope: Envelope) -> Solution:
+        return self.comfort.solve(self._padded(envelope))
+
+    def relax_within(self, envelope: Envelope) -> Solution:
+        return self.comfort.relax(self._padded(envelope))
+
+    def _padded(self, envelope: Envelope) -> Envelope:
+        """Each side moves outwards by a fixed rising map, so it still covers what it covered."""
+        extra = self._scenarios.widening - 1
+        if not extra:
+            return Envelope(envelope.low, envelope.high + self.uncounted_k)
+        low = np.minimum(envelope.low, envelope.low / (1 + extra))
+        grown = extra * (envelope.high.clip(0) + _WIDENING_PRIOR_SHARE * self._prior_k)
+        return Envelope(low, envelope.high + grown + self.uncounted_k)

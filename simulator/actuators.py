@@ -1,0 +1,48 @@
+"""Turns the latest setpoints into what the plant really gets."""
+
+import numpy as np
+
+from building.arrays import Floats
+from building.bus.messages import Setpoint
+from building.site import Site
+from building.site.schema import BLIND, COOLING, HEATING
+from simulator.surroundings import Conditions
+from simulator.thermostat import Thermostat
+
+
+class Actuators:
+    """A zone without a valid setpoint is run by the building's own thermostat."""
+
+    def __init__(self, site: Site) -> None:
+        zones = len(site.zones)
+        self._obey_flux = site.twin.obey == "flux"
+        self._limits = site.input_limits
+        self._thermostat = Thermostat(site)
+        self.commanded_at_s = np.full(zones, -np.inf)
+        self._valid_until_s = np.full(zones, -np.inf)
+        self._inputs = np.zeros_like(self._limits)
+        self._targets_c = np.full((2, zones), np.nan)
+        self.on_thermostat = np.ones(zones, dtype=bool)
+
+    def command(self, zone: int, setpoint: Setpoint) -> None:
+        """A setpoint older than the one in force is ignored."""
+        if setpoint.time.timestamp() >= self.commanded_at_s[zone]:
+            self.commanded_at_s[zone] = setpoint.time.timestamp()
+            self._valid_until_s[zone] = setpoint.valid_until.timestamp()
+            self._inputs[zone] = setpoint.blind_closed, setpoint.heating_w_m2, setpoint.cooling_w_m2
+            targets = setpoint.heating_setpoint_c, setpoint.cooling_setpoint_c
+            self._targets_c[:, zone] = [np.nan if target is None else target for target in targets]
+
+    def outputs(self, start_s: float, air_c: Floats, conditions: Conditions) -> Floats:
+        """Inputs [zone, kind] for the plant step that begins at `start_s`."""
+        self.on_thermostat = expired = self._valid_until_s <= start_s
+        inputs = self._inputs.copy()
+        if self._obey_flux and not expired.any():
+            return inputs.clip(0, self._limits)
+        band_c = np.array([conditions.lower_c, conditions.upper_c])
+        targets_c = np.where(expired | np.isnan(self._targets_c), band_c, self._targets_c)
+        fluxes_w_m2 = self._thermostat.fluxes_w_m2(air_c, *targets_c)
+        regulated = expired | (not self._obey_flux)
+        inputs[regulated, HEATING], inputs[regulated, COOLING] = fluxes_w_m2[:, regulated]
+        inputs[expired, BLIND] = self._thermostat.blinds(air_c, conditions)[expired]
+        return inputs.clip(0, self._limits)

@@ -1,0 +1,37 @@
+"""A weather forecast: the true weather, with an error that grows with the lead time."""
+
+import numpy as np
+
+from building.bus.messages import WeatherEntry, WeatherForecast, at
+from building.clock import HOUR_S
+from simulator.surroundings import Surroundings
+
+ISSUE_PERIOD_S = HOUR_S
+_SPACING_S = 1800
+_REFERENCE_LEAD_S = 12 * HOUR_S
+_ERROR_SHARE_AT_ISSUE = 0.3
+
+
+def forecast(
+    surroundings: Surroundings, now_s: float, seed: int, bias_k: float = 0.0, sun_factor: float = 1.0
+) -> WeatherForecast:
+    site = surroundings.site
+    span_s = site.planning.horizon_steps * site.step_s + 2 * ISSUE_PERIOD_S
+    times_s = now_s // _SPACING_S * _SPACING_S + np.arange(0.0, span_s + 1, _SPACING_S)
+    sky = surroundings.sky(times_s)
+
+    draws = np.random.default_rng([seed, 2, int(now_s)]).standard_normal((2, len(times_s)))
+    draws[:, 0] *= _ERROR_SHARE_AT_ISSUE
+    draws[:, 1:] *= np.sqrt((1 - _ERROR_SHARE_AT_ISSUE**2) * _SPACING_S / _REFERENCE_LEAD_S)
+    drift = draws.cumsum(axis=1)
+    outdoor_c = (sky.outdoor_c + bias_k + site.twin.forecast_noise_k * drift[0]).clip(-70, 65)
+    cloud = sun_factor * (1 + site.twin.forecast_noise_sun * drift[1])
+    sun_w_m2 = (cloud * np.array([sky.ghi_w_m2, sky.dni_w_m2, sky.dhi_w_m2])).clip(0, 2000)
+    return WeatherForecast(
+        series=[
+            WeatherEntry(time=at(time_s), temperature_c=t, ghi_w_m2=g, dni_w_m2=n, dhi_w_m2=d)
+            for time_s, t, (g, n, d) in zip(
+                times_s, outdoor_c.round(2), sun_w_m2.T.round(1), strict=True
+            )
+        ]
+    )

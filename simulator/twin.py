@@ -1,0 +1,200 @@
+"""The twin's core: messages in, messages out, and time passed in."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import simpy
+
+from building.arrays import Floats
+from building.bus.messages import Clock, Readback, Reading, Setpoint, at
+from building.bus.payloads import decode_payload, validate
+from building.bus.topics import Message, Topics
+from building.clock import DAY_S, HOUR_S
+from building.site import Site
+from building.weather import WeatherYear
+from simulator import forecaster
+from simulator.actuators import Actuators
+from simulator.faults import Fault, Injector, as_built, sensor_names
+from simulator.occupants import Household, Occupants, PoissonCrowd, Process
+from simulator.plant import Plant, RcPlant
+from simulator.replay import Recording, Replay
+from simulator.rig import Rig
+from simulator.surroundings import Surroundings
+from simulator.trace import Trace
+
+_OUTDOOR_NOISE_K = 0.1
+_IRRADIANCE_NOISE = 0.02
+
+
+@dataclass(frozen=True)
+class World:
+    """Everything that decides a run. The same world gives the same run."""
+
+    site: Site
+    weather: WeatherYear
+    start_s: float  # on a step boundary
+    seed: int = 0
+    recording: Recording | None = None
+    faults: tuple[Fault, ...] = ()
+
+    @property
+    def warmup_start_s(self) -> float:
+        return self.start_s - self.site.twin.warmup_days * DAY_S
+
+    def occupants(self) -> Occupants:
+        if self.recording:
+            return Replay(self.site, self.recording)
+        kind = PoissonCrowd if self.site.twin.occupancy == "poisson" else Household
+        return kind(self.site, self.seed)
+
+
+def rc_plant(world: World) -> Plant:
+    day_before_s = world.warmup_start_s - np.arange(0.0, DAY_S, HOUR_S)
+    outdoor_c = Surroundings(world.site, world.weather).sky(day_before_s).outdoor_c.mean()
+    return RcPlant(as_built(world.site, world.faults), float(outdoor_c))
+
+
+class Twin:
+    """Warms up under its own thermostat; the first `step` then gives the readings at the start."""
+
+    def __init__(
+        self,
+        world: World,
+        plant: Plant | None = None,
+        on_step: Callable[[Trace], None] = lambda step: None,
+        external: tuple[str, ...] = (),
+    ) -> None:
+        self.world, self.site = world, world.site
+        self.topics = Topics(self.site.name)
+        self.plant = plant or rc_plant(world)
+        self.actuators = Actuators(self.site)
+        self.rig = Rig(self.site, external)
+        self.now_s = world.start_s
+        self._on_step = on_step
+        self._surroundings = Surroundings(self.site, world.weather)
+        self._noise = np.random.default_rng([world.seed, 1])
+        self._faults = Injector(self.site, world.faults, world.start_s, self._noise.spawn(1)[0])
+        self._zone_of = {self.topics.setpoint(z): i for i, z in enumerate(self.site.zone_ids)}
+        self._gain_per_person_w_m2 = self.site.gain_per_person_w_m2
+        self._inputs = np.zeros_like(self.site.input_limits)
+        self._since_sample: list[Floats] = []
+        self._since_step: list[Floats] = []
+        self._outbox: list[Message] = []
+
+        self._env = env = simpy.Environment(world.warmup_start_s)
+        self._occupants = world.occupants()
+        self._occupants.start(env)
+        settings, step_s = self.site.twin, self.site.step_s
+        first_plant_step_s = world.warmup_start_s + settings.plant_step_s
+        # At one instant the plant moves first, under the people who were there; the clock is last.
+        env.process(self._every(settings.plant_step_s, first_plant_step_s, -0.1, self._run_plant))
+        env.process(self._every(forecaster.ISSUE_PERIOD_S, world.start_s, 0.1, self._forecast))
+        env.process(self._every(settings.sample_period_s, world.start_s, 0.2, self._sense))
+        env.process(self._every(step_s, world.start_s, 0.3, self._tick))
+
+    @property
+    def subscriptions(self) -> list[str]:
+        return [*self._zone_of, *self.rig.subscriptions]
+
+    def receive(self, message: Message) -> None:
+        """Raises PayloadError for a bad payload, and is then unchanged."""
+        if message.retain:
+            return
+        if message.topic in self._zone_of:
+            setpoint = validate(Setpoint, decode_payload(message.payload))
+            # One from the future, such as an earlier run's, would shut out the right ones.
+            if setpoint.time.timestamp() <= self.now_s + self.site.step_s:
+                self.actuators.command(self._zone_of[message.topic], setpoint)
+        else:
+            self.rig.receive(message)
+
+    def step(self, until_s: float) -> list[Message]:
+        """Run to a multiple of the plant step, and return what was published on the way."""
+        if until_s + 0.5 > self._env.now:
+            self._env.run(until_s + 0.5)
+        self.now_s = until_s
+        sent, self._outbox = self._outbox, []
+        return sent
+
+    def announce(self) -> list[Message]:
+        """The present readings and time, for a run that joins the wall clock between samples."""
+        self._forecast(self.now_s)
+        self._sense(self.now_s)
+        return [*self.step(self.now_s), Message.of(self.topics.clock, Clock(time=at(self.now_s)))]
+
+    def _every(
+        self, period_s: int, first_s: float, lag_s: float, act: Callable[[float], None]
+    ) -> Process:
+        time_s = first_s
+        while True:
+            yield self._env.timeout(time_s + lag_s - self._env.now)
+            act(time_s)
+            time_s = (time_s // period_s + 1) * period_s
+
+    def _people(self, now_s: float) -> Floats:
+        if not self._faults.faults:
+            return self._occupants.people
+        crowd = [self._faults.total(now_s, zone, "crowd") for zone in self.site.zone_ids]
+        return self._occupants.people + np.array(crowd)
+
+    def _run_plant(self, end_s: float) -> None:
+        start_s = end_s - self.site.twin.plant_step_s
+        conditions = self._surroundings.during(start_s)
+        wanted = self.actuators.outputs(start_s, self.plant.air_c, conditions)
+        self._inputs = self._faults.actuate(start_s, self.rig.actuate(wanted), self._inputs)
+        people = self._people(start_s)
+        self.plant.step(conditions, self._inputs, people * self._gain_per_person_w_m2)
+        if start_s >= self.world.start_s:
+            air_c = self.plant.air_c
+            outside_k = np.maximum(conditions.lower_c - air_c, air_c - conditions.upper_c).clip(0)
+            self._since_sample.append(self._inputs)
+            self._since_step.append(
+                np.array([people, *self._inputs.T, outside_k, self.actuators.on_thermostat])
+            )
+            self._outbox += self.rig.messages(end_s, air_c, people, wanted, conditions)
+
+    def _forecast(self, now_s: float) -> None:
+        bias_k = self._faults.total(now_s, None, "forecast_temperature")
+        sun = np.prod([f.value or 0.0 for f in self._faults.active(now_s, None, "forecast_sun")])
+        issued = forecaster.forecast(self._surroundings, now_s, self.world.seed, bias_k, float(sun))
+        self._outbox.append(Message.of(self.topics.weather_forecast, issued, retain=True))
+
+    def _sense(self, now_s: float) -> None:
+        if self._since_sample:
+            since = at(now_s - len(self._since_sample) * self.site.twin.plant_step_s)
+            means = np.mean(self._since_sample, axis=0).round(4)
+            for zone, (blind, heat, cool) in zip(self.site.zone_ids, means, strict=True):
+                done = Readback(time=since, blind_closed=blind, heating_w_m2=heat, cooling_w_m2=cool)
+                self._outbox.append(Message.of(self.topics.readback(zone), done))
+            self._since_sample.clear()
+
+        for name, true_value in zip(sensor_names(self.site), self._measure(now_s), strict=True):
+            value = self._faults.reading(now_s, name, true_value)
+            if value is not None and not np.isnan(value) and name not in self.rig.external:
+                reading = Reading(value=round(value, 3), time=at(now_s))
+                message = Message.of(self.topics.sensor(*name.split("/")), reading)
+                self._faults.send(now_s, name, message)
+        self._outbox += self._faults.arrivals(now_s)
+
+    def _measure(self, now_s: float) -> list[float]:
+        """In the order of `sensor_names`; NaN where there is no sensor."""
+        noise = self._noise.standard_normal(len(self.site.zones) + 2)
+        air_c = self.plant.air_c + self.site.twin.temperature_noise_k * noise[2:]
+        values = []
+        for zone, temperature_c, count in zip(self.site.zones, air_c, self._people(now_s), strict=True):
+            seen = {"count": count, "presence": float(count > 0), "none": np.nan}
+            values += [temperature_c, seen[zone.occupancy_sensor] if self._occupants.counted else np.nan]
+        conditions = self._surroundings.during(now_s)
+        values.append(conditions.outdoor_c + _OUTDOOR_NOISE_K * noise[0])
+        values.append(conditions.ghi_w_m2 * (1 + _IRRADIANCE_NOISE * noise[1]))
+        return [float(value) for value in values]
+
+    def _tick(self, now_s: float) -> None:
+        if self._since_step:
+            last = self._surroundings.during(now_s - self.site.twin.plant_step_s)
+            site_wide = map(np.array, (now_s, last.outdoor_c, self.plant.stored_heat_j))
+            means = np.mean(self._since_step, axis=0)
+            self._on_step(Trace(*site_wide, self.plant.air_c, last.lower_c, last.upper_c, *means))
+            self._since_step.clear()
+        self._outbox.append(Message.of(self.topics.clock, Clock(time=at(now_s))))
