@@ -101,6 +101,7 @@ class Zone(Section):
     heat_per_person_w: Annotated[float, Field(ge=0, le=5000)] = 100.0
     usual_max_people: NonNegative = Field(2.0, description="The prior: 0 to this many people")
     occupancy_sensor: Literal["count", "presence", "none"] = "count"
+    people_when_present: Positive = Field(1.0, description="What a presence sensor's 'on' means")
 
     @model_validator(mode="after")
     def _id_is_free(self) -> Self:

@@ -112,8 +112,18 @@ class Planning(Section):
     temperature_weight: NonNegative = Field(0.0, description="Q, per K² from the band's middle")
 
 
+class Estimation(Section):
+    """Standard deviations for the Kalman filter; those of gains are per control step."""
+
+    sensor_noise_k: Positive = 0.08
+    gain_noise_w_m2: Positive = 2.0
+    gain_drift_w_m2: NonNegative = 0.2
+    refit_error_k: Positive = Field(0.3, description="RMS error one step ahead that raises an alarm")
+
+
 class History(Section):
     max_age_days: Annotated[int, Field(ge=1, le=7300)] = 1825
+    keep_sensor_days: Annotated[int, Field(ge=2, le=7300)] = 400
     condition_on_present: bool = True
     day_types: Literal["auto", "pooled", "separate"] = "auto"
     rest_days: tuple[Day, ...] = ("sat", "sun")

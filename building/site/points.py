@@ -74,6 +74,7 @@ class OutputPoint(Section):
     min: float | None = None
     max: float | None = None
     max_change: Positive | None = Field(None, description="Per control step")
+    on_release: float | None = Field(None, description="Written when the controller lets go")
     readback_topic: Topic | None = None
     readback_path: JsonPath | None = None
     readback_max_age_minutes: Annotated[float, Field(gt=0, le=10_080)] = 1440
@@ -104,3 +105,8 @@ class OutputPoint(Section):
         if not usable:
             raise ValueError(f"template must be JSON with {PLACEHOLDER} where the number goes")
         return self
+
+
+class HomeAssistant(Section):
+    discovery: bool = False
+    prefix: Topic = "homeassistant"

@@ -13,8 +13,8 @@ from building.arrays import Floats
 from building.clock import DAY_S, wall_clock_s, weekday
 from building.site.base import DAYS, Name, NonNegative, OutdoorCelsius, Section
 from building.site.fabric import BOUNDARIES, Construction, Element, Zone
-from building.site.operation import Blinds, Comfort, HeatOrCool, History, Planning
-from building.site.points import InputPoint, OutputPoint
+from building.site.operation import Blinds, Comfort, Estimation, HeatOrCool, History, Planning
+from building.site.points import HomeAssistant, InputPoint, OutputPoint
 from building.site.twin import TwinSettings
 
 MAX_ZONES = 100
@@ -66,6 +66,7 @@ class Site(Section):
     comfort: Comfort
     planning: Planning = Planning()
     history: History = History()
+    estimation: Estimation = Estimation()
     zones: Annotated[tuple[Zone, ...], Field(min_length=1, max_length=MAX_ZONES)]
     constructions: dict[str, Construction] = Field(default_factory=dict)
     elements: Annotated[tuple[Element, ...], Field(max_length=12 * MAX_ZONES)] = ()
@@ -74,6 +75,7 @@ class Site(Section):
     cooling: tuple[HeatOrCool, ...] = ()
     inputs: Annotated[tuple[InputPoint, ...], Field(max_length=10 * MAX_ZONES)] = ()
     outputs: Annotated[tuple[OutputPoint, ...], Field(max_length=10 * MAX_ZONES)] = ()
+    home_assistant: HomeAssistant = HomeAssistant()
     fixed_weather: FixedWeather | None = None
     twin: TwinSettings = TwinSettings()
 

@@ -1,0 +1,108 @@
+"""Replays the occupancy that really came against each certified plan, and tests the promise."""
+
+import logging
+import math
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from building.arrays import Bools, Floats
+from building.bus.reports import AuditReport
+from controller.history.grid import OccupancyGrid
+from controller.planning.plan import Plan, breaches
+from controller.planning.prediction import Predictor
+
+log = logging.getLogger(__name__)
+
+# While the promise holds, false alarms come on average at least this many tested plans apart.
+ALARM_ODDS = 1000
+WIDENING_STEP = 1.25
+MAX_WIDENING = 4.0
+PLANS_PER_NARROWING = 14
+
+
+@dataclass
+class Tally:
+    audited: int = 0
+    broken: int = 0
+    evidence: float = 0.0  # Page's CUSUM of the log likelihood ratio
+    alarm: bool = False
+    widening: float = 1.0
+    held_in_a_row: int = 0
+    next_tested_s: float = -math.inf
+
+    def test(self, broken: bool, epsilon: float) -> None:
+        """Weigh one plan that overlaps no earlier one: risk ε against a far higher risk."""
+        high = min(5 * epsilon, (1 + epsilon) / 2)
+        weight = math.log(high / epsilon if broken else (1 - high) / (1 - epsilon))
+        self.evidence = min(max(self.evidence + weight, 0.0), math.log(ALARM_ODDS))
+        self.alarm = self.evidence > 0 if self.alarm else self.evidence >= math.log(ALARM_ODDS)
+        self.held_in_a_row = 0 if broken else self.held_in_a_row + 1
+        if broken and self.alarm:
+            self.widening = min(self.widening * WIDENING_STEP, MAX_WIDENING)
+        elif not self.alarm and not broken and self.held_in_a_row % PLANS_PER_NARROWING == 0:
+            self.widening = max(self.widening / math.sqrt(WIDENING_STEP), 1.0)
+
+
+Recorder = Callable[[float, float, Any, float | None], None]
+
+
+class Audit:
+    def __init__(self, predictor: Predictor, record: Recorder = lambda *_: None) -> None:
+        """`record` gets a plan's time and risk bound, with what is pending or else its breach."""
+        self._predictor, self._site, self._record = predictor, predictor.site, record
+        self._horizon_s = predictor.steps * self._site.step_s
+        self.tally = Tally()
+        self._pending: dict[float, tuple[float, dict[str, Floats]]] = {}
+
+    def enter(self, start_s: float, plan: Plan, uncounted: Bools) -> None:
+        pending = {"below_k": plan.room_below_k, "above_k": plan.room_above_k, "skip": 1.0 * uncounted}
+        self._pending[start_s] = plan.certificate.risk_bound, pending
+        self._record(start_s, plan.certificate.risk_bound, pending, None)
+
+    def review(self, now_s: float, grid: OccupancyGrid) -> None:
+        """Judge the plans whose horizon has passed. One with a gap in its counts goes unjudged."""
+        self.tally.next_tested_s = min(self.tally.next_tested_s, now_s + self._horizon_s)
+        for start_s in sorted(self._pending):
+            if 0 <= now_s - start_s < self._horizon_s:
+                continue
+            bound, pending = self._pending.pop(start_s)
+            people = np.where(pending["skip"] > 0, 0.0, grid.following(start_s))
+            breach_k = None
+            if start_s < now_s and not np.isnan(people).any():
+                effects_k = self._predictor.effects_k(people[None] * self._site.gain_per_person_w_m2)
+                breach_k = float(breaches(effects_k, pending["below_k"], pending["above_k"])[0])
+                self._count(start_s, breach_k > 0)
+            self._record(start_s, bound, None, breach_k)
+
+    def _count(self, start_s: float, broken: bool) -> None:
+        tally, was_alarmed = self.tally, self.tally.alarm
+        tally.audited += 1
+        tally.broken += broken
+        if start_s >= tally.next_tested_s:
+            tally.next_tested_s = start_s + self._horizon_s
+            tally.test(broken, self._site.planning.epsilon)
+        if tally.alarm != was_alarmed:
+            log.info("audit: the promise %s", "is being broken" if tally.alarm else "holds again")
+
+    def report(self) -> AuditReport:
+        tally = self.tally
+        return AuditReport(
+            promised_risk=self._site.planning.epsilon,
+            realised_risk=tally.broken / tally.audited if tally.audited else None,
+            plans_audited=tally.audited,
+            alarm=tally.alarm,
+            widening=tally.widening,
+        )
+
+    def dump(self) -> dict[str, Any]:
+        return asdict(self.tally)
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        self.tally = Tally(**saved)
+
+    def resume(self, start_s: float, bound: float, pending: dict[str, Floats]) -> None:
+        if pending["below_k"].shape == (self._predictor.steps, self._predictor.zones):
+            self._pending[start_s] = bound, pending

@@ -1,0 +1,71 @@
+"""The course being followed: a new plan, the rest of the last one, or plain comfort control."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from building.arrays import Floats
+from building.site.schema import BLIND, COOLING, HEATING
+from controller.planning.plan import Plan
+from controller.planning.prediction import Predictor, Situation
+
+FROST_C, OVERHEAT_C = 5.0, 40.0  # setpoints for a band that is open on one side
+MIN_DEADBAND_K = 0.5
+_IDLE_W_M2 = 0.01
+_FALLBACK_INSET_K = 0.5
+
+
+@dataclass(frozen=True)
+class Course:
+    """Arrays are [step, zone] and, for inputs, [step, zone, kind]."""
+
+    inputs: Floats
+    lowest_c: Floats
+    expected_c: Floats
+    highest_c: Floats
+
+    @classmethod
+    def of(cls, plan: Plan) -> "Course":
+        return cls(plan.inputs, plan.lowest_c, plan.expected_c, plan.highest_c)
+
+    def after(self, steps: int) -> "Course | None":
+        if not 0 <= steps < len(self.inputs):
+            return None
+        return replace(self, **{f.name: getattr(self, f.name)[steps:] for f in fields(self)})
+
+
+def comfort_course(predictor: Predictor, situation: Situation, gains_w_m2: Floats) -> Course:
+    """One step of the power that brings each zone just inside its band. It needs no solver."""
+    model, limits = predictor.model, predictor.site.input_limits
+    lower_c, upper_c = situation.lower_c[0], situation.upper_c[0]
+    inset_k = np.minimum(_FALLBACK_INSET_K, (upper_c - lower_c) / 2)
+    inputs = np.zeros_like(limits)
+
+    def reached_c() -> Floats:
+        total_w_m2 = gains_w_m2 + situation.known_gains_w_m2
+        weather = situation.outdoor_c[0], situation.facade_w_m2[0]
+        return model.step(situation.state_c, *weather, inputs, total_w_m2)[: model.zones]
+
+    inputs[:, BLIND] = limits[:, BLIND] * (reached_c() > upper_c - inset_k)
+    drifted_c, per_w_m2 = reached_c(), model.per_air_w_m2.diagonal()
+    inputs[:, HEATING] = (lower_c + inset_k - drifted_c) / per_w_m2
+    inputs[:, COOLING] = (drifted_c - upper_c + inset_k) / per_w_m2
+    inputs[:] = np.nan_to_num(inputs).clip(0, limits)
+    for actuator in predictor.actuators:
+        served = actuator.zone_indices, actuator.kind
+        inputs[served] = inputs[served].mean()
+    air_c = np.nan_to_num(reached_c())[None]
+    return Course(inputs[None], air_c, air_c, air_c)
+
+
+def temperature_setpoints_c(
+    inputs: Floats, expected_c: float | None, lower_c: float, upper_c: float
+) -> tuple[float, float]:
+    """Setpoints under which a thermostat follows the plan; the band itself without one."""
+    heat_to_c = lower_c if np.isfinite(lower_c) else min(FROST_C, upper_c - MIN_DEADBAND_K)
+    cool_to_c = upper_c if np.isfinite(upper_c) else max(OVERHEAT_C, lower_c + MIN_DEADBAND_K)
+    if expected_c is not None and inputs[HEATING] > _IDLE_W_M2:
+        heat_to_c = max(heat_to_c, min(expected_c, cool_to_c - MIN_DEADBAND_K))
+    elif expected_c is not None and inputs[COOLING] > _IDLE_W_M2:
+        cool_to_c = min(cool_to_c, max(expected_c, heat_to_c + MIN_DEADBAND_K))
+    return round(float(heat_to_c), 2), round(float(cool_to_c), 2)

@@ -1,0 +1,1 @@
+"""What the controller remembers, and the scenarios it draws from that."""

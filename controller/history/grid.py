@@ -1,0 +1,65 @@
+"""Head counts on a grid of control steps, and the daily windows cut from it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from building.arrays import Bools, Floats
+from building.clock import DAY_S, HOUR_S, wall_clock_s
+from building.site import Site
+
+
+@dataclass(frozen=True)
+class Windows:
+    """One for each past day that has no gap over the horizon from this time of day, newest first."""
+
+    start_wall_s: Floats  # [window]
+    people: Floats  # [window, step, zone]; 0 in uncounted zones
+    before: Floats  # [window, zone]: the step before each window, NaN if unknown
+    uncounted: Bools  # [zone]
+    now_wall_s: float
+    before_now: Floats  # [zone]
+
+
+class OccupancyGrid:
+    """Mean head counts [step, zone] from `first_s`; NaN in gaps."""
+
+    def __init__(self, site: Site, first_s: float, steps: int) -> None:
+        self._site, self.first_s = site, first_s
+        self.people = np.full((steps, len(site.zones)), np.nan)
+        self._wall_s = wall_clock_s(first_s + site.step_s * np.arange(float(steps)), site.timezone)
+        self._time_of_day_s = (self._wall_s % DAY_S).astype(np.int32)
+
+    def index(self, time_s: float) -> int:
+        return int((time_s - self.first_s) // self._site.step_s)
+
+    def following(self, start_s: float) -> Floats:
+        """The horizon's counts from an instant; NaN where they are not held."""
+        steps = self.index(start_s) + np.arange(self._site.planning.horizon_steps)
+        inside = (steps >= 0) & (steps < len(self.people))
+        return np.where(inside[:, None], self.people[steps.clip(0, len(self.people) - 1)], np.nan)
+
+    def windows(self, now_s: float) -> Windows:
+        site, now = self._site, self.index(now_s)
+        steps = site.planning.horizon_steps
+        ended = self._time_of_day_s[: max(0, now - steps + 1)]
+        starts = np.flatnonzero(ended == self._time_of_day_s[now])
+        days_ago = (self._wall_s[now] - self._wall_s[starts]) // DAY_S
+        # Windows must not overlap, even on a day of 23 hours; a repeated hour counts once.
+        stride_days = -(-(steps * site.step_s + HOUR_S) // DAY_S)
+        days_ago, first = np.unique(days_ago, return_index=True)
+        wanted = (days_ago > 0) & (days_ago <= site.history.max_age_days)
+        starts = starts[first][wanted & (days_ago % stride_days == 0)]
+
+        people = self.people[starts[:, None] + np.arange(steps)]
+        whole = ~np.isnan(people.sum(axis=1))
+        # A zone with far less history than the rest would take their windows down with it.
+        uncounted = 2 * whole.sum(axis=0) < whole.sum(axis=0).max()
+        uncounted |= [zone.occupancy_sensor == "none" for zone in site.zones]
+        usable = whole[:, ~uncounted].all(axis=1) & ~uncounted.all()
+        starts, people = starts[usable], people[usable]
+        people[:, :, uncounted] = 0
+        before = np.where((starts > 0)[:, None], self.people[starts - 1], np.nan)
+        before_now = self.people[now - 1] if now else np.full(len(site.zones), np.nan)
+        now_wall_s = float(self._wall_s[now])
+        return Windows(self._wall_s[starts], people, before, uncounted, now_wall_s, before_now)

@@ -1,0 +1,90 @@
+"""The daemon's writes to the store. A store that fails costs history, never control."""
+
+import logging
+import sqlite3
+from collections import defaultdict, deque
+from typing import Any
+
+from building.clock import DAY_S
+from building.site import Site
+from controller.history.store import Origin, Store, to_json
+from controller.io.inbox import Accepted
+
+log = logging.getLogger(__name__)
+
+MAX_BACKLOG = 100_000
+_PRUNE_AT_MOST_S = 3 * DAY_S
+
+
+class Journal:
+    """Gathers writes, and keeps a bounded backlog of them while the store is failing."""
+
+    def __init__(self, store: Store, site: Site) -> None:
+        self.store, self._site = store, site
+        self.fault: str | None = None
+        self._readings: deque[Accepted] = deque(maxlen=MAX_BACKLOG)
+        self._audits: deque[tuple[float, float, str | None, float | None]] = deque(maxlen=500)
+        self._state: dict[str, Any] = {}
+        self._prune_at_s: float | None = None
+
+    def add_readings(self, readings: list[Accepted]) -> None:
+        self._readings.extend(readings)
+
+    def add_audit(self, time_s: float, bound: float, pending: Any, breach_k: float | None) -> None:
+        self._audits.append((time_s, bound, pending and to_json(pending), breach_k))
+
+    def put(self, key: str, value: Any) -> None:
+        self._state[key] = value
+
+    def prune_soon(self, now_s: float) -> None:
+        self._prune_at_s = now_s
+
+    def flush(self) -> bool:
+        """Whether everything gathered is now in the store."""
+        if not (self._readings or self._audits or self._state):
+            return True
+        try:
+            with self.store.transaction():
+                self._write()
+        except sqlite3.Error as error:
+            if self.fault is None:
+                log.error("cannot write to the store: %s; control goes on", error)
+            self.fault = str(error)
+            return False
+        if self.fault:
+            log.info("the store can be written again")
+        self.fault = self._prune_at_s = None
+        for gathered in (self._readings, self._audits, self._state):
+            gathered.clear()
+        return True
+
+    def _write(self) -> None:
+        by_point = defaultdict(list)
+        for point, time_s, value, hold_s in self._readings:
+            by_point[point].append((time_s, value, hold_s, int(Origin.LIVE)))
+        for point, rows in by_point.items():
+            self.store.add_readings(point, rows)
+        self.store.db.executemany("INSERT OR REPLACE INTO audits VALUES (?, ?, ?, ?)", self._audits)
+        for key, value in self._state.items():
+            self.store.put(key, value)
+        if self._prune_at_s is not None:
+            self._prune(self._prune_at_s)
+
+    def _prune(self, now_s: float) -> None:
+        """Only a few days go at a time, so that a clock gone wrong cannot wipe the history.
+
+        Imported readings are the user's to remove.
+        """
+        history = self._site.history
+        for point in self.store.point_names():
+            days = history.max_age_days if point.endswith("/occupancy") else history.keep_sensor_days
+            expired = self.store.rows(point, last_s=now_s - days * DAY_S)
+            oldest_s = next((row[0] for row in expired if row[3] == Origin.LIVE), None)
+            expired.close()
+            if oldest_s is not None:
+                last_s = min(now_s - days * DAY_S, oldest_s + _PRUNE_AT_MOST_S)
+                self.store.delete_readings(point, oldest_s, last_s, [Origin.LIVE])
+        self.store.db.execute(
+            """DELETE FROM audits WHERE time_s < min(?, (SELECT min(time_s) FROM audits) + ?)""",
+            (now_s - history.max_age_days * DAY_S, _PRUNE_AT_MOST_S),
+        )

@@ -1,0 +1,87 @@
+"""Keeps the occupancy grid and the recent readings in step with the store and the inbox."""
+
+import sqlite3
+
+import numpy as np
+
+from building.clock import DAY_S
+from building.site import Site
+from controller.history.grid import OccupancyGrid
+from controller.history.journal import Journal
+from controller.history.store import Origin
+from controller.io.inbox import CLOCK_SKEW_S, Inbox
+from controller.io.recent import SPAN_S
+
+REVISION_KEY = "history_revision"  # raised by whoever writes head counts behind the daemon's back
+SIMULATED_KEY = "history_is_simulated"
+_SPARE_S = 30 * DAY_S
+_REVISITED_STEPS = 8
+
+
+class Memory:
+    def __init__(self, site: Site, inbox: Inbox, journal: Journal) -> None:
+        self._site, self._inbox, self._journal = site, inbox, journal
+        self._names = [f"{zone}/occupancy" for zone in site.zone_ids]
+        self.grid = OccupancyGrid(site, 0.0, 1)
+        self.simulated = False
+        self._boundary_s = -np.inf
+        self._revision = None
+        self._changed_from_s = np.inf
+        self._updates = 0
+
+    def absorb(self) -> None:
+        """Pass new readings on to the journal, noting how far back head counts have changed."""
+        readings = self._inbox.take_accepted()
+        self._journal.add_readings(readings)
+        times_s = (time_s for name, time_s, _, _ in readings if name.endswith("/occupancy"))
+        self._changed_from_s = min(self._changed_from_s, min(times_s, default=np.inf))
+
+    def update(self, boundary_s: float) -> None:
+        step_s = self._site.step_s
+        self.absorb()
+        in_step = 0 <= boundary_s - self._boundary_s <= step_s
+        revisited_s = boundary_s - _REVISITED_STEPS * step_s
+        if not (in_step and self.grid.index(boundary_s) < len(self.grid.people)):
+            span_s = (self._site.history.max_age_days + 1) * DAY_S
+            self.grid = OccupancyGrid(self._site, boundary_s - span_s, (span_s + _SPARE_S) // step_s)
+            self._changed_from_s = -np.inf
+        try:
+            self._read_store(boundary_s, revisited_s, recall=not in_step)
+        except sqlite3.Error as error:
+            self._journal.fault = str(error)
+
+        for recent in self._inbox.recent.values():
+            recent.keep_between(boundary_s - SPAN_S, boundary_s + 2 * step_s + CLOCK_SKEW_S)
+        held = self.grid.people[self.grid.index(revisited_s) : self.grid.index(boundary_s)]
+        for zone, name in enumerate(self._names):
+            if name in self._inbox.recent:
+                means = self._inbox.recent[name].step_means(revisited_s, _REVISITED_STEPS, step_s)
+                held[:, zone] = np.where(np.isnan(means), held[:, zone], means)
+
+        self._updates += boundary_s != self._boundary_s
+        if boundary_s != self._boundary_s and self._updates % (DAY_S // step_s) == 0:
+            self._journal.prune_soon(boundary_s)
+        self._boundary_s = boundary_s
+
+    def _read_store(self, boundary_s: float, revisited_s: float, *, recall: bool) -> None:
+        store, step_s = self._journal.store, self._site.step_s
+        if (revision := store.get(REVISION_KEY)) != self._revision:
+            self._revision, self._changed_from_s = revision, -np.inf
+        if self._changed_from_s < revisited_s:
+            self._journal.flush()
+            self.simulated = bool(store.get(SIMULATED_KEY))
+            first_s = max(self.grid.first_s, self._changed_from_s) // step_s * step_s
+            rows = self.grid.people[self.grid.index(first_s) : self.grid.index(boundary_s)]
+            for zone, name in enumerate(self._names):
+                if name in self._inbox.points:
+                    held = store.held(name, first_s, boundary_s)
+                    means = held.step_means(first_s, len(rows), step_s)
+                    # While writes fail, memory knows more than the store.
+                    kept = np.isnan(means) & (self._journal.fault is not None)
+                    rows[:, zone] = np.where(kept, rows[:, zone], means)
+        self._changed_from_s = np.inf
+        for name, recent in self._inbox.recent.items() if recall else ():
+            first_s = boundary_s - max(SPAN_S, recent.max_age_s)
+            for time_s, value, _, origin in store.rows(name, first_s, boundary_s + step_s):
+                if origin == Origin.LIVE:
+                    recent.add(time_s, value)

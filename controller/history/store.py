@@ -1,0 +1,177 @@
+"""The SQLite file that holds readings, audits and the controller's state."""
+
+import base64
+import json
+import sqlite3
+import uuid
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
+from enum import IntEnum
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from building.errors import InputError
+from building.series.holding import Held
+
+FILE_NAME = "zonewise.sqlite"
+SCHEMA_VERSION = 1
+_APPLICATION_ID = 0x5A4F4E45  # "ZONE"
+_SCHEMA = (
+    "CREATE TABLE points (id INTEGER PRIMARY KEY, name TEXT NOT NULL UNIQUE)",
+    """CREATE TABLE readings (
+        point INTEGER NOT NULL REFERENCES points,
+        time_s REAL NOT NULL,
+        value REAL NOT NULL,
+        hold_s REAL NOT NULL,
+        origin INTEGER NOT NULL,
+        PRIMARY KEY (point, time_s)
+    ) WITHOUT ROWID""",
+    """CREATE TABLE audits (
+        time_s REAL PRIMARY KEY, risk_bound REAL NOT NULL, pending TEXT, breach_k REAL
+    )""",
+    "CREATE TABLE state (key TEXT PRIMARY KEY, value TEXT NOT NULL)",
+    f"PRAGMA application_id = {_APPLICATION_ID}",
+    f"PRAGMA user_version = {SCHEMA_VERSION}",
+)
+_POINT = "point = (SELECT id FROM points WHERE name = ?)"
+_LONGEST_HOLD_S = 8 * 86_400
+
+
+class Origin(IntEnum):
+    LIVE = 0
+    IMPORTED = 1
+    CLOSED = 2  # a zero inferred from a nightly silence in an imported file
+    SIMULATED = 3
+
+
+class Store:
+    """Writes belong inside `transaction`. Other processes may use the file at the same time."""
+
+    def __init__(self, directory: Path | None, *, create: bool = True, wait_s: float = 30) -> None:
+        """Without a directory the store lives in memory."""
+        self.path = directory and directory / FILE_NAME
+        if self.path and not create and not self.path.is_file():
+            raise InputError(f"{directory}: holds no store; --state is the controller's directory")
+        try:
+            if directory:
+                directory.mkdir(parents=True, exist_ok=True)
+            self.db = sqlite3.connect(self.path or ":memory:", timeout=30, isolation_level=None)
+            self._prepare()
+        except (OSError, sqlite3.Error) as error:
+            raise InputError(f"{self.path}: cannot open the store: {error}") from error
+        self.db.execute(f"PRAGMA busy_timeout = {round(1000 * wait_s)}")
+        self.id: str = self.get("store_id")
+
+    def _prepare(self) -> None:
+        if self._is_empty():
+            self.db.execute("PRAGMA journal_mode = WAL")
+            with self.transaction():
+                if self._is_empty():  # another process may have been quicker
+                    for statement in _SCHEMA:
+                        self.db.execute(statement)
+                    self.put("store_id", uuid.uuid4().hex[:12])
+        if self._one("PRAGMA application_id") != _APPLICATION_ID:
+            raise InputError(f"{self.path}: not a zonewise store; it was left as it is")
+        if (version := self._one("PRAGMA user_version")) > SCHEMA_VERSION:
+            raise InputError(
+                f"{self.path}: has schema version {version}, and this release reads up to "
+                f"{SCHEMA_VERSION}; upgrade zonewise"
+            )
+        self.db.execute("PRAGMA journal_mode = WAL")
+        self.db.execute("PRAGMA synchronous = NORMAL")
+
+    def _is_empty(self) -> bool:
+        return not self._one("SELECT count(*) FROM sqlite_master")
+
+    def _one(self, query: str, *arguments: Any) -> Any:
+        row = self.db.execute(query, arguments).fetchone()
+        return row and row[0]
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        self.db.execute("BEGIN IMMEDIATE")
+        try:
+            yield
+            self.db.execute("COMMIT")
+        finally:
+            if self.db.in_transaction:
+                self.db.execute("ROLLBACK")
+
+    def close(self) -> None:
+        self.db.close()
+
+    def get(self, key: str) -> Any:
+        text = self._one("SELECT value FROM state WHERE key = ?", key)
+        return text and from_json(text)
+
+    def put(self, key: str, value: Any) -> None:
+        self.db.execute("INSERT OR REPLACE INTO state VALUES (?, ?)", (key, to_json(value)))
+
+    def point_names(self) -> list[str]:
+        return [name for (name,) in self.db.execute("SELECT name FROM points ORDER BY name")]
+
+    def add_readings(self, point: str, rows: Iterable[tuple[float, float, float, int]]) -> int:
+        """Rows are time, value, hold and origin. Stored values stay. Returns the rows changed."""
+        self.db.execute("INSERT OR IGNORE INTO points (name) VALUES (?)", (point,))
+        point_id = int(self._one("SELECT id FROM points WHERE name = ?", point))
+        # A longer export of the same log knows how long the shorter one's last reading stood.
+        return self.db.executemany(
+            f"""INSERT INTO readings VALUES ({point_id}, ?, ?, ?, ?) ON CONFLICT DO UPDATE
+            SET hold_s = excluded.hold_s WHERE value = excluded.value AND hold_s < excluded.hold_s""",
+            rows,
+        ).rowcount
+
+    def count(self, point: str, origin: Origin) -> int:
+        query = f"SELECT count(*) FROM readings WHERE {_POINT} AND origin = ?"
+        return int(self._one(query, point, origin))
+
+    def rows(self, point: str, first_s: float = -np.inf, last_s: float = np.inf) -> sqlite3.Cursor:
+        """Time, value, hold and origin, in time order."""
+        return self.db.execute(
+            f"""SELECT time_s, value, hold_s, origin FROM readings
+            WHERE {_POINT} AND time_s BETWEEN ? AND ? ORDER BY time_s""",
+            (point, first_s, last_s),
+        )
+
+    def held(self, point: str, first_s: float = -np.inf, last_s: float = np.inf) -> Held:
+        """The readings that may stand at some time between these two."""
+        rows = self.rows(point, first_s - _LONGEST_HOLD_S, last_s)
+        times_s, values, hold_s, _ = np.fromiter(rows, dtype=(float, 4)).reshape(-1, 4).T
+        return Held(times_s, values, hold_s)
+
+    def delete_readings(
+        self, point: str, first_s: float, last_s: float, origins: Iterable[Origin]
+    ) -> None:
+        self.db.executemany(
+            f"DELETE FROM readings WHERE {_POINT} AND time_s BETWEEN ? AND ? AND origin = ?",
+            [(point, first_s, last_s, origin) for origin in origins],
+        )
+
+    def oldest_s(self, point: str) -> float | None:
+        oldest: float | None = self._one(f"SELECT min(time_s) FROM readings WHERE {_POINT}", point)
+        return oldest
+
+    def backup(self, target: Path) -> None:
+        """A consistent copy, made while others go on writing."""
+        with closing(sqlite3.connect(target)) as copy:
+            self.db.backup(copy)
+
+
+def to_json(value: Any) -> str:
+    def pack(array: Any) -> dict[str, Any]:
+        data = np.ascontiguousarray(array, dtype="<f8").tobytes()
+        return {"float64": base64.b64encode(data).decode(), "shape": np.shape(array)}
+
+    return json.dumps(value, default=pack)
+
+
+def from_json(text: str) -> Any:
+    def unpack(content: dict[str, Any]) -> Any:
+        if content.keys() != {"float64", "shape"}:
+            return content
+        data = base64.b64decode(content["float64"])
+        return np.frombuffer(data, dtype="<f8").reshape(content["shape"]).copy()
+
+    return json.loads(text, object_hook=unpack)

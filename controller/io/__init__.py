@@ -1,0 +1,1 @@
+"""The controller's edges: readings and commands coming in, setpoints going out."""

@@ -1,0 +1,104 @@
+"""Checks readings as they come, and keeps those that pass."""
+
+from collections import defaultdict, deque
+
+from building.bus.payloads import PayloadError, decode_payload
+from building.bus.rejections import Rejections
+from building.bus.reports import PointStatus
+from building.bus.topics import Message
+from building.site import Site
+from controller.io.points import Point, points_of
+from controller.io.recent import Recent
+
+CLOCK_SKEW_S = 300
+MAX_READINGS_PER_MINUTE = 600  # for each point
+MAX_UNDATED = 10_000
+
+Accepted = tuple[str, float, float, float]  # point, time, value, how long it stands
+
+
+class Inbox:
+    def __init__(self, site: Site, rejections: Rejections) -> None:
+        self.points = points_of(site)
+        self.recent = {name: Recent(point.max_age_s) for name, point in self.points.items()}
+        self.points_on: dict[str, list[Point]] = defaultdict(list)
+        for point in self.points.values():
+            self.points_on[point.topic].append(point)
+        self._step_s = site.step_s
+        self._rejections = rejections
+        self._accepted: list[Accepted] = []
+        self._awaiting_tick: deque[tuple[Point, float, float | None]] = deque(maxlen=MAX_UNDATED)
+        self._faults: dict[str, str] = {}
+        self._rates: dict[str, tuple[float, int]] = {}
+
+    def receive(self, message: Message, now_s: float | None, *, between_ticks: bool) -> None:
+        """Between ticks of a bus clock, what is undated or far ahead waits for the next tick."""
+        points = self.points_on[message.topic]
+        try:
+            content = decode_payload(message.payload)
+        except PayloadError as error:
+            self._reject(points[0], error)
+            return
+        for point in points:
+            try:
+                value, time_s = point.read(content)
+                if time_s is None and message.retain:
+                    raise PayloadError("retained", "a retained reading with no time may be any age")
+            except PayloadError as error:
+                self._reject(point, error)
+                continue
+            if now_s is not None and not between_ticks:
+                self._accept(point, value, time_s, now_s)
+            elif now_s is not None and time_s is not None and time_s <= now_s + self._step_s:
+                self._accept(point, value, time_s, time_s)
+            else:
+                self._awaiting_tick.append((point, value, time_s))
+
+    def tick(self, now_s: float) -> None:
+        waiting, self._awaiting_tick = self._awaiting_tick, deque(maxlen=MAX_UNDATED)
+        undated = {point.name: (point, value) for point, value, time_s in waiting if time_s is None}
+        for point, value, time_s in waiting:
+            if time_s is not None:
+                self._accept(point, value, time_s, now_s)
+        for point, value in undated.values():
+            self._accept(point, value, None, now_s)
+
+    def take_accepted(self) -> list[Accepted]:
+        accepted, self._accepted = self._accepted, []
+        return accepted
+
+    def fresh(self, name: str, now_s: float) -> tuple[float, float] | None:
+        return self.recent[name].fresh(now_s, CLOCK_SKEW_S) if name in self.recent else None
+
+    def status(self, now_s: float) -> dict[str, PointStatus]:
+        found = {}
+        for name, point in self.points.items():
+            last, fault = self.recent[name].last(now_s + CLOCK_SKEW_S), self._faults.get(name)
+            if not self.fresh(name, now_s):
+                silent = f"silent for over {point.max_age_s / 60:g} min" if last else "never heard"
+                fault = f"{silent}; last rejected: {fault}" if fault else silent
+            if last or point.required or name in self._faults:
+                value, age_s = (last[1], max(0.0, now_s - last[0])) if last else (None, None)
+                found[name] = PointStatus(value=value, age_s=age_s, fault=fault)
+        return found
+
+    def _accept(self, point: Point, value: float, time_s: float | None, now_s: float) -> None:
+        time_s = now_s if time_s is None else time_s
+        if time_s > now_s + CLOCK_SKEW_S:
+            ahead = f"stamped {time_s - now_s:.0f} s in the future; check the sender's clock"
+            self._reject(point, PayloadError("future", ahead))
+            return
+        minute, count = self._rates.get(point.name, (0.0, 0))
+        count = count + 1 if minute == time_s // 60 else 1
+        self._rates[point.name] = time_s // 60, count
+        if count > MAX_READINGS_PER_MINUTE:
+            limit = f"more than {MAX_READINGS_PER_MINUTE} readings in a minute"
+            self._reject(point, PayloadError("too_fast", limit))
+            return
+        self._faults.pop(point.name, None)
+        if self.recent[point.name].add(time_s, value):
+            self._accepted.append((point.name, time_s, value, point.max_age_s))
+
+    def _reject(self, point: Point, error: PayloadError) -> None:
+        self._faults[point.name] = str(error)
+        self._rejections.add(point.topic, error)

@@ -1,0 +1,61 @@
+"""The last day's readings in memory, so that control never waits for the disk."""
+
+from bisect import bisect_left, bisect_right
+
+import numpy as np
+
+from building.arrays import Floats
+from building.clock import HOUR_S
+from building.series.holding import Held
+
+SPAN_S = 26 * HOUR_S
+MAX_READINGS = 20_000
+
+
+class Recent:
+    """One point's readings in time order. Each stands until the next, or `max_age_s`."""
+
+    def __init__(self, max_age_s: float) -> None:
+        self.max_age_s = max_age_s
+        self._times_s: list[float] = []
+        self._values: list[float] = []
+
+    def add(self, time_s: float, value: float) -> bool:
+        """False if there is a reading for that instant already."""
+        index = bisect_left(self._times_s, time_s)
+        if self._times_s[index : index + 1] == [time_s]:
+            return False
+        self._times_s.insert(index, time_s)
+        self._values.insert(index, value)
+        if len(self._times_s) > MAX_READINGS:
+            del self._times_s[0], self._values[0]
+        return True
+
+    def keep_between(self, first_s: float, last_s: float) -> None:
+        """Also keeps the reading that stands at `first_s`."""
+        start = max(0, bisect_right(self._times_s, first_s) - 1)
+        kept = slice(start, bisect_right(self._times_s, last_s))
+        self._times_s, self._values = self._times_s[kept], self._values[kept]
+
+    def last(self, until_s: float = np.inf) -> tuple[float, float] | None:
+        """The time and value of the latest reading, however old."""
+        index = bisect_right(self._times_s, until_s) - 1
+        return (self._times_s[index], self._values[index]) if index >= 0 else None
+
+    def fresh(self, now_s: float, lead_s: float = 0.0) -> tuple[float, float] | None:
+        """The same, unless it is too old. `lead_s` allows for a sender's clock running ahead."""
+        last = self.last(now_s + lead_s)
+        return last if last and now_s - last[0] <= self.max_age_s else None
+
+    def step_means(self, first_s: float, steps: int, step_s: float) -> Floats:
+        start = max(0, bisect_right(self._times_s, first_s) - 1)
+        within = slice(start, bisect_left(self._times_s, first_s + steps * step_s))
+        times_s = np.array(self._times_s[within])
+        if not len(times_s):
+            return np.full(steps, np.nan)
+        held = Held(times_s, np.array(self._values[within]), np.full(len(times_s), self.max_age_s))
+        return held.step_means(first_s, steps, step_s)
+
+    def mean(self, first_s: float, step_s: float) -> float:
+        """Over one step; NaN if the readings cover too little of it."""
+        return float(self.step_means(first_s, 1, step_s)[0])

@@ -1,0 +1,92 @@
+"""Writes a cycle's outcome as the `schedule` message."""
+
+from dataclasses import asdict, dataclass
+
+import numpy as np
+
+from building.bus.messages import Mode, at
+from building.bus.reports import (
+    CertificateReport,
+    HistoryReport,
+    ModelMargin,
+    Schedule,
+    ScheduleStep,
+    ZoneStep,
+)
+from building.site import Site
+from controller.course import Course
+from controller.history.drawing import Draw
+from controller.outlook import Weather
+from controller.planning.plan import Certificate
+from controller.planning.prediction import Situation
+from controller.scenario.after_the_fact import risk_bound
+from controller.scenario.calibrated import fewest_scenarios
+
+
+@dataclass(frozen=True)
+class Decision:
+    boundary_s: float
+    mode: Mode
+    course: Course
+    certificate: Certificate
+    support: tuple[int, ...]
+    situation: Situation
+    weather: Weather
+    draw: Draw
+
+
+def schedule_of(site: Site, decision: Decision, commanded: list[str], simulated: bool) -> Schedule:
+    course, situation, draw = decision.course, decision.situation, decision.draw
+    steps = len(course.inputs)
+    columns = (
+        *course.inputs.transpose(2, 0, 1),
+        *(course.lowest_c, course.expected_c, course.highest_c),
+        *(situation.lower_c[:steps], situation.upper_c[:steps], draw.expected_people[:steps]),
+    )
+    table = np.stack(columns, axis=-1).round(4) + 0.0
+    rows = np.where(np.isfinite(table), table, np.array(None)).tolist()
+    margins_k = np.broadcast_arrays(situation.margin_below_k, situation.margin_above_k)
+    return Schedule(
+        time=at(decision.boundary_s),
+        mode=decision.mode,
+        commanded=commanded,
+        steps=[
+            ScheduleStep(
+                time=at(decision.boundary_s + step * site.step_s),
+                outdoor_c=round(situation.outdoor_c[step], 2),
+                zones={
+                    zone: ZoneStep(**dict(zip(ZoneStep.model_fields, row, strict=True)))
+                    for zone, row in zip(site.zone_ids, rows[step], strict=True)
+                },
+            )
+            for step in range(steps)
+        ],
+        certificate=CertificateReport(**asdict(decision.certificate)),
+        history=HistoryReport(
+            days_held=draw.days_held,
+            days_needed=_days_needed(site, decision),
+            simulated=simulated,
+            conditioned_on=list(draw.conditioned_on),
+            support_days=[at(draw.start_wall_s[i]).date().isoformat() for i in decision.support],
+        ),
+        model_margin={
+            zone: ModelMargin(below_k=round(below[0], 3), above_k=round(above[0], 3))
+            for zone, below, above in zip(site.zone_ids, *(m.T for m in margins_k), strict=True)
+        },
+        weather=decision.weather.source,
+    )
+
+
+def _days_needed(site: Site, decision: Decision) -> int | None:
+    """Exact for the calibrated margin; for the incremental method, if the support stays as it is."""
+    planning, certificate = site.planning, decision.certificate
+    if certificate.risk_bound <= planning.epsilon:
+        return 0
+    if planning.method in ("auto", "calibrated"):
+        return max(0, fewest_scenarios(planning.epsilon, planning.beta) - decision.draw.days_held)
+    if planning.method == "deterministic" or decision.mode != "optimal":
+        return None
+    needed = max(certificate.scenarios, 10)
+    while risk_bound(certificate.support, needed, planning.beta) > planning.epsilon:
+        needed += needed // 10
+    return needed - certificate.scenarios

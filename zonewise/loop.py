@@ -1,0 +1,32 @@
+"""The twin and the controller joined in memory, for runs too long for a broker."""
+
+from collections.abc import Callable
+
+from building.clock import DAY_S
+from controller.core import Controller
+from controller.history.store import Origin, Store
+from controller.history.transfer import seed_counts
+from simulator.occupants import record
+from simulator.twin import Twin, World
+
+
+def seed_history(store: Store, world: World, days: int) -> None:
+    """Give the store the occupancy of the days before the run."""
+    if days:
+        first_s = world.start_s - days * DAY_S
+        people = record(world.occupants(), first_s, days * DAY_S // world.site.step_s)
+        origin = Origin.IMPORTED if world.recording else Origin.SIMULATED
+        seed_counts(store, world.site, first_s, people, origin)
+
+
+def run_loop(
+    twin: Twin, controller: Controller, steps: int, after_plan: Callable[[], None] = lambda: None
+) -> None:
+    for _ in range(steps):
+        for message in twin.step(twin.now_s):
+            controller.receive(message, twin.now_s)
+        for message in controller.step(twin.now_s):
+            twin.receive(message)
+        after_plan()
+        for message in twin.step(twin.now_s + twin.site.step_s):
+            controller.receive(message, twin.now_s)
