@@ -89,7 +89,9 @@ def read_weather(path: Path | None = None) -> WeatherYear:
         raise InputError(f"{path}: line 1: latitude, longitude and time zone {place} are no place")
     values = values[~((values.index.month == 2) & (values.index.day == 29))] if is_epw else values
     if len(values) != _YEAR_H:
-        raise InputError(f"{path}: has {len(values)} rows of weather; a year of {_YEAR_H} is needed")
+        raise InputError(
+            f"{path}: has {len(values)} rows of weather; a year of {_YEAR_H} is needed"
+        )
     name = str(meta.get("city") or meta.get("Name")).strip('" ').title()
     return WeatherYear(name, *place, _without_holes(values, path))
 

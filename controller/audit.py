@@ -58,7 +58,11 @@ class Audit:
         self._pending: dict[float, tuple[float, dict[str, Floats]]] = {}
 
     def enter(self, start_s: float, plan: Plan, uncounted: Bools) -> None:
-        pending = {"below_k": plan.room_below_k, "above_k": plan.room_above_k, "skip": 1.0 * uncounted}
+        pending = {
+            "below_k": plan.room_below_k,
+            "above_k": plan.room_above_k,
+            "skip": 1.0 * uncounted,
+        }
         self._pending[start_s] = plan.certificate.risk_bound, pending
         self._record(start_s, plan.certificate.risk_bound, pending, None)
 
@@ -72,7 +76,9 @@ class Audit:
             people = np.where(pending["skip"] > 0, 0.0, grid.following(start_s))
             breach_k = None
             if start_s < now_s and not np.isnan(people).any():
-                effects_k = self._predictor.effects_k(people[None] * self._site.gain_per_person_w_m2)
+                effects_k = self._predictor.effects_k(
+                    people[None] * self._site.gain_per_person_w_m2
+                )
                 breach_k = float(breaches(effects_k, pending["below_k"], pending["above_k"])[0])
                 self._count(start_s, breach_k > 0)
             self._record(start_s, bound, None, breach_k)

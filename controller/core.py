@@ -68,7 +68,9 @@ class Controller:
         readings = dict.fromkeys([*self.inbox.points_on, self.weather_topic, self.price_topic], 1)
         return readings | dict.fromkeys(self.operator.subscriptions, 0)
 
-    def receive(self, message: Message, now_s: float | None, *, between_ticks: bool = False) -> None:
+    def receive(
+        self, message: Message, now_s: float | None, *, between_ticks: bool = False
+    ) -> None:
         """Never raises for a bad payload. Under a bus clock `now_s` is the last tick, if any."""
         try:
             if message.topic in self.inbox.points_on:
@@ -170,7 +172,9 @@ class Controller:
         """Withdraw `certified` where something the theorem assumes is known to be untrue."""
         ids = np.array(self.site.zone_ids)
         has_sensor = np.array([zone.occupancy_sensor != "none" for zone in self.site.zones])
-        uncounted = np.zeros_like(alive) if draw.scenarios.uncounted is None else draw.scenarios.uncounted
+        uncounted = (
+            np.zeros_like(alive) if draw.scenarios.uncounted is None else draw.scenarios.uncounted
+        )
         doubts = [
             f"{what} {', '.join(ids[zones])}"
             for what, zones in (
@@ -190,15 +194,19 @@ class Controller:
             plan.certificate, certified=plan.certificate.certified and not doubts, reason=reason
         )
 
-    def status(self, now_s: float) -> Status:
+    def status(self, now_s: float | None) -> Status:
+        """Before a bus clock's first tick there is no time, and so no word on the points."""
         modes = self.commands.modes if self.commands else {}
         zones = zip(
-            self.site.zone_ids, self.operator.enabled, self.observer.model_error.rms_k(), strict=True
+            self.site.zone_ids,
+            self.operator.enabled,
+            self.observer.model_error.rms_k(),
+            strict=True,
         )
         status = Status(
             state="online",
             store=self.journal.store.id,
-            time=at(now_s),
+            time=at(now_s) if now_s else None,
             last_good_cycle=at(self._last_good[0]) if self._last_good else None,
             mode=self.decision.mode if self.decision else None,
             enabled=self.operator.site_enabled,
@@ -210,12 +218,13 @@ class Controller:
                 zone: ZoneStatus(
                     mode=modes.get(zone),
                     enabled=bool(enabled),
-                    override_until=(until_s := self._overridden_until_s(zone, now_s)) and at(until_s),
+                    override_until=(until_s := self._overridden_until_s(zone, now_s or 0))
+                    and at(until_s),
                     prediction_error_k=error_k and round(error_k, 3),
                 )
                 for zone, enabled, error_k in zones
             },
-            points=self.inbox.status(now_s),
+            points=self.inbox.status(now_s) if now_s else {},
         )
         alarms = list(alarms_for(self.site, status, self.decision))
         alarms += [store_alarm(self.journal.fault)] if self.journal.fault else []

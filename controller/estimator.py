@@ -44,7 +44,9 @@ class Estimator:
         model, zones = self._model, self._model.zones
         air_c = np.full(zones, self._target_c)
         settled_c = model.settled_state_c(air_c, outdoor_c)
-        shifted_c = [model.settled_state_c(air_c + d, outdoor_c) for d in _UNKNOWN_ROOM_K * np.eye(zones)]
+        shifted_c = [
+            model.settled_state_c(air_c + d, outdoor_c) for d in _UNKNOWN_ROOM_K * np.eye(zones)
+        ]
         shifted_c.append(model.settled_state_c(air_c, outdoor_c + _UNKNOWN_OUTDOOR_K))
         modes_k = np.array(shifted_c) - settled_c
         self.mean = np.concatenate([settled_c, np.zeros(zones)])

@@ -72,7 +72,9 @@ class Observer:
     def _predict(self, start_s: float) -> Floats:
         """Returns the air temperatures under the weather planned for; NaN where they test nothing."""
         site, zone_ids = self._site, self._site.zone_ids
-        read = np.array([[self._mean(z, name, start_s) for name in READBACK_FIELDS] for z in zone_ids])
+        read = np.array(
+            [[self._mean(z, name, start_s) for name in READBACK_FIELDS] for z in zone_ids]
+        )
         assumed = np.isnan(read) & (np.isnan(self._sent) | ~self._sent_is_exact[:, None])
         unknown_w_m2 = (self._limits * assumed)[:, [HEATING, COOLING]].max(axis=1)
         self.last_inputs = inputs = np.nan_to_num(np.where(np.isnan(read), self._sent, read))
@@ -92,7 +94,9 @@ class Observer:
             gains_w_m2 + estimator.gains_w_m2,
         )[: self._model.zones]
         doubt_w_m2 = np.hypot(_UNKNOWN_INPUT_SHARE * unknown_w_m2, people_doubt_w_m2)
-        estimator.predict(weather.outdoor_c[0], weather.facade_w_m2[0], inputs, gains_w_m2, doubt_w_m2)
+        estimator.predict(
+            weather.outdoor_c[0], weather.facade_w_m2[0], inputs, gains_w_m2, doubt_w_m2
+        )
         tracked = self._used_s >= start_s - site.step_s
         return np.where(tracked & (unknown_w_m2 == 0), predicted_c, np.nan)
 

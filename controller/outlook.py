@@ -80,7 +80,9 @@ class WeatherOutlook:
         known_s = self.forecast.times_s
         values = np.interp(times_s, known_s, getattr(self.forecast, name), np.nan, np.nan)
         gaps_s = np.diff(known_s, prepend=known_s[0], append=known_s[-1])
-        return np.where(gaps_s[np.searchsorted(known_s, times_s)] > MAX_FORECAST_GAP_S, np.nan, values)
+        return np.where(
+            gaps_s[np.searchsorted(known_s, times_s)] > MAX_FORECAST_GAP_S, np.nan, values
+        )
 
     def _expected(self, start_s: float, steps: int) -> tuple[Sky, str]:
         times_s = start_s + (np.arange(steps) + 0.5) * self._site.step_s
@@ -105,7 +107,9 @@ class WeatherOutlook:
         course_k = np.nan_to_num(np.diff(yesterday_c)).cumsum()
         if not known.any():
             return now_c + course_k
-        offsets_c = np.interp(np.arange(steps), np.flatnonzero(known), (outdoor_c - course_k)[known])
+        offsets_c = np.interp(
+            np.arange(steps), np.flatnonzero(known), (outdoor_c - course_k)[known]
+        )
         return np.asarray(offsets_c + course_k)
 
     def _clearness(self, start_s: float, forecast_w_m2: Floats, clear_w_m2: Floats) -> float:

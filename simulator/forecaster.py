@@ -13,7 +13,11 @@ _ERROR_SHARE_AT_ISSUE = 0.3
 
 
 def forecast(
-    surroundings: Surroundings, now_s: float, seed: int, bias_k: float = 0.0, sun_factor: float = 1.0
+    surroundings: Surroundings,
+    now_s: float,
+    seed: int,
+    bias_k: float = 0.0,
+    sun_factor: float = 1.0,
 ) -> WeatherForecast:
     site = surroundings.site
     span_s = site.planning.horizon_steps * site.step_s + 2 * ISSUE_PERIOD_S

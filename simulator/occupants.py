@@ -139,5 +139,7 @@ def record(occupants: Occupants, first_s: float, steps: int) -> Floats:
     env.run(first_s + steps * step_s + 1)
     times_s, counted, people = (np.array(column) for column in zip(*changes, strict=True))
     hold_s = np.where(counted, (steps + 1) * step_s, 0.0)
-    zones = [Held(times_s, column, hold_s).step_means(first_s, steps, step_s) for column in people.T]
+    zones = [
+        Held(times_s, column, hold_s).step_means(first_s, steps, step_s) for column in people.T
+    ]
     return np.column_stack(zones)

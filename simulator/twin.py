@@ -71,7 +71,7 @@ class Twin:
         self.actuators = Actuators(self.site)
         self.rig = Rig(self.site, external)
         self.now_s = world.start_s
-        self._on_step = on_step
+        self.on_step = on_step
         self._surroundings = Surroundings(self.site, world.weather)
         self._noise = np.random.default_rng([world.seed, 1])
         self._faults = Injector(self.site, world.faults, world.start_s, self._noise.spawn(1)[0])
@@ -165,7 +165,9 @@ class Twin:
             since = at(now_s - len(self._since_sample) * self.site.twin.plant_step_s)
             means = np.mean(self._since_sample, axis=0).round(4)
             for zone, (blind, heat, cool) in zip(self.site.zone_ids, means, strict=True):
-                done = Readback(time=since, blind_closed=blind, heating_w_m2=heat, cooling_w_m2=cool)
+                done = Readback(
+                    time=since, blind_closed=blind, heating_w_m2=heat, cooling_w_m2=cool
+                )
                 self._outbox.append(Message.of(self.topics.readback(zone), done))
             self._since_sample.clear()
 
@@ -182,9 +184,14 @@ class Twin:
         noise = self._noise.standard_normal(len(self.site.zones) + 2)
         air_c = self.plant.air_c + self.site.twin.temperature_noise_k * noise[2:]
         values = []
-        for zone, temperature_c, count in zip(self.site.zones, air_c, self._people(now_s), strict=True):
+        for zone, temperature_c, count in zip(
+            self.site.zones, air_c, self._people(now_s), strict=True
+        ):
             seen = {"count": count, "presence": float(count > 0), "none": np.nan}
-            values += [temperature_c, seen[zone.occupancy_sensor] if self._occupants.counted else np.nan]
+            values += [
+                temperature_c,
+                seen[zone.occupancy_sensor] if self._occupants.counted else np.nan,
+            ]
         conditions = self._surroundings.during(now_s)
         values.append(conditions.outdoor_c + _OUTDOOR_NOISE_K * noise[0])
         values.append(conditions.ghi_w_m2 * (1 + _IRRADIANCE_NOISE * noise[1]))
@@ -195,6 +202,6 @@ class Twin:
             last = self._surroundings.during(now_s - self.site.twin.plant_step_s)
             site_wide = map(np.array, (now_s, last.outdoor_c, self.plant.stored_heat_j))
             means = np.mean(self._since_step, axis=0)
-            self._on_step(Trace(*site_wide, self.plant.air_c, last.lower_c, last.upper_c, *means))
+            self.on_step(Trace(*site_wide, self.plant.air_c, last.lower_c, last.upper_c, *means))
             self._since_step.clear()
         self._outbox.append(Message.of(self.topics.clock, Clock(time=at(now_s))))

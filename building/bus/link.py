@@ -9,7 +9,7 @@ import socket
 import ssl
 import threading
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import paho.mqtt.client as mqtt
@@ -73,18 +73,25 @@ class Link:
     def connected(self) -> bool:
         return self._usable.is_set()
 
-    def open(self, stop: threading.Event | None = None) -> None:
+    def open(
+        self,
+        stop: threading.Event | None = None,
+        *,
+        waiting: Callable[[], None] = lambda: None,
+        quiet: bool = False,
+    ) -> None:
         """Connect. Given `stop`, wait for an absent broker until it is set; else raise InputError.
 
         A refused password or certificate always raises, since waiting would not mend it.
         """
-        warned = False
+        warned = quiet
         while absent := self._first_connection(stop):
             if stop is None:
                 raise InputError(f"cannot reach the broker at {self.broker}: {absent}")
             if not warned:
                 log.warning("waiting for the broker at %s: %s", self.broker, absent)
             warned = True
+            waiting()
             if stop.wait(0.25):
                 return
         self._client.loop_start()

@@ -24,7 +24,9 @@ class HistoryReport(Payload):
     days_needed: int | None = Field(None, description="Further days before ε can be certified")
     simulated: bool = False
     conditioned_on: list[str] = Field(default_factory=list)
-    support_days: list[str] = Field(default_factory=list, description="The days that shape the plan")
+    support_days: list[str] = Field(
+        default_factory=list, description="The days that shape the plan"
+    )
 
 
 class ZoneStep(Payload):

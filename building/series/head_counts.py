@@ -34,9 +34,11 @@ class HeadCounts:
         return Held(wall_s[forward], self.held.values[forward], hold_s[forward])
 
 
-def read_head_counts(path: Path, options: SeriesOptions | None = None) -> HeadCounts:
+def read_head_counts(
+    path: Path, options: SeriesOptions | None = None, prefer: str = ""
+) -> HeadCounts:
     options = options or SeriesOptions()
-    series = read_series(path, options)
+    series = read_series(path, options, prefer)
     if series.unit in ("°C", "°F", "%", "W", "kW", "W/m²"):
         raise InputError(
             f"{path}: {series.name!r} is in {series.unit}, not a head count; see --value-column"

@@ -102,7 +102,9 @@ class SeriesFile:
         times_s = stamping.to_instants(stamps, zone, self._options.repeated_hour, place)
         keep, skipped = _rows_to_keep(times_s, stamps.wall_s, values.numbers, cells)
         if not np.isfinite(values.numbers[keep]).any():
-            raise InputError(f"{place(0)}: {name!r} has no readable value; the first is {cells[0]!r}")
+            raise InputError(
+                f"{place(0)}: {name!r} has no readable value; the first is {cells[0]!r}"
+            )
         order = np.flatnonzero(keep)[np.argsort(times_s[keep])]
         times_s = times_s[order]
         heading = table.headings[column]
@@ -137,7 +139,9 @@ class SeriesFile:
         heading, cells = table.headings[columns[0]], table.cells(columns[0])
         if len(columns) == 2:
             days = (cell.removesuffix("T00:00:00") for cell in cells)
-            cells = [f"{d} {t}" if t else "" for d, t in zip(days, table.cells(columns[1]), strict=True)]
+            cells = [
+                f"{d} {t}" if t else "" for d, t in zip(days, table.cells(columns[1]), strict=True)
+            ]
         if table.mostly(columns[0], stamping.looks_like_stamp):
             stamps = stamping.parse_stamps(cells, options.date_order, table.place)
         elif table.mostly(columns[0], is_value):
@@ -159,13 +163,17 @@ class SeriesFile:
         return stamps
 
 
-def read_series(path: Path, options: SeriesOptions | None = None) -> Series:
+def read_series(path: Path, options: SeriesOptions | None = None, prefer: str = "") -> Series:
+    """`prefer` names the series to take, if the file has it and the options name none."""
     options = options or SeriesOptions()
-    return SeriesFile(path, options).series(options.value_column)
+    file = SeriesFile(path, options)
+    return file.series(options.value_column or (prefer if prefer in file.names else None))
 
 
 def _numbers_the_rows(table: Table, column: int) -> bool:
-    if not re.fullmatch(r"column \d+|unnamed.*|index|id|no\.?|row|#", table.headings[column].lower()):
+    if not re.fullmatch(
+        r"column \d+|unnamed.*|index|id|no\.?|row|#", table.headings[column].lower()
+    ):
         return False
     cells = table.cells(column)[:50]
     counts = any(cells == [str(n + first) for n in range(len(cells))] for first in (0, 1))
@@ -185,6 +193,8 @@ def _rows_to_keep(
         for row in np.flatnonzero(keep & np.isnan(values))
     )
     skipped["unreadable time"] = int(np.isnan(wall_s).sum())
-    skipped["local time that does not exist"] = len(times_s) - len(timed) - skipped["unreadable time"]
+    skipped["local time that does not exist"] = (
+        len(times_s) - len(timed) - skipped["unreadable time"]
+    )
     skipped["repeated time"] = len(timed) - int(keep.sum())
     return keep, dict(+skipped)

@@ -131,7 +131,9 @@ def _is_heading(cells: list[str], width: int) -> bool:
     return (
         len(cells) >= min(width, max(2, width - 2))
         and bool(filled)
-        and not any(looks_like_stamp(cell) or cell.replace(".", "").isdigit() for cell in filled[:2])
+        and not any(
+            looks_like_stamp(cell) or cell.replace(".", "").isdigit() for cell in filled[:2]
+        )
     )
 
 

@@ -60,7 +60,9 @@ def parse_values(
     mark = decimal or _decimal_mark(digits, separator, lambda text: place(texts.index(text)))
     number_of = {text: _to_float(written, mark) for text, written in digits.items()}
     numbers = np.array([number_of.get(text, STATE_WORDS.get(text, np.nan)) for text in texts])
-    units = {_UNITS.get(match[2].replace(" ", "")) for match in matches.values() if match and match[2]}
+    units = {
+        _UNITS.get(match[2].replace(" ", "")) for match in matches.values() if match and match[2]
+    }
     if len(units := units - {None}) > 1:
         raise InputError(f"{place(0)}: the column mixes the units {sorted(map(str, units))}")
     return Values(numbers, units.pop() if units else None, is_state=not digits)

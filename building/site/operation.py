@@ -118,7 +118,9 @@ class Estimation(Section):
     sensor_noise_k: Positive = 0.08
     gain_noise_w_m2: Positive = 2.0
     gain_drift_w_m2: NonNegative = 0.2
-    refit_error_k: Positive = Field(0.3, description="RMS error one step ahead that raises an alarm")
+    refit_error_k: Positive = Field(
+        0.3, description="RMS error one step ahead that raises an alarm"
+    )
 
 
 class History(Section):

@@ -51,8 +51,8 @@ class OccupancyGrid:
         wanted = (days_ago > 0) & (days_ago <= site.history.max_age_days)
         starts = starts[first][wanted & (days_ago % stride_days == 0)]
 
-        people = self.people[starts[:, None] + np.arange(steps)]
-        whole = ~np.isnan(people.sum(axis=1))
+        people = self.people.take(starts[:, None] + np.arange(steps), axis=0)
+        whole = ~np.isnan(np.ones(steps) @ people)
         # A zone with far less history than the rest would take their windows down with it.
         uncounted = 2 * whole.sum(axis=0) < whole.sum(axis=0).max()
         uncounted |= [zone.occupancy_sensor == "none" for zone in site.zones]

@@ -3,9 +3,11 @@
 import logging
 import sqlite3
 from collections import defaultdict, deque
+from pathlib import Path
 from typing import Any
 
 from building.clock import DAY_S
+from building.errors import InputError
 from building.site import Site
 from controller.history.store import Origin, Store, to_json
 from controller.io.inbox import Accepted
@@ -13,7 +15,23 @@ from controller.io.inbox import Accepted
 log = logging.getLogger(__name__)
 
 MAX_BACKLOG = 100_000
+_BUSY_WAIT_S = 0.2
 _PRUNE_AT_MOST_S = 3 * DAY_S
+
+
+def open_for_daemon(directory: Path) -> Store:
+    """The store, or one in memory if the disk is too full to open it."""
+    try:
+        return Store(directory, wait_s=_BUSY_WAIT_S)
+    except InputError as error:
+        code = getattr(error.__cause__, "sqlite_errorcode", 0) & 0xFF
+        if code not in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR):
+            raise
+        log.error("%s; controlling without history until a restart", error)
+        store = Store(None)
+        store.unusable = str(error.__cause__)
+        store.db.execute("PRAGMA query_only = ON")  # so that it cannot fill the memory too
+        return store
 
 
 class Journal:
@@ -49,7 +67,7 @@ class Journal:
         except sqlite3.Error as error:
             if self.fault is None:
                 log.error("cannot write to the store: %s; control goes on", error)
-            self.fault = str(error)
+            self.fault = self.store.unusable or str(error)
             return False
         if self.fault:
             log.info("the store can be written again")
@@ -77,7 +95,9 @@ class Journal:
         """
         history = self._site.history
         for point in self.store.point_names():
-            days = history.max_age_days if point.endswith("/occupancy") else history.keep_sensor_days
+            days = (
+                history.max_age_days if point.endswith("/occupancy") else history.keep_sensor_days
+            )
             expired = self.store.rows(point, last_s=now_s - days * DAY_S)
             oldest_s = next((row[0] for row in expired if row[3] == Origin.LIVE), None)
             expired.close()

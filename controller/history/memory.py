@@ -43,7 +43,9 @@ class Memory:
         revisited_s = boundary_s - _REVISITED_STEPS * step_s
         if not (in_step and self.grid.index(boundary_s) < len(self.grid.people)):
             span_s = (self._site.history.max_age_days + 1) * DAY_S
-            self.grid = OccupancyGrid(self._site, boundary_s - span_s, (span_s + _SPARE_S) // step_s)
+            self.grid = OccupancyGrid(
+                self._site, boundary_s - span_s, (span_s + _SPARE_S) // step_s
+            )
             self._changed_from_s = -np.inf
         try:
             self._read_store(boundary_s, revisited_s, recall=not in_step)

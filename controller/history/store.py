@@ -52,6 +52,7 @@ class Store:
     def __init__(self, directory: Path | None, *, create: bool = True, wait_s: float = 30) -> None:
         """Without a directory the store lives in memory."""
         self.path = directory and directory / FILE_NAME
+        self.unusable: str | None = None  # why this store stands in for the real one
         if self.path and not create and not self.path.is_file():
             raise InputError(f"{directory}: holds no store; --state is the controller's directory")
         try:
@@ -155,8 +156,14 @@ class Store:
 
     def backup(self, target: Path) -> None:
         """A consistent copy, made while others go on writing."""
-        with closing(sqlite3.connect(target)) as copy:
-            self.db.backup(copy)
+        partial = target.with_suffix(".partial")
+        try:
+            with closing(sqlite3.connect(partial)) as copy:
+                self.db.backup(copy)
+        except sqlite3.Error as error:
+            partial.unlink(missing_ok=True)
+            raise InputError(f"{target}: the copy failed: {error}") from error
+        partial.replace(target)
 
 
 def to_json(value: Any) -> str:

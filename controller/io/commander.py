@@ -98,7 +98,10 @@ class Commander:
         return [m for device in self.devices if (m := device.release(rfc3339(now_s)))]
 
     def dump(self) -> dict[str, Any]:
-        return {"seq": self._seq, "devices": {device.name: device.dump() for device in self.devices}}
+        return {
+            "seq": self._seq,
+            "devices": {device.name: device.dump() for device in self.devices},
+        }
 
     def restore(self, saved: dict[str, Any]) -> None:
         self._seq = saved["seq"]

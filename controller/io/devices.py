@@ -70,7 +70,12 @@ class Device:
 
     def _was_set_by_hand(self, echo: float | None) -> bool:
         """The echo of a temperature has moved, and not to anything we sent."""
-        if echo is None or self._sent is None or self._echo_at_write is None or self.kind is not None:
+        if (
+            echo is None
+            or self._sent is None
+            or self._echo_at_write is None
+            or self.kind is not None
+        ):
             return False
         tolerance = max(self.output.step or 0, _ECHO_TOLERANCE_K / self.scale.gain)
         ours = [sent for sent in (self._sent, self._sent_before_step) if sent is not None]
@@ -92,7 +97,19 @@ class Device:
         return Message(self.output.topic, payload.replace(PLACEHOLDER, text).encode())
 
     def dump(self) -> list[Any]:
-        return [self._sent, self._sent_before_step, self._step_s, self._echo_at_write, self.manual_until_s]
+        return [
+            self._sent,
+            self._sent_before_step,
+            self._step_s,
+            self._echo_at_write,
+            self.manual_until_s,
+        ]
 
     def restore(self, saved: list[Any]) -> None:
-        self._sent, self._sent_before_step, self._step_s, self._echo_at_write, self.manual_until_s = saved
+        (
+            self._sent,
+            self._sent_before_step,
+            self._step_s,
+            self._echo_at_write,
+            self.manual_until_s,
+        ) = saved

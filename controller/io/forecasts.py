@@ -25,9 +25,17 @@ def read_weather_forecast(content: Any, location: Location) -> Sky:
             content = {"series": _from_open_meteo(content)}
         except PayloadError:
             raise
-        except (KeyError, TypeError, ValueError, OverflowError, StopIteration, AttributeError) as error:
+        except (
+            KeyError,
+            TypeError,
+            ValueError,
+            OverflowError,
+            StopIteration,
+            AttributeError,
+        ) as error:
             raise PayloadError(
-                "malformed", f"Open-Meteo reply without usable time and temperature_2m: {error!r:.80}"
+                "malformed",
+                f"Open-Meteo reply without usable time and temperature_2m: {error!r:.80}",
             ) from None
     entries = {entry.time.timestamp(): entry for entry in validate(WeatherForecast, content).series}
     rows = [(t, e.temperature_c, e.ghi_w_m2, e.dni_w_m2, e.dhi_w_m2) for t, e in entries.items()]

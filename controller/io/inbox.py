@@ -78,7 +78,9 @@ class Inbox:
                 silent = f"silent for over {point.max_age_s / 60:g} min" if last else "never heard"
                 fault = f"{silent}; last rejected: {fault}" if fault else silent
             if last or point.required or name in self._faults:
-                value, age_s = (last[1], max(0.0, now_s - last[0])) if last else (None, None)
+                value, age_s = (
+                    (last[1], round(max(0.0, now_s - last[0]), 1)) if last else (None, None)
+                )
                 found[name] = PointStatus(value=value, age_s=age_s, fault=fault)
         return found
 

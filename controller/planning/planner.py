@@ -149,8 +149,9 @@ class _Attempt:
             self._epsilon,
             self._beta,
         )
-        self._wanted = "calibrated", len(gains), margin.envelope
-        solution = self._program.solve_within(margin.envelope)
+        envelope = Envelope(margin.envelope.low.clip(0), margin.envelope.high)  # people never cool
+        self._wanted = "calibrated", len(gains), envelope
+        solution = self._program.solve_within(envelope)
         reason = (
             f"a margin shaped on {len(fitting)} scenarios covers all but {margin.discarded} "
             f"of {len(gains)} others"

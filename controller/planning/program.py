@@ -15,6 +15,7 @@ from controller.scenario.extremes import Envelope
 # A relaxed plan may miss the least violation by this much, which leaves the objective some say.
 RELAXED_ALLOWANCE_K = 0.02
 _RELAXED_EFFORT_WEIGHT = 1e-3
+MAX_VARIABLES_WHOLE = 500  # above this, solving zone by zone is faster
 
 
 @dataclass(frozen=True)
@@ -74,9 +75,10 @@ class ComfortProgram:
 
 
 def _zone_groups(predictor: Predictor) -> tuple[Ints, Ints] | tuple[None, None]:
-    """Each variable's and row's zone, if every zone has actuators and shares none."""
+    """Each variable's and row's zone, for a large site whose zones all have their own actuators."""
     served = [actuator.zone_indices for actuator in predictor.actuators]
-    if predictor.zones == 1 or set(served) != {(zone,) for zone in range(predictor.zones)}:
+    separable = set(served) == {(zone,) for zone in range(predictor.zones)}
+    if predictor.variables <= MAX_VARIABLES_WHOLE or predictor.zones == 1 or not separable:
         return None, None
     steps = predictor.steps
     return np.tile(np.ravel(served), steps), np.tile(np.arange(predictor.zones), steps)

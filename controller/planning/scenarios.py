@@ -31,7 +31,9 @@ class ScenarioProgram:
         site = predictor.site
         self._predictor, self._scenarios = predictor, scenarios
         prior_w_m2 = site.usual_max_people * site.gain_per_person_w_m2
-        uncounted = np.zeros(predictor.zones) if scenarios.uncounted is None else scenarios.uncounted
+        uncounted = (
+            np.zeros(predictor.zones) if scenarios.uncounted is None else scenarios.uncounted
+        )
         self.uncounted_k = predictor.steady_effect_k(prior_w_m2 * uncounted)
         self._prior_k = predictor.steady_effect_k(prior_w_m2) - self.uncounted_k
 

@@ -17,8 +17,6 @@ from controller.planning.qp import (
     solve_with_osqp,
 )
 
-# Above this, asking whether neighbours could rescue a block takes longer than it is worth.
-MAX_VARIABLES_TO_CONFIRM = 1000
 _SLACK = 1e-9
 
 
@@ -55,19 +53,10 @@ class CheckedSolver:
 
     def _attempts(self) -> Iterator[Callable[[Floats, Floats], Optimum]]:
         if self._blocks:
-            yield self._solve_by_blocks
+            yield self._blocks.solve
             self._blocks = None  # they failed once, and would be slow to fail again
         yield lambda lower, upper: self._whole.solve(self._qp.linear, lower, upper)
         yield lambda lower, upper: solve_with_osqp(self._qp, lower, upper)
-
-    def _solve_by_blocks(self, lower: Floats, upper: Floats) -> Optimum:
-        assert self._blocks
-        try:
-            return self._blocks.solve(lower, upper)
-        except InfeasibleError:
-            if len(self._qp.linear) > MAX_VARIABLES_TO_CONFIRM:
-                raise
-            raise SolveError("a block is infeasible by itself") from None
 
     @cached_property
     def _whole(self) -> ActiveSetSolver:

@@ -20,7 +20,7 @@ MAX_FITTING = 60
 TAIL_SHARE = 0.2
 _SMOOTHING_STEPS = 9
 # A row that never varied would turn its first surprise into an enormous margin everywhere.
-_FLOOR_SHARE = 0.25
+_FLOOR_SHARE = 0.5
 _FLOOR = 1e-3
 
 

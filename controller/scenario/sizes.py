@@ -42,7 +42,9 @@ def stage_size(stage: int, variables: int, epsilon: float, beta: float) -> int:
     floor = standard_size(max(stage, 1), epsilon, beta)
     log_budget = _log_stage_beta(stage, floor, variables, epsilon, beta)
     log_safe = math.log1p(-epsilon)
-    return _first(lambda n: bool(log_choose(n, stage) + (n - stage) * log_safe <= log_budget), floor)
+    return _first(
+        lambda n: bool(log_choose(n, stage) + (n - stage) * log_safe <= log_budget), floor
+    )
 
 
 @lru_cache(maxsize=8192)

@@ -1,0 +1,188 @@
+"""The daemon: the controller's core between a broker, a clock and a store."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from typing import Literal
+
+from building.bus.address import Broker
+from building.bus.link import Link
+from building.bus.messages import Heartbeat, at
+from building.bus.payloads import PayloadError
+from building.bus.reports import Status
+from building.bus.topics import Message
+from controller.core import Controller
+from controller.exclusive import Claim
+from controller.io import home_assistant
+from controller.pacing import BusPacer, WallPacer
+from controller.recording import Recorder
+from controller.watchdog import notify
+
+log = logging.getLogger(__name__)
+
+HEARTBEAT_S = 10.0
+STATUS_S = 60.0
+_POLL_S = 0.05
+_STATUS_PAUSE_S = 0.5
+_STORE_PATIENCE_S = 5.0
+_STORE_RETRY_S = 1.0
+
+
+class ControllerService:
+    def __init__(
+        self,
+        controller: Controller,
+        broker: Broker,
+        clock: Literal["wall", "bus"],
+        stop: threading.Event,
+        recorder: Recorder | None = None,
+    ) -> None:
+        self.controller, self._stop, self._recorder = controller, stop, recorder
+        self.on_status: Callable[[Status], None] = lambda status: None
+        site, topics, store_id = controller.site, controller.topics, controller.journal.store.id
+        self.pacer = BusPacer(controller, self._tick) if clock == "bus" else WallPacer(controller)
+        self._claim = Claim(site.name, store_id)
+        self._offline = Message(topics.status, b'{"state":"offline"}', retain=True)
+        self._birth_topic = home_assistant.birth_topic(site)
+        # At QoS 0 the broker does not save up ticks for steps that are over.
+        own = [topics.status, topics.ping, self._birth_topic, clock == "bus" and topics.clock]
+        subscriptions = controller.subscriptions | dict.fromkeys(filter(None, own), 0)
+        session_id = f"zonewise-{store_id}"
+        self.link = Link(broker, subscriptions, session_id=session_id, will=self._offline)
+
+        self._started_s = time.time()
+        self._answer: list[Message] = []
+        self._plan_seconds: float | None = None
+        self._greeted_session = 0
+        self._status_at_s = self._heartbeat_at_s = self._watchdog_at_s = self._flush_at_s = 0.0
+        self._status_sent_s = self._stored_s = time.monotonic()
+        self._beats = self._rejected_reported = self._dropped_counted = 0
+
+    def run(self) -> None:
+        notify("READY=1")
+        self.link.open(self._stop, waiting=self._pat_watchdog)
+        try:
+            while not self._stop.is_set():
+                self._turn()
+        finally:
+            notify("STOPPING=1")
+            farewell = []
+            if self._claim.held:
+                released = self.controller.commander.release(self.pacer.now_s or time.time())
+                farewell = [*released, self._offline]
+            if self.controller.flush():
+                self.link.acknowledge()
+            self.link.close(self.link.publish(farewell, qos=1))
+            if self._recorder:
+                self._recorder.flush()
+
+    def _turn(self) -> None:
+        for message in self.link.receive(_POLL_S):
+            self._take(message)
+        elapsed_s = time.monotonic()
+        self._store_and_acknowledge(elapsed_s)
+        self._pat_watchdog()
+        if not self._claim.settled(elapsed_s):
+            return
+        if self._greeted_session != self.link.sessions:
+            self._greeted_session = self.link.sessions
+            self._greet()
+        if (now_s := self.pacer.due(elapsed_s)) is not None:
+            self._plan(now_s)
+        elif isinstance(self.pacer, BusPacer) and self.pacer.repeated:
+            self.pacer.repeated = False
+            self._send_answer()
+        self._report(time.monotonic())
+
+    def _take(self, message: Message) -> None:
+        topics, elapsed_s = self.controller.topics, time.monotonic()
+        if message.topic == topics.status:
+            if self._claim.notice(message, elapsed_s, self._started_s):
+                self.link.publish([Message(topics.ping, self._claim.instance.encode())])
+        elif message.topic == topics.ping:
+            self._status_soon()
+        elif message.topic == self._birth_topic:
+            if message.payload == b"online" and self._claim.held:
+                self._greet()
+        else:
+            if self._recorder:
+                self._recorder.received(message, self.pacer.now_s, self.pacer.between_ticks)
+            self.controller.receive(
+                message, self.pacer.now_s, between_ticks=self.pacer.between_ticks
+            )
+            try:
+                self.pacer.notice(message, elapsed_s)
+            except PayloadError as error:
+                self.controller.rejections.add(message.topic, error)
+            if message.topic in self.controller.operator.subscriptions:
+                self._status_soon()
+
+    def _tick(self, now_s: float) -> None:
+        if self._recorder:
+            self._recorder.ticked(now_s)
+        self.controller.inbox.tick(now_s)
+
+    def _store_and_acknowledge(self, elapsed_s: float) -> None:
+        """Readings are acknowledged once stored, or once waiting would starve us of new ones."""
+        if elapsed_s < self._flush_at_s:
+            self.controller.memory.absorb()
+        elif self.controller.flush():
+            self._stored_s = elapsed_s
+        else:
+            self._flush_at_s = elapsed_s + _STORE_RETRY_S
+        if not 0 < elapsed_s - self._stored_s < _STORE_PATIENCE_S:
+            self.link.acknowledge()
+
+    def _plan(self, now_s: float) -> None:
+        started = time.perf_counter()
+        self._answer = self.controller.step(now_s)
+        self._plan_seconds = round(time.perf_counter() - started, 4)
+        if self._recorder:
+            self._recorder.stepped(now_s, self._answer[:-1])
+        self._send_answer()
+        self._status_at_s = self._heartbeat_at_s = 0.0
+
+    def _in_force(self) -> bool:
+        commands, now_s = self.controller.commands, self.pacer.now_s
+        return bool(commands and now_s and now_s < commands.valid_until_s)
+
+    def _send_answer(self) -> None:
+        if self._in_force():
+            self.link.publish(self._answer)
+
+    def _greet(self) -> None:
+        self.link.publish(home_assistant.discovery(self.controller.site))
+        self._send_answer()
+        self._status_at_s = 0.0
+
+    def _status_soon(self) -> None:
+        self._status_at_s = min(self._status_at_s, self._status_sent_s + _STATUS_PAUSE_S)
+
+    def _report(self, elapsed_s: float) -> None:
+        controller = self.controller
+        if overflow := self.link.dropped - self._dropped_counted:
+            self._dropped_counted += overflow
+            controller.rejections.by_kind["too_fast"] += overflow
+        if controller.rejections.total != self._rejected_reported:
+            self._status_soon()
+        if elapsed_s >= self._status_at_s:
+            self._status_at_s, self._status_sent_s = elapsed_s + STATUS_S, elapsed_s
+            self._rejected_reported = controller.rejections.total
+            ours = {"instance": self._claim.instance, "started": at(self._started_s)}
+            status = controller.status(self.pacer.now_s).model_copy(
+                update=ours | {"plan_seconds": self._plan_seconds}
+            )
+            self.link.publish([Message.of(controller.topics.status, status, retain=True)])
+            self.on_status(status)
+        if elapsed_s >= self._heartbeat_at_s and controller.commands and self._in_force():
+            self._heartbeat_at_s = elapsed_s + HEARTBEAT_S
+            if zones := controller.commands.commanded:
+                self._beats += 1
+                beat = Heartbeat(count=self._beats, zones=zones)
+                self.link.publish([Message.of(controller.topics.heartbeat, beat)])
+
+    def _pat_watchdog(self) -> None:
+        if time.monotonic() >= self._watchdog_at_s:
+            self._watchdog_at_s = time.monotonic() + 1
+            notify("WATCHDOG=1")

@@ -1,0 +1,37 @@
+"""The command line. Commands import what they need when they run, so that help is quick."""
+
+import os
+import sys
+
+import typer
+
+from building.errors import InputError
+from zonewise.cli import history, services, sites, studies
+
+app = typer.Typer(
+    help="A building climate controller that plans for uncertain occupancy and says how sure it is.",
+    epilog="Example: zonewise demo",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for group in (services, sites, studies):
+    app.add_typer(group.app)
+app.add_typer(history.app, name="history")
+
+
+def main() -> None:
+    # The matrices are small: more threads only slow them, and make results depend on the machine.
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    try:
+        app(prog_name="zonewise")
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except OSError as error:
+        if error.filename is None:
+            raise
+        print(f"error: {error.filename}: {error.strerror}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,129 @@
+"""The commands that move head counts in and out of a store, and back it up."""
+
+import os
+import sys
+from contextlib import closing
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from building.errors import InputError
+from zonewise.cli import options as o
+from zonewise.cli.output import print_json, print_table
+
+app = typer.Typer(
+    help="Import, show, export and back up history; safe while the controller runs.",
+    epilog="Example: zonewise history show --state state",
+    no_args_is_help=True,
+)
+
+
+@app.command(
+    "import", epilog="Example: zonewise history import counts.csv --state state --zone Z0003"
+)
+@o.with_series_flags
+def import_file(
+    file: Annotated[Path, Argument(help="CSV, xlsx or a Modelica table.")],
+    *,
+    site: o.SiteOption = "home",
+    state: o.StateOption,
+    zone: Annotated[str, Option(help="The zone that these counts belong to.")],
+    replace: Annotated[
+        bool, Option("--replace", help="Drop earlier imports within this file's span.")
+    ] = False,
+    as_json: o.JsonOption = False,
+    series: o.SeriesFlags,
+) -> None:
+    """Add head counts from a file."""
+    from building.clock import rfc3339
+    from building.series.head_counts import read_head_counts
+    from building.site import load_site
+    from controller.history.store import Store
+    from controller.history.transfer import import_counts
+
+    loaded = load_site(site)
+    if zone not in loaded.zone_ids:
+        raise InputError(f"--zone: {site} has no zone {zone!r}; choose from {loaded.zone_ids}")
+    counts = read_head_counts(file, series.options(loaded.location.timezone), prefer=zone)
+    with closing(Store(state)) as store:
+        imported = import_counts(store, loaded, zone, counts, replace=replace)
+    times_s, values = counts.held.times_s[~counts.closed], counts.held.values[~counts.closed]
+    notes = list(counts.notes)
+    if imported.conflicting:
+        notes.append(
+            f"{imported.conflicting} differ from stored values, which stay (see --replace)"
+        )
+    first, last = rfc3339(times_s[0]), rfc3339(times_s[-1])
+    if as_json:
+        span = {"readings": len(values), "first": first, "last": last, "mean": float(values.mean())}
+        skips = {"skipped": sum(counts.skipped.values()), "skipped_by_cause": counts.skipped}
+        print_json(span | skips | asdict(imported) | {"notes": notes})
+        return
+    print(f"{zone}: {len(values)} readings ({imported.added} new) from {first} to {last}")
+    print(f"  mean {values.mean():.4g} people")
+    for line in [*(f"skipped {n}: {cause}" for cause, n in counts.skipped.items()), *notes]:
+        print(f"  {line}")
+
+
+@app.command(epilog="Example: zonewise history show --state state")
+def show(state: o.StateOption, as_json: o.JsonOption = False) -> None:
+    """Show how much of each zone's occupancy the store holds."""
+    from controller.history.store import Store
+    from controller.history.transfer import counted_zones, coverage
+
+    with closing(Store(state, create=False)) as store:
+        found = {zone: coverage(store, zone) for zone in counted_zones(store)}
+    zones = {zone: asdict(held) for zone, held in found.items() if held}
+    if as_json:
+        print_json({"readings": sum(zone["readings"] for zone in zones.values()), "zones": zones})
+    elif zones:
+        headings = ["zone", *(name.replace("_", " ") for name in next(iter(zones.values())))]
+        rows = ({"zone": zone, **row, "mean": f"{row['mean']:.4g}"} for zone, row in zones.items())
+        print_table(headings, (list(row.values()) for row in rows))
+    else:
+        print("The store holds no head counts yet.")
+
+
+@app.command(epilog="Example: zonewise history export --state state > counts.csv")
+def export(
+    state: o.StateOption,
+    zone: Annotated[str | None, Option(help="Only this zone.")] = None,
+    out: Annotated[Path | None, Option(help="Write here, not to standard output.")] = None,
+    as_json: o.JsonOption = False,
+) -> None:
+    """Write the head counts as CSV. With --json, print only how many there are."""
+    from controller.history.store import Store
+    from controller.history.transfer import counted_zones, export_counts
+
+    with closing(Store(state, create=False)) as store:
+        zones = counted_zones(store)
+        if zone and zone not in zones:
+            raise InputError(f"--zone: the store has no head counts for {zone!r}, only {zones}")
+        if out and store.path and out.exists() and out.samefile(store.path):
+            raise InputError(f"--out: {out} is the store itself; name another file")
+        if not (out or as_json):
+            export_counts(store, [zone] if zone else zones, sys.stdout)
+            return
+        with Path(out or os.devnull).open("w", newline="", encoding="utf-8") as file:
+            readings = export_counts(store, [zone] if zone else zones, file)
+    print_json({"readings": readings}) if as_json else print(f"wrote {readings} readings to {out}")
+
+
+@app.command(epilog="Example: zonewise history backup copy --state state")
+def backup(
+    target: Annotated[Path, Argument(help="A new directory, which then serves as a --state.")],
+    state: o.StateOption,
+    as_json: o.JsonOption = False,
+) -> None:
+    """Copy the whole store."""
+    from controller.history.store import FILE_NAME, Store
+
+    if (target / FILE_NAME).exists():
+        raise InputError(f"{target}: holds a store already; name a new directory")
+    with closing(Store(state, create=False)) as store:
+        target.mkdir(parents=True, exist_ok=True)
+        store.backup(target / FILE_NAME)
+    print_json({"backup": str(target)}) if as_json else print(f"copied the store to {target}")

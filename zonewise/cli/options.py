@@ -1,0 +1,124 @@
+"""Options that several commands share."""
+
+import functools
+import inspect
+import math
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from datetime import datetime
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from building.errors import InputError
+
+if TYPE_CHECKING:
+    from building.series import SeriesOptions
+
+SiteOption = Annotated[str, Option("--site", help="A site file, or the example home or paper.")]
+BrokerOption = Annotated[str, Option("--broker", help="mqtt://host:port or mqtts://host:port.")]
+StateOption = Annotated[Path, Option("--state", help="The directory that holds the store.")]
+OutOption = Annotated[Path, Option("--out", help="The directory for plots and other results.")]
+JsonOption = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+SeedOption = Annotated[int, Option("--seed", min=0, help="The same seed gives the same run.")]
+WeatherOption = Annotated[
+    Path | None, Option("--weather", help="An EPW or TMY3 file. [default: Greensboro]")
+]
+OccupancyOption = Annotated[
+    Path | None, Option("--occupancy", help="Head counts to replay, scaled to the site.")
+]
+PeakOption = Annotated[
+    float | None,
+    Option(
+        "--peak-people",
+        min=0.01,
+        max=100_000,
+        help="Scale the file's peak to this. [default: the sum of usual_max_people]",
+    ),
+]
+StartOption = Annotated[
+    str | None, Option("--start", help="A local date or time. [default: 2026-07-15]")
+]
+FaultsOption = Annotated[Path | None, Option("--faults", help="A TOML script of faults.")]
+LogJsonOption = Annotated[bool, Option("--log-json", help="Log one JSON object a line.")]
+
+DEFAULT_BROKER = "mqtt://127.0.0.1:1883"
+
+
+class DateOrder(StrEnum):
+    DMY = "dmy"
+    MDY = "mdy"
+
+
+class RepeatedHour(StrEnum):
+    FIRST = "first"
+    SECOND = "second"
+
+
+class Decimal(StrEnum):
+    POINT = "point"
+    COMMA = "comma"
+
+
+@dataclass(frozen=True)
+class SeriesFlags:
+    """What settles an ambiguous series file."""
+
+    time_column: Annotated[str | None, Option(help="Its heading or number.")] = None
+    value_column: Annotated[str | None, Option(help="Its heading, number or entity.")] = None
+    timezone: Annotated[str | None, Option(help="For times in the file with no offset.")] = None
+    date_order: Annotated[DateOrder | None, Option(help="Day or month first.")] = None
+    repeated_hour: Annotated[RepeatedHour | None, Option(help="When clocks go back.")] = None
+    decimal: Annotated[Decimal | None, Option(help="The decimal mark.")] = None
+    time_origin: Annotated[str | None, Option(help="Time 0 of a file with no dates.")] = None
+    max_gap_minutes: Annotated[
+        float | None, Option(min=1, max=10_080, help="A longer silence is a gap.")
+    ] = None
+
+    def options(self, default_timezone: str = "UTC") -> "SeriesOptions":
+        from building.series import SeriesOptions
+
+        given = {name: value for name, value in asdict(self).items() if value is not None}
+        try:
+            if self.time_origin:
+                given["time_origin"] = datetime.fromisoformat(self.time_origin)
+        except ValueError:
+            raise InputError(
+                f"--time-origin: {self.time_origin!r} is not like 2019-01-01T00:00"
+            ) from None
+        return SeriesOptions(**given, default_timezone=default_timezone)
+
+    def arguments(self) -> list[str]:
+        return as_arguments(**asdict(self))
+
+
+def with_series_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Replace a command's keyword `series` with one option for each of its fields."""
+    flags = inspect.signature(SeriesFlags).parameters
+    own = [p for name, p in inspect.signature(command).parameters.items() if name != "series"]
+    added = [flag.replace(kind=inspect.Parameter.KEYWORD_ONLY) for flag in flags.values()]
+
+    @functools.wraps(command)
+    def wrapper(**arguments: Any) -> None:
+        series = SeriesFlags(**{name: arguments.pop(name) for name in flags})
+        command(series=series, **arguments)
+
+    wrapper.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {p.name: p.annotation for p in [*own, *added]}
+    return wrapper
+
+
+def as_arguments(**options: object) -> list[str]:
+    given = ((name, value) for name, value in options.items() if value is not None)
+    return [f"--{name.replace('_', '-')}={value}" for name, value in given]
+
+
+def parse_speed(text: str) -> float | None:
+    try:
+        if text == "max" or 0 < float(text) < math.inf:
+            return None if text == "max" else float(text)
+    except ValueError:
+        pass
+    raise InputError(f"--speed: {text!r} is neither max nor a number above 0")

@@ -1,0 +1,69 @@
+"""The commands that write and check a site file."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from building.errors import InputError
+from zonewise.cli import options as o
+from zonewise.cli.output import print_json, print_table
+
+app = typer.Typer()
+
+
+@app.command(epilog="Example: zonewise init my-building")
+def init(
+    directory: Annotated[Path, Argument(help="Where to write site.toml.")],
+    example: Annotated[str, Option(help="home or paper.")] = "home",
+    as_json: o.JsonOption = False,
+) -> None:
+    """Write a commented site.toml to start from."""
+    from building.site import example_text
+
+    text, path = example_text(example), directory / "site.toml"
+    if path.exists():
+        raise InputError(f"{path}: exists already and was left as it is; choose another directory")
+    directory.mkdir(parents=True, exist_ok=True)
+    path.write_text(text, encoding="utf-8")
+    print_json({"site": str(path)}) if as_json else print(f"wrote {path}")
+
+
+@app.command(epilog="Example: zonewise check --site site.toml --broker mqtt://127.0.0.1:1883")
+def check(
+    site: o.SiteOption = "home",
+    broker: Annotated[str | None, Option(help="Also listen here, and show each point.")] = None,
+    seconds: Annotated[float, Option(min=0.1, max=86_400, help="How long to listen.")] = 10,
+    as_json: o.JsonOption = False,
+) -> None:
+    """Validate and describe a site. With --broker, exits 1 if a point has a fault."""
+    from building.site import load_site
+    from zonewise.inspection import describe, listen
+
+    loaded = load_site(site)
+    facts = describe(loaded)
+    points = listen(loaded, broker, seconds) if broker else {}
+    if as_json:
+        print_json(facts | ({"points": points} if broker else {}))
+    else:
+        print(
+            f"{loaded.name}: valid. {len(loaded.zones)} zones, {facts['states']} states, "
+            f"{facts['decision_variables']} decision variables.\n"
+            f"Risk {loaded.planning.epsilon:g} can be certified from {facts['days_to_calibrate']} "
+            f"days of history; the incremental rule starts at {facts['first_stage']} scenarios."
+        )
+        headings = (
+            "zone",
+            "label",
+            "floor m²",
+            "heat loss W/K",
+            "blind",
+            "heating W/m²",
+            "cooling W/m²",
+        )
+        print_table(headings, ([zone, *row.values()] for zone, row in facts["zones"].items()))
+    if points and not as_json:
+        headings_of_points = "point", "topic", "last value", "age s", "fault"
+        print_table(headings_of_points, ([name, *row.values()] for name, row in points.items()))
+    raise typer.Exit(1 if any(point["fault"] for point in points.values()) else 0)

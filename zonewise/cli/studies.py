@@ -1,0 +1,5 @@
+"""The commands that run studies in memory."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,55 @@
+"""Describes a site, and listens to its points without writing anything."""
+
+import time
+from typing import Any
+
+from building.bus.address import broker_from_url
+from building.bus.link import Link
+from building.bus.rejections import Rejections
+from building.network import build_network
+from building.site import Site
+from controller.io.inbox import Inbox
+from controller.scenario.calibrated import fewest_scenarios
+from controller.scenario.sizes import stage_size
+from zonewise.lifetime import stop_event
+
+
+def describe(site: Site) -> dict[str, Any]:
+    network, planning = build_network(site), site.planning
+    variables = planning.horizon_steps * len(site.actuators)
+    rows = zip(site.zones, network.heat_loss_w_k(), site.input_limits.tolist(), strict=True)
+    return {
+        "name": site.name,
+        "states": len(network.capacity_j_k),
+        "decision_variables": variables,
+        "days_to_calibrate": fewest_scenarios(planning.epsilon, planning.beta),
+        "first_stage": stage_size(0, variables, planning.epsilon, planning.beta),
+        "zones": {
+            zone.id: {
+                "label": zone.label,
+                "floor_area_m2": zone.floor_area_m2,
+                "heat_loss_w_k": round(float(loss_w_k), 1),
+                "max_blind_closed": blind,
+                "max_heating_w_m2": heating,
+                "max_cooling_w_m2": cooling,
+            }
+            for zone, loss_w_k, (blind, heating, cooling) in rows
+        },
+    }
+
+
+def listen(site: Site, broker_url: str, seconds: float) -> dict[str, dict[str, Any]]:
+    """Each point's last value, age and fault, as the controller would judge them."""
+    inbox, stop = Inbox(site, Rejections()), stop_event()
+    link = Link(broker_from_url(broker_url), dict.fromkeys(inbox.points_on, 0))
+    link.open()
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline and not stop.is_set():
+        for message in link.receive(0.1):
+            inbox.receive(message, time.time(), between_ticks=False)
+        inbox.take_accepted()
+    link.close()
+    return {
+        name: {"topic": inbox.points[name].topic, **point.model_dump()}
+        for name, point in inbox.status(time.time()).items()
+    }

@@ -1,0 +1,1 @@
+"""Studies that run in memory: the paper's case, backtests and comparisons."""

@@ -1,0 +1,61 @@
+"""Builds the twin's world from what a command was given."""
+
+import logging
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime
+from pathlib import Path
+
+from building.clock import local_midnight_s
+from building.errors import InputError
+from building.series import SeriesOptions
+from building.series.head_counts import read_head_counts
+from building.site import Site
+from building.weather import read_weather
+from simulator.faults import read_faults
+from simulator.replay import align, scale_to_site
+from simulator.twin import World
+
+log = logging.getLogger(__name__)
+
+DEFAULT_START = date(2026, 7, 15)
+
+
+@dataclass(frozen=True)
+class WorldRequest:
+    weather: Path | None = None
+    occupancy: Path | None = None
+    series: SeriesOptions = field(default_factory=SeriesOptions)
+    peak_people: float | None = None
+    start: str | None = None
+    seed: int = 0
+    faults: Path | None = None
+
+
+def build_world(site: Site, request: WorldRequest, duration_s: float, *, relocate: bool) -> World:
+    """`relocate` moves the site to a weather file's place, which needs a controller that agrees."""
+    weather = read_weather(request.weather)
+    if relocate and request.weather:
+        site = weather.relocate(site)
+    elif not site.fixed_weather and not weather.is_near(site.location):
+        log.warning("the weather of %s is far from the site; see --weather", weather.name)
+    start_s = _start_s(request.start, site) // site.step_s * site.step_s
+    recording = None
+    if request.occupancy:
+        counts = read_head_counts(request.occupancy, request.series)
+        recording = align(
+            scale_to_site(counts, site, request.peak_people), site, start_s, duration_s
+        )
+    faults = read_faults(request.faults, site) if request.faults else ()
+    return World(site, weather, start_s, request.seed, recording, faults)
+
+
+def _start_s(text: str | None, site: Site) -> float:
+    if text is None:
+        return local_midnight_s(DEFAULT_START, site.timezone)
+    try:
+        start = datetime.now(UTC) if text == "now" else datetime.fromisoformat(text)
+    except ValueError:
+        start = None
+    if start is None or not 1995 <= start.year <= 2099:
+        raise InputError(f"--start: {text!r} is not a date like 2026-01-15, from 1995 to 2099")
+    return start.replace(tzinfo=start.tzinfo or site.timezone).timestamp()
