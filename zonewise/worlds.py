@@ -2,7 +2,7 @@
 
 import logging
 from dataclasses import dataclass, field
-from datetime import UTC, date, datetime
+from datetime import UTC, datetime
 from pathlib import Path
 
 from building.clock import local_midnight_s
@@ -14,10 +14,9 @@ from building.weather import read_weather
 from simulator.faults import read_faults
 from simulator.replay import align, scale_to_site
 from simulator.twin import World
+from zonewise.situations import DEFAULT_START
 
 log = logging.getLogger(__name__)
-
-DEFAULT_START = date(2026, 7, 15)
 
 
 @dataclass(frozen=True)

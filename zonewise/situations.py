@@ -1,0 +1,31 @@
+"""Starting points for plans made outside the daemon, where nothing has been estimated."""
+
+from datetime import date
+
+import numpy as np
+
+from building.arrays import Floats
+from controller.planning.prediction import Predictor, Situation
+
+DEFAULT_START = date(2026, 7, 15)
+
+
+def settled_situation(
+    predictor: Predictor,
+    start_s: float,
+    outdoor_c: Floats,
+    facade_w_m2: Floats,
+    *,
+    uniform_c: float | None = None,
+    air_c: float | None = None,
+) -> Situation:
+    """All nodes at `uniform_c`, or else walls settled between the air and the outdoor mean."""
+    site, model = predictor.site, predictor.model
+    if uniform_c is None:
+        rooms_c = np.full(predictor.zones, site.comfort.target_c if air_c is None else air_c)
+        state_c = model.settled_state_c(rooms_c, float(outdoor_c.mean()))
+    else:
+        state_c = np.full(model.states, float(uniform_c))
+    starts_s = start_s + site.step_s * np.arange(float(predictor.steps))
+    facade_w_m2 = np.broadcast_to(facade_w_m2, (predictor.steps, len(model.network.facades)))
+    return Situation(state_c, outdoor_c, facade_w_m2, *site.band_c(starts_s + site.step_s))

@@ -1,0 +1,110 @@
+"""Walks through a file of head counts, planning each day from the days before it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+
+from building.arrays import Floats
+from building.clock import DAY_S, HOUR_S, local_midnight_s
+from building.site import Site
+from building.site.operation import Method
+from building.weather import WeatherYear
+from controller.history.drawing import draw_scenarios
+from controller.history.grid import OccupancyGrid
+from controller.planning.plan import Certificate, breaches
+from controller.planning.planner import Planner
+from controller.planning.prediction import Predictor, Situation
+from simulator.replay import Recording
+from simulator.surroundings import Surroundings
+from zonewise.situations import DEFAULT_START, settled_situation
+
+METHODS: tuple[Method, ...] = ("deterministic", "incremental", "calibrated", "auto")
+FIRST_COUNTED_DAY = 120
+_INSIDE_LIMIT_K = 0.5
+
+
+@dataclass(frozen=True)
+class Day:
+    certificate: Certificate
+    cost: float
+    breach_k: float
+
+
+class Backtest:
+    """Every day gets the same hard weather, so that only the occupancy differs."""
+
+    def __init__(self, site: Site, recording: Recording, weather: WeatherYear, at_s: int) -> None:
+        self._site, self._planner = site, Planner(site)
+        self.situation = design_day(self._planner.predictor, weather, at_s)
+        # The recording is on the building's wall clock already.
+        on_utc = site.location.model_copy(update={"timezone": "UTC"})
+        self._grid = OccupancyGrid(
+            site.model_copy(update={"location": on_utc}), recording.first_wall_s, len(recording.people)
+        )
+        self._grid.people[:] = recording.people
+        days = len(recording.people) * site.step_s // DAY_S + 1
+        starts_s = recording.first_wall_s + at_s + DAY_S * np.arange(days)
+        self.usable_s = [s for s in starts_s if not np.isnan(self._grid.following(s)).any()]
+
+    def run(self, progress: Callable[[int], None] = lambda done: None) -> dict[str, list[Day]]:
+        site, days = self._site, {str(method): list[Day]() for method in METHODS}
+        for done, start_s in enumerate(self.usable_s, 1):
+            scenarios = draw_scenarios(site, self._grid.windows(start_s)).scenarios
+            counted = 1 if scenarios.uncounted is None else ~scenarios.uncounted
+            real_w_m2 = self._grid.following(start_s) * site.gain_per_person_w_m2 * counted
+            effects_k = self._planner.predictor.effects_k(real_w_m2[None])
+            for method in METHODS:
+                plan = self._planner.plan(self.situation, scenarios, method)
+                breach_k = float(breaches(effects_k, plan.room_below_k, plan.room_above_k)[0])
+                days[method].append(Day(plan.certificate, plan.cost, breach_k))
+            progress(done)
+        return days
+
+
+def design_day(predictor: Predictor, weather: WeatherYear, at_s: int) -> Situation:
+    """The year's hottest day, or its coldest for a site that cannot cool, near the limit at risk."""
+    site = predictor.site
+    surroundings, comfort = Surroundings(site, weather), site.comfort
+    new_year = DEFAULT_START.replace(month=1, day=1)
+    new_year_s = local_midnight_s(new_year, site.timezone)
+    year_c = surroundings.sky(new_year_s + HOUR_S * np.arange(8760.0)).outdoor_c
+    daily_c = year_c.reshape(365, 24).mean(axis=1)
+    if comfort.min_c is None or (site.cooling and comfort.max_c is not None):
+        day, air_c = daily_c.argmax(), (comfort.max_c or 0) - _INSIDE_LIMIT_K
+    else:
+        day, air_c = daily_c.argmin(), comfort.min_c + _INSIDE_LIMIT_K
+    start_s = local_midnight_s(new_year + timedelta(days=int(day)), site.timezone) + at_s
+    sky = surroundings.sky(start_s + site.step_s * (np.arange(float(predictor.steps)) + 0.5))
+    facade_w_m2 = surroundings.facade_w_m2(sky)
+    return settled_situation(
+        predictor, start_s, sky.outdoor_c, facade_w_m2, uniform_c=site.twin.initial_c, air_c=air_c
+    )
+
+
+def summarise(days: list[Day]) -> dict[str, Any]:
+    """Days are usable days, numbered from 1; the means run from the 120th on."""
+    counted = days[FIRST_COUNTED_DAY - 1 :]
+
+    def mean(values: list[float] | list[bool]) -> float | None:
+        return float(np.mean(values)) if values else None
+
+    certified = [number for number, day in enumerate(days, 1) if day.certificate.certified]
+    return {
+        "days": len(counted),
+        "violation_rate": mean([day.breach_k > 0 for day in counted]),
+        "mean_cost": mean([day.cost for day in counted]),
+        "first_certified_day": certified[0] if certified else None,
+        "promised_risk": mean([day.certificate.risk_bound for day in counted]),
+        "certified_share": mean([day.certificate.certified for day in counted]),
+        "total_beta": round(max(1 - day.certificate.confidence for day in days), 12),
+        "worst_breach_k": max((day.breach_k for day in counted), default=None),
+    }
+
+
+def running_risk(days: list[Day], window: int) -> Floats:
+    """The share broken among the last `window` days; NaN until there are that many."""
+    broken = np.cumsum([0, *(day.breach_k > 0 for day in days)])
+    return np.concatenate([np.full(window - 1, np.nan), (broken[window:] - broken[:-window]) / window])[: len(days)]
