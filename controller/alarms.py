@@ -39,6 +39,12 @@ def alarms_for(site: Site, status: Status, decision: Decision | None) -> Iterato
             message="The weather forecast does not cover the horizon; the rest is extrapolated.",
             advice="Check whatever publishes the forecast.",
         )
+    if decision.prices.source == "extended" and site.planning.objective == "cost":
+        yield Alarm(
+            code="no_prices",
+            message="Prices do not cover the horizon; the day before or the tariff fills the rest.",
+            advice="This is usual until day-ahead prices are out. If it lasts, check their source.",
+        )
 
 
 def store_alarm(fault: str) -> Alarm:

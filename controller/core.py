@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from building.arrays import Bools
-from building.bus.messages import at
-from building.bus.payloads import MAX_FORECAST_BYTES, PayloadError, decode_payload
+from building.bus.messages import PriceForecast, at
+from building.bus.payloads import MAX_FORECAST_BYTES, PayloadError, decode_payload, validate
 from building.bus.rejections import Rejections
 from building.bus.reports import Schedule, Status, ZoneStatus
 from building.bus.topics import Message, Topics
@@ -26,16 +26,17 @@ from controller.io.forecasts import read_weather_forecast
 from controller.io.inbox import Inbox
 from controller.io.operator import Operator
 from controller.observer import Observer
-from controller.outlook import Weather, WeatherOutlook
+from controller.outlook import WeatherOutlook
 from controller.planning.plan import Certificate, Plan
 from controller.planning.planner import Planner
 from controller.planning.prediction import Situation
 from controller.planning.qp import SolveError
+from controller.prices import PriceOutlook
+from controller.situation import assess
 from controller.schedule import Decision, schedule_of
 
 log = logging.getLogger(__name__)
 
-_MAX_MARGIN_SHARE = 0.25  # of the band's width, on each side
 
 
 class Controller:
@@ -49,6 +50,7 @@ class Controller:
         self.journal = Journal(store, site)
         self.memory = Memory(site, self.inbox, self.journal)
         self.outlook = WeatherOutlook(site, model.network.facades, self.inbox)
+        self.prices = PriceOutlook(site)
         self.observer = Observer(site, model, self.inbox, self.outlook)
         self.audit = Audit(self.planner.predictor, self.journal.add_audit)
         self.commander = Commander(site, self.inbox, self.operator, shadow=shadow)
@@ -82,6 +84,10 @@ class Controller:
                 content = decode_payload(message.payload, MAX_FORECAST_BYTES)
                 self.outlook.forecast = read_weather_forecast(content, self.site.location)
                 self.journal.put("weather_forecast", asdict(self.outlook.forecast))
+            elif message.topic == self.price_topic:
+                content = decode_payload(message.payload, MAX_FORECAST_BYTES)
+                self.prices.receive(validate(PriceForecast, content))
+                self.journal.put("prices", self.prices.dump())
         except PayloadError as error:
             self.rejections.add(message.topic, error)
 
@@ -109,34 +115,18 @@ class Controller:
         self._save()
         return [*commands.messages, Message.of(self.topics.schedule, self.schedule, retain=True)]
 
-    def _situation(self, boundary_s: float, weather: Weather) -> Situation:
-        step_s, estimator = self.site.step_s, self.observer.estimator
-        ends_s = boundary_s + step_s * np.arange(1.0, self.site.planning.horizon_steps + 1)
-        lower_c, upper_c = self.site.band_c(ends_s)
-        self.operator.adjust_band(ends_s, step_s, lower_c, upper_c)
-        below_k, above_k = (
-            np.minimum(margin_k, _MAX_MARGIN_SHARE * (upper_c - lower_c))
-            for margin_k in self.observer.model_error.margins_k()
-        )
-        return Situation(
-            estimator.state_c.copy(),
-            weather.outdoor_c,
-            weather.facade_w_m2,
-            lower_c,
-            upper_c,
-            known_gains_w_m2=estimator.gains_w_m2.copy(),
-            margin_below_k=below_k,
-            margin_above_k=above_k,
-        )
-
     def draw(self, boundary_s: float) -> Draw:
         windows = self.memory.grid.windows(boundary_s)
         return draw_scenarios(self.site, windows, self.audit.tally.widening)
 
     def _decide(self, boundary_s: float, alive: Bools) -> Decision:
-        weather = self.outlook.ahead(boundary_s, self.site.planning.horizon_steps)
-        situation, draw = self._situation(boundary_s, weather), self.draw(boundary_s)
-        context = situation, weather, draw
+        situation, weather, prices = assess(
+            self.site, boundary_s, self.observer, self.outlook, self.prices, self.operator
+        )
+        draw = self.draw(boundary_s)
+        context = situation, weather, prices, draw
+        if self.decision and boundary_s == self.decision.boundary_s + self.site.step_s:
+            self.planner.warm.advance(self.planner.predictor)
         try:
             if not alive.any():
                 raise SolveError("no zone has a fresh temperature")
@@ -237,7 +227,7 @@ class Controller:
 
     @property
     def _saved_parts(self) -> dict[str, Any]:
-        parts = "observer", "operator", "commander", "audit"
+        parts = "observer", "operator", "commander", "audit", "prices"
         return {name: getattr(self, name) for name in parts}
 
     def _save(self) -> None:

@@ -36,6 +36,7 @@ class WeatherOutlook:
         self.forecast: Sky | None = None
 
     def ahead(self, start_s: float, steps: int) -> Weather:
+        """`source` speaks of the planning horizon; `steps` may reach further."""
         if self._site.fixed_weather:
             return self._fixed(steps)
         sky, source = self._expected(start_s, steps)
@@ -92,7 +93,8 @@ class WeatherOutlook:
         source = "forecast"
         if not (has_air.all() and has_sun.all()):
             reading = self._outdoor.last(start_s + self._site.step_s)
-            source = "extended" if has_air.any() else "readings" if reading else "assumed"
+            if not (has_air & has_sun)[: self._site.planning.horizon_steps].all():
+                source = "extended" if has_air.any() else "readings" if reading else "assumed"
             now_c = reading[1] if reading else self._site.comfort.target_c
             outdoor_c = self._extend_air(start_s, outdoor_c, has_air, now_c)
             clear_w_m2 = clear_sky_ghi_w_m2(self._site.location, times_s)

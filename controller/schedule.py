@@ -19,6 +19,7 @@ from controller.history.drawing import Draw
 from controller.outlook import Weather
 from controller.planning.plan import Certificate
 from controller.planning.prediction import Situation
+from controller.prices import Prices
 from controller.scenario.after_the_fact import risk_bound
 from controller.scenario.calibrated import fewest_scenarios
 
@@ -32,12 +33,13 @@ class Decision:
     support: tuple[int, ...]
     situation: Situation
     weather: Weather
+    prices: Prices
     draw: Draw
 
 
 def schedule_of(site: Site, decision: Decision, commanded: list[str], simulated: bool) -> Schedule:
     course, situation, draw = decision.course, decision.situation, decision.draw
-    steps = len(course.inputs)
+    steps, priced = len(course.inputs), site.planning.objective == "cost"
     columns = (
         *course.inputs.transpose(2, 0, 1),
         *(course.lowest_c, course.expected_c, course.highest_c),
@@ -54,6 +56,7 @@ def schedule_of(site: Site, decision: Decision, commanded: list[str], simulated:
             ScheduleStep(
                 time=at(decision.boundary_s + step * site.step_s),
                 outdoor_c=round(situation.outdoor_c[step], 2),
+                price_per_kwh=decision.prices.per_kwh[step] if priced else None,
                 zones={
                     zone: ZoneStep(**dict(zip(ZoneStep.model_fields, row, strict=True)))
                     for zone, row in zip(site.zone_ids, rows[step], strict=True)
@@ -74,6 +77,7 @@ def schedule_of(site: Site, decision: Decision, commanded: list[str], simulated:
             for zone, below, above in zip(site.zone_ids, *(m.T for m in margins_k), strict=True)
         },
         weather=decision.weather.source,
+        prices=decision.prices.source if priced else "",
     )
 
 

@@ -8,7 +8,7 @@ from building.site.schema import BLIND, COOLING, HEATING
 from building.thermal import ThermalModel
 from simulator.surroundings import Conditions
 
-_LOOP_GAIN = 0.7  # the share of an error removed in each plant step
+_LOOP_GAIN = 0.9  # the share of an error removed in each plant step
 _SUNNY_W_M2 = 20.0  # of window area let in; below this, shading gains nothing
 _BLIND_HYSTERESIS_K = 0.25
 

@@ -5,7 +5,9 @@ from datetime import date
 import numpy as np
 
 from building.arrays import Floats
+from controller.planning.long_view import long_view_of, long_view_steps
 from controller.planning.prediction import Predictor, Situation
+from controller.prices import PriceOutlook
 
 DEFAULT_START = date(2026, 7, 15)
 
@@ -26,6 +28,14 @@ def settled_situation(
         state_c = model.settled_state_c(rooms_c, float(outdoor_c.mean()))
     else:
         state_c = np.full(model.states, float(uniform_c))
-    starts_s = start_s + site.step_s * np.arange(float(predictor.steps))
     facade_w_m2 = np.broadcast_to(facade_w_m2, (predictor.steps, len(model.network.facades)))
-    return Situation(state_c, outdoor_c, facade_w_m2, *site.band_c(starts_s + site.step_s))
+    ends_s = start_s + site.step_s * np.arange(1.0, predictor.steps + 1)
+    prices = PriceOutlook(site).ahead(start_s, long_view_steps(site)).with_carbon_per_kwh
+    return Situation(
+        state_c,
+        outdoor_c,
+        facade_w_m2,
+        *site.band_c(ends_s),
+        price_per_kwh=prices[: predictor.steps],
+        long_view=long_view_of(site, start_s, outdoor_c, facade_w_m2, prices),
+    )

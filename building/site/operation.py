@@ -13,10 +13,14 @@ from building.site.base import (
     Day,
     IndoorCelsius,
     NonNegative,
+    OutdoorCelsius,
     Positive,
     Probability,
     Section,
 )
+
+
+Efficiency = Annotated[float, Field(ge=0.05, le=30)]
 
 
 class ActuatorGroup(Section):
@@ -29,10 +33,19 @@ class ActuatorGroup(Section):
 
 class Blinds(ActuatorGroup):
     max_closed: Annotated[float, Field(gt=0, le=1)] = 0.9
+    travel_kwh: NonNegative = Field(0.02, description="A full travel in one step costs this much")
 
 
 class HeatOrCool(ActuatorGroup):
     max_w_m2: Annotated[float, Field(gt=0, le=100_000)]
+    efficiency: Efficiency = Field(1.0, description="Heat moved for each unit of energy bought")
+    efficiency_curve: tuple[tuple[OutdoorCelsius, Efficiency], ...] = Field(
+        (), description="Pairs of outdoor °C and efficiency, which replace `efficiency`"
+    )
+
+    def efficiency_at(self, outdoor_c: Floats) -> Floats:
+        curve = np.array(sorted(self.efficiency_curve) or [(0.0, self.efficiency)])
+        return np.asarray(np.interp(outdoor_c, curve[:, 0], curve[:, 1]))
 
 
 def _time_of_day(text: object) -> object:
@@ -109,6 +122,7 @@ class Planning(Section):
     epsilon: Annotated[float, Field(ge=0.005, lt=1)] = 0.1
     beta: Probability = 1e-4
     method: Method = "auto"
+    objective: Literal["effort", "cost"] = "effort"
     temperature_weight: NonNegative = Field(0.0, description="Q, per K² from the band's middle")
 
 

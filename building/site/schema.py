@@ -15,6 +15,7 @@ from building.site.base import DAYS, Name, NonNegative, OutdoorCelsius, Section
 from building.site.fabric import BOUNDARIES, Construction, Element, Zone
 from building.site.operation import Blinds, Comfort, Estimation, HeatOrCool, History, Planning
 from building.site.points import HomeAssistant, InputPoint, OutputPoint
+from building.site.tariff import Tariff
 from building.site.twin import TwinSettings
 
 MAX_ZONES = 100
@@ -55,6 +56,7 @@ class Actuator:
     zone_indices: tuple[int, ...]
     limit: float
     effort_weight: float
+    travel_kwh: float
 
 
 class Site(Section):
@@ -65,6 +67,7 @@ class Site(Section):
     location: Location
     comfort: Comfort
     planning: Planning = Planning()
+    tariff: Tariff = Tariff()
     history: History = History()
     estimation: Estimation = Estimation()
     zones: Annotated[tuple[Zone, ...], Field(min_length=1, max_length=MAX_ZONES)]
@@ -107,12 +110,15 @@ class Site(Section):
     def actuators(self) -> tuple[Actuator, ...]:
         found: list[Actuator] = []
         index_of = {zone: index for index, zone in enumerate(self.zone_ids)}
-        for kind, groups in enumerate((self.blinds, self.heating, self.cooling)):
-            for group in groups:
-                served = tuple(index_of[zone] for zone in group.zones or index_of)
-                limit = group.max_closed if isinstance(group, Blinds) else group.max_w_m2
-                drives = [served] if group.shared else [(index,) for index in served]
-                found += [Actuator(kind, zones, limit, group.effort_weight) for zones in drives]
+        settings: list[tuple[int, Blinds | HeatOrCool, float, float]] = [
+            *((BLIND, group, group.max_closed, group.travel_kwh) for group in self.blinds),
+            *((HEATING, group, group.max_w_m2, 0.0) for group in self.heating),
+            *((COOLING, group, group.max_w_m2, 0.0) for group in self.cooling),
+        ]
+        for kind, group, limit, travel_kwh in settings:
+            served = tuple(index_of[zone] for zone in group.zones or index_of)
+            for zones in [served] if group.shared else [(index,) for index in served]:
+                found.append(Actuator(kind, zones, limit, group.effort_weight, travel_kwh))
         return tuple(found)
 
     @property
@@ -122,6 +128,9 @@ class Site(Section):
         for actuator in self.actuators:
             limits[actuator.zone_indices, actuator.kind] = actuator.limit
         return limits
+
+    def with_planning(self, **changes: object) -> Self:
+        return self.model_copy(update={"planning": self.planning.model_copy(update=changes)})
 
     def band_c(self, times_s: Floats) -> tuple[Floats, Floats]:
         """Lower and upper comfort limits [time, zone] at these instants."""
@@ -181,7 +190,8 @@ class Site(Section):
             )
 
     def _point_faults(self) -> Iterator[str]:
-        for table, points in (("inputs", self.inputs), ("outputs", self.outputs)):
+        for table in ("inputs", "outputs"):
+            points = getattr(self, table)
             for number, point in enumerate(points, 1):
                 zones = (point.zone,) if point.zone else ()
                 yield from self._unknown_zones(f"{table}[{number}].zone", zones)

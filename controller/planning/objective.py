@@ -6,7 +6,12 @@ import numpy as np
 from scipy import sparse
 
 from building.arrays import Floats
-from controller.planning.prediction import Predictor
+from building.clock import HOUR_S
+from building.site.schema import BLIND
+from controller.planning.prediction import Predictor, Situation
+
+FULL_LOAD_MARKUP = 0.2  # the marginal price at full load is higher by this share of the mean price
+CLOSED_BLIND_KW = 0.002  # a closed blind counts as this much power, so that idle ones stay open
 
 
 @dataclass(frozen=True)
@@ -25,6 +30,36 @@ def effort(predictor: Predictor) -> Objective:
     """Uᵀ R U."""
     weights = np.tile([actuator.effort_weight for actuator in predictor.actuators], predictor.steps)
     return Objective(sparse.diags_array(2 * weights, format="csr"), np.zeros(predictor.variables))
+
+
+def cost(predictor: Predictor, situation: Situation) -> Objective:
+    """The bill, with blind travel, made strictly convex by a marginal price that rises with load.
+
+    Negative prices count as zero: being paid to consume would reward heating and cooling at once.
+    """
+    site, steps, count = predictor.site, predictor.steps, len(predictor.actuators)
+    bought_kwh = predictor.bought_kw(situation) * site.step_s / HOUR_S
+    prices = np.broadcast_to(situation.price_per_kwh, steps).clip(0)
+    usual_price = float(prices.mean()) or site.tariff.price_per_kwh
+    linear = prices[:, None] * bought_kwh
+
+    is_blind = predictor.kinds == BLIND
+    curvature = usual_price * FULL_LOAD_MARKUP * bought_kwh / predictor.limits
+    curvature[:, is_blind] = 2 * usual_price * CLOSED_BLIND_KW * site.step_s / HOUR_S
+    travel = usual_price * np.array([actuator.travel_kwh for actuator in predictor.actuators])
+    moves = np.tile(travel, steps - 1)
+    curvature[1:] += 2 * travel
+    curvature[:-1] += 2 * travel
+    constant = 0.0
+    if situation.blinds_now is not None:
+        served = predictor.drives[:, :, BLIND]
+        now = served @ situation.blinds_now / served.sum(axis=1).clip(1)
+        curvature[0] += 2 * travel
+        linear[0] -= 2 * travel * now
+        constant = float(travel @ now**2)
+    bands = [curvature.ravel(), -2 * moves, -2 * moves]
+    hessian = sparse.diags_array(bands, offsets=[0, count, -count], format="csr")
+    return Objective(hessian, linear.ravel(), constant)
 
 
 def with_tracking(base: Objective, weight: float, per_input: Floats, offset_k: Floats) -> Objective:

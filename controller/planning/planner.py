@@ -8,9 +8,10 @@ import numpy as np
 
 from building.site import Site
 from building.site.operation import Method
+from controller.planning.long_view import StoredHeatValuer
 from controller.planning.plan import Certificate, Plan
 from controller.planning.prediction import Predictor, Situation
-from controller.planning.program import Solution
+from controller.planning.program import Solution, WarmStart
 from controller.planning.qp import InfeasibleError
 from controller.planning.scenarios import ScenarioProgram, Scenarios
 from controller.scenario import calibrated, sizes
@@ -41,6 +42,8 @@ class Planner:
         self.site = site
         self.predictor = Predictor(site)
         self.rule = rule or Rule()
+        self.warm = WarmStart()
+        self.valuer = StoredHeatValuer(self.predictor) if site.planning.objective == "cost" else None
 
     def plan(
         self,
@@ -71,7 +74,7 @@ class _Attempt:
         self._situation, self._scenarios = situation, scenarios
         self._epsilon, self._beta = planner.site.planning.epsilon, planner.site.planning.beta
         self._available = len(scenarios.gains_w_m2)
-        self._program = ScenarioProgram(self._predictor, situation, scenarios)
+        self._program = ScenarioProgram(self._predictor, situation, scenarios, planner.warm, planner.valuer)
         self._wanted: tuple[str, int, Envelope] | None = None  # what to relax, if it comes to that
 
     def procedures(self, method: str) -> list[Callable[[], _Answer | None]]:
@@ -85,7 +88,7 @@ class _Attempt:
         found: list[Callable[[], _Answer | None]] = []
         if method in ("auto", "incremental") and self._available >= self._stage_size(0):
             found.append(self._incremental)
-            if self._available >= self._stage_size(self._predictor.variables + 1):
+            if self._available >= self._stage_size(self._predictor.decision_variables + 1):
                 return found
         if method in ("auto", "calibrated") and self._can_calibrate():
             found.append(self._calibrated)
@@ -95,11 +98,11 @@ class _Attempt:
 
     def _stage_size(self, stage: int) -> int:
         size_of = sizes.explicit_stage_size if self._rule.explicit_sizes else sizes.stage_size
-        return size_of(stage, self._predictor.variables, self._epsilon, self._beta)
+        return size_of(stage, self._predictor.decision_variables, self._epsilon, self._beta)
 
     def _standard_size(self) -> int:
         size_of = sizes.explicit_standard_size if self._rule.explicit_sizes else sizes.standard_size
-        return size_of(self._predictor.variables, self._epsilon, self._beta)
+        return size_of(self._predictor.decision_variables, self._epsilon, self._beta)
 
     def _can_calibrate(self) -> bool:
         fitting = self._scenarios.fitting_w_m2
@@ -125,7 +128,7 @@ class _Attempt:
 
     def _incremental(self) -> _Answer | None:
         stages = sizes.stage_sizes(
-            self._predictor.variables, self._epsilon, self._beta, explicit=self._rule.explicit_sizes
+            self._predictor.decision_variables, self._epsilon, self._beta, explicit=self._rule.explicit_sizes
         )
         stop = incremental(
             self._program.solve_first, stages, self._available, strict=self._rule.strict_stop
@@ -195,7 +198,7 @@ class _Attempt:
         )
         return Plan(
             inputs=self._predictor.zone_inputs(solution.inputs),
-            cost=comfort.objective.value(solution.inputs),
+            cost=solution.cost,
             relaxed=solution.relaxed,
             certificate=certificate,
             support_scenarios=solution.support,

@@ -8,9 +8,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from building.arrays import Floats
+from building.energy import bought_kw_per_input
 from building.site import Site
 from building.site.schema import BLIND, COOLING, HEATING, INPUT_KINDS
 from building.thermal import ThermalModel
+
+
+@dataclass(frozen=True)
+class LongView:
+    """A rough idea of the next days, from the start of the horizon, in control steps."""
+
+    outdoor_c: Floats
+    facade_w_m2: Floats
+    price_per_kwh: Floats
+    lower_c: Floats
+    upper_c: Floats
 
 
 @dataclass(frozen=True)
@@ -25,6 +37,12 @@ class Situation:
     known_gains_w_m2: Floats | float = 0.0  # broadcasts to [step, zone]
     margin_below_k: Floats | float = 0.0  # kept clear of the lower limit, for model error
     margin_above_k: Floats | float = 0.0
+    # The rest matters to the `cost` objective alone.
+    price_per_kwh: Floats | float = 1.0  # [step]
+    blinds_now: Floats | None = None  # [zone]
+    peak_so_far_kw: float = 0.0
+    peak_charge_share: float = 1.0
+    long_view: LongView | None = None
 
 
 class Predictor:
@@ -51,8 +69,14 @@ class Predictor:
     def variables(self) -> int:
         return self.steps * len(self.actuators)
 
+    @property
+    def decision_variables(self) -> int:
+        """The d of the scenario theory: the inputs, and the peak if it is charged for."""
+        charged = self.site.planning.objective == "cost" and self.site.tariff.peak_charge_per_kw > 0
+        return self.variables + charged
+
     def _toeplitz(self, per_unit: Floats) -> Floats:
-        """The response of the air [step, zone] to an input [step, zone]; block (i, j) is A^(i−j)."""
+        """The air's response [step, zone] to an input [step, zone]. Block (i, j) is A^(i−j)."""
         matrix = np.zeros((self.steps, self.zones, self.steps, self.zones))
         for lag in range(self.steps):
             acted = np.arange(self.steps - lag)
@@ -60,16 +84,30 @@ class Predictor:
             per_unit = self.model.transition @ per_unit
         return matrix.reshape(self.steps * self.zones, -1)
 
-    def free_response_c(self, situation: Situation) -> Floats:
-        """Air temperatures [row] with nobody in, the blinds open and the plant off."""
-        drive_k = self.model.weather_drive_k(situation.outdoor_c, situation.facade_w_m2)
+    def free_states_c(self, situation: Situation) -> Floats:
+        """States [step, state] with nobody in, the blinds open and the plant off."""
+        states_c = self.model.weather_drive_k(situation.outdoor_c, situation.facade_w_m2)
         gains = np.broadcast_to(situation.known_gains_w_m2, (self.steps, self.zones))
-        drive_k += gains @ self.model.per_air_w_m2.T
-        air_c, state_c = np.empty((self.steps, self.zones)), situation.state_c
-        for step in range(self.steps):
-            state_c = self.model.transition @ state_c + drive_k[step]
-            air_c[step] = state_c[: self.zones]
-        return air_c.ravel()
+        states_c += gains @ self.model.per_air_w_m2.T
+        before_c = situation.state_c
+        for state_c in states_c:
+            state_c += self.model.transition @ before_c
+            before_c = state_c
+        return states_c
+
+    def end_value_per_input(self, situation: Situation, value_per_k: Floats) -> Floats:
+        """How each input [variable] moves `value_per_k` · (the state at the horizon's end)."""
+        values = np.empty((self.steps, self.model.states))
+        for step in reversed(range(self.steps)):
+            values[step], value_per_k = value_per_k, value_per_k @ self.model.transition
+        sun = values @ self.model.per_window_sun_w * self.model.window_sun_w(situation.facade_w_m2)
+        per_input = values @ self.model.per_air_w_m2 @ self.heats.T - sun @ self.drives[:, :, BLIND].T
+        return np.asarray(per_input.ravel())
+
+    def bought_kw(self, situation: Situation) -> Floats:
+        """Power bought for each unit of input [step, actuator]."""
+        per_input = bought_kw_per_input(self.site, situation.outdoor_c)
+        return np.tensordot(per_input, self.drives, axes=((1, 2), (1, 2)))
 
     def per_input(self, situation: Situation) -> Floats:
         """G [row, variable]. The blinds' columns follow the forecast sun."""

@@ -1,14 +1,16 @@
 """The program that keeps the band for every occupancy effect within an envelope."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
 from building.arrays import Floats, Ints
-from controller.planning.objective import effort, with_tracking
+from controller.planning.objective import Objective, cost, effort, with_tracking
+from controller.planning.peak import with_peak_rows
 from controller.planning.prediction import Predictor, Situation
-from controller.planning.qp import InfeasibleError, Qp, SolveError
+from controller.planning.qp import InfeasibleError, Optimum, Qp, SolveError
 from controller.planning.solver import CheckedSolver
 from controller.scenario.extremes import Envelope
 
@@ -21,37 +23,94 @@ MAX_VARIABLES_WHOLE = 500  # above this, solving zone by zone is faster
 @dataclass(frozen=True)
 class Solution:
     inputs: Floats  # U
+    cost: float
     multipliers: Floats  # [row]
     envelope: Envelope
     support: tuple[int, ...] = ()
     relaxed: bool = False
 
 
+@dataclass
+class WarmStart:
+    """The last plan's multipliers: a guess at which limits will bind. It changes only speed."""
+
+    optimum: Optimum | None = None
+
+    def advance(self, predictor: Predictor) -> None:
+        """Move the guess one step on, repeating its last step."""
+
+        def moved(values: Floats, per_step: int) -> Floats:
+            end = predictor.steps * per_step
+            return np.concatenate([values[per_step:end], values[end - per_step :]])
+
+        if guess := self.optimum:
+            rows = moved(guess.row_multipliers, predictor.zones)
+            bounds = moved(guess.bound_multipliers, len(predictor.actuators))
+            self.optimum = Optimum(guess.x, rows, bounds)
+
+
 class ComfortProgram:
-    def __init__(self, predictor: Predictor, situation: Situation, expected_k: Floats) -> None:
+    """The first rows keep the band. Rows for the peak follow them, if the tariff has any."""
+
+    def __init__(
+        self,
+        predictor: Predictor,
+        situation: Situation,
+        expected_k: Floats,
+        warm: WarmStart | None = None,
+        end_value_per_k: Floats | None = None,
+    ) -> None:
         """`expected_k` [row] is the occupancy effect at which the objective is taken."""
-        site = predictor.site
-        self.free_c = predictor.free_response_c(situation)
+        site, free_states_c = predictor.site, predictor.free_states_c(situation)
+        self.free_c = free_states_c[:, : predictor.zones].ravel()
         self.per_input = predictor.per_input(situation)
-        self.objective = effort(predictor)
-        if weight := site.planning.temperature_weight:
-            offset_k = self.free_c + expected_k - site.comfort.target_c
-            self.objective = with_tracking(self.objective, weight, self.per_input, offset_k)
         self.lowest_k = (situation.lower_c + situation.margin_below_k).ravel() - self.free_c
         self.highest_k = (situation.upper_c - situation.margin_above_k).ravel() - self.free_c
-        self.qp = Qp(
-            self.objective.hessian,
-            self.objective.linear,
+
+        by_cost = site.planning.objective == "cost"
+        objective = cost(predictor, situation) if by_cost else effort(predictor)
+        if end_value_per_k is not None:
+            objective = Objective(
+                objective.hessian,
+                objective.linear + predictor.end_value_per_input(situation, end_value_per_k),
+                objective.constant + float(end_value_per_k @ (free_states_c[-1] - situation.state_c)),
+            )
+        if weight := site.planning.temperature_weight:
+            offset_k = self.free_c + expected_k - site.comfort.target_c
+            objective = with_tracking(objective, weight, self.per_input, offset_k)
+
+        # The solvers' tolerances suit curvatures near 1, whatever the currency.
+        self._scale = float(np.median(objective.hessian.diagonal()))
+        self._constant = objective.constant
+        qp = Qp(
+            objective.hessian / self._scale,
+            objective.linear / self._scale,
             self.per_input,
             np.tile(predictor.limits, predictor.steps),
             *_zone_groups(predictor),
         )
-        self._solver = CheckedSolver(self.qp)
+        self.qp, self._peak_limits_kw = with_peak_rows(qp, predictor, situation, self._scale)
+        self._warm = warm or WarmStart()
+        self._solver = CheckedSolver(self.qp, self._warm.optimum)
+
+    def _limits(self, lower_k: Floats, upper_k: Floats) -> tuple[Floats, Floats]:
+        if not len(peak_kw := self._peak_limits_kw):
+            return lower_k, upper_k
+        return np.append(lower_k, np.full(len(peak_kw), -np.inf)), np.append(upper_k, peak_kw)
+
+    def _solution(self, x: Floats, multipliers: Floats, envelope: Envelope) -> Solution:
+        inputs = x.clip(0, self.qp.x_max)
+        value = self._scale * float(inputs @ (self.qp.hessian @ inputs / 2 + self.qp.linear))
+        rows, variables = self.per_input.shape
+        return Solution(
+            inputs[:variables], value + self._constant, self._scale * multipliers[:rows], envelope
+        )
 
     def solve(self, envelope: Envelope) -> Solution:
         """Raises InfeasibleError if no inputs keep the band."""
-        optimum = self._solver.solve(self.lowest_k - envelope.low, self.highest_k - envelope.high)
-        return Solution(optimum.x.clip(0, self.qp.x_max), optimum.row_multipliers, envelope)
+        limits = self._limits(self.lowest_k - envelope.low, self.highest_k - envelope.high)
+        self._warm.optimum = optimum = self._solver.solve(*limits)
+        return self._solution(optimum.x, optimum.row_multipliers, envelope)
 
     def relax(self, envelope: Envelope) -> Solution:
         """Minimise the violation of the band first, and then the objective."""
@@ -60,18 +119,16 @@ class ComfortProgram:
         middle = (lower[crossed] + upper[crossed]) / 2
         lower[crossed], upper[crossed] = middle - 1e-3, middle + 1e-3
         try:
-            least = CheckedSolver(_least_violation_qp(self.qp)).solve(lower, upper)
+            soft = CheckedSolver(_least_violation_qp(self.qp, len(lower)))
+            x = soft.solve(*self._limits(lower, upper)).x[: len(self.qp.linear)]
         except InfeasibleError:
             raise SolveError("the relaxed program was reported infeasible") from None
-        inputs = least.x[: len(self.qp.linear)]
-        reached = self.qp.rows @ inputs
+        reached = self.qp.rows[: len(lower)] @ x
         lower = np.where(reached < lower - 1e-6, reached - RELAXED_ALLOWANCE_K, lower - 1e-5)
         upper = np.where(reached > upper + 1e-6, reached + RELAXED_ALLOWANCE_K, upper + 1e-5)
-        try:
-            inputs = CheckedSolver(self.qp).solve(lower, upper).x
-        except (InfeasibleError, SolveError):
-            pass  # the first answer is checked too, and merely less thrifty
-        return Solution(inputs.clip(0, self.qp.x_max), np.zeros(len(lower)), envelope, relaxed=True)
+        with suppress(InfeasibleError, SolveError):  # the first answer is checked too
+            x = CheckedSolver(self.qp).solve(*self._limits(lower, upper)).x
+        return replace(self._solution(x, np.zeros(len(lower)), envelope), relaxed=True)
 
 
 def _zone_groups(predictor: Predictor) -> tuple[Ints, Ints] | tuple[None, None]:
@@ -84,17 +141,17 @@ def _zone_groups(predictor: Predictor) -> tuple[Ints, Ints] | tuple[None, None]:
     return np.tile(np.ravel(served), steps), np.tile(np.arange(predictor.zones), steps)
 
 
-def _least_violation_qp(qp: Qp) -> Qp:
-    """Each row may pass a limit by s at a price of s + s².
+def _least_violation_qp(qp: Qp, rows: int) -> Qp:
+    """Each of the first `rows` rows may pass a limit by s at a price of s + s².
 
     The linear part keeps a reachable limit exact; the square spreads what cannot be avoided.
     """
-    rows = len(qp.rows)
+    slack = np.eye(len(qp.rows), rows)
     curvature = np.concatenate([_RELAXED_EFFORT_WEIGHT / qp.x_max**2, np.ones(2 * rows)])
     relaxed = Qp(
         sparse.diags_array(2 * curvature, format="csr"),
         np.concatenate([np.zeros_like(qp.linear), np.ones(2 * rows)]),
-        np.hstack([qp.rows, np.eye(rows), -np.eye(rows)]),
+        np.hstack([qp.rows, slack, -slack]),
         np.concatenate([qp.x_max, np.full(2 * rows, np.inf)]),
     )
     if qp.variable_group is None or qp.row_group is None:

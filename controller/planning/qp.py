@@ -78,7 +78,8 @@ def _within(values: Floats, lower: Floats | float, upper: Floats, multipliers: F
 class ActiveSetSolver:
     """DAQP, which keeps its factorisation and active set from one solve to the next."""
 
-    def __init__(self, hessian: Floats, rows: Floats, x_max: Floats) -> None:
+    def __init__(self, hessian: Floats, rows: Floats, x_max: Floats, guess: Optimum | None = None) -> None:
+        self._guess = guess and np.concatenate([guess.bound_multipliers, guess.row_multipliers])
         self._hessian, self._rows = np.ascontiguousarray(hessian), np.ascontiguousarray(rows)
         self._x_max = x_max
         self._model: Any = None
@@ -92,7 +93,11 @@ class ActiveSetSolver:
         if model is None:
             model = daqp.Model()
             model.settings = {"primal_tol": 1e-9, "iter_limit": 50_000, "time_limit": TIME_LIMIT_S}
-            flag, _ = model.setup(self._hessian, linear, self._rows, highest, lowest)
+            guess, self._guess = self._guess, None
+            if guess is not None:
+                guess[np.where(guess > 0, highest, -lowest) >= _HUGE] = 0
+            problem = self._hessian, linear, self._rows, highest, lowest
+            flag, _ = model.setup(*problem, dual_start=guess)
         else:
             flag = model.update(f=linear, bupper=highest, blower=lowest)
         if flag >= 0:

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from building.arrays import Bools, Floats
+from controller.planning.long_view import StoredHeatValuer
 from controller.planning.prediction import Predictor, Situation
-from controller.planning.program import ComfortProgram, Solution
+from controller.planning.program import ComfortProgram, Solution, WarmStart
 from controller.scenario.extremes import Envelope, RunningExtremes
 
 # Widening also adds this share of the prior, or hours that used to be empty would stay bare.
@@ -27,22 +28,28 @@ class Scenarios:
 class ScenarioProgram:
     """The comfort program with the first n scenarios as constraints, for growing n."""
 
-    def __init__(self, predictor: Predictor, situation: Situation, scenarios: Scenarios) -> None:
+    def __init__(
+        self,
+        predictor: Predictor,
+        situation: Situation,
+        scenarios: Scenarios,
+        warm: WarmStart | None = None,
+        valuer: StoredHeatValuer | None = None,
+    ) -> None:
         site = predictor.site
         self._predictor, self._scenarios = predictor, scenarios
         prior_w_m2 = site.usual_max_people * site.gain_per_person_w_m2
-        uncounted = (
-            np.zeros(predictor.zones) if scenarios.uncounted is None else scenarios.uncounted
-        )
-        self.uncounted_k = predictor.steady_effect_k(prior_w_m2 * uncounted)
+        uncounted_w_m2 = prior_w_m2 * (0 if scenarios.uncounted is None else scenarios.uncounted)
+        self.uncounted_k = predictor.steady_effect_k(uncounted_w_m2)
         self._prior_k = predictor.steady_effect_k(prior_w_m2) - self.uncounted_k
 
         # The objective must not depend on the scenarios that certify.
-        self.expected_k = (self._prior_k + self.uncounted_k) / 2
+        expected_w_m2 = prior_w_m2[None] / 2
         if scenarios.fitting_w_m2 is not None and len(scenarios.fitting_w_m2):
-            mean_w_m2 = scenarios.fitting_w_m2.mean(axis=0)
-            self.expected_k = predictor.steady_effect_k(mean_w_m2) + self.uncounted_k / 2
-        self.comfort = ComfortProgram(predictor, situation, self.expected_k)
+            expected_w_m2 = scenarios.fitting_w_m2.mean(axis=0) + uncounted_w_m2 / 2
+        self.expected_k = predictor.steady_effect_k(expected_w_m2)
+        end_value = valuer.value_per_k(situation, expected_w_m2) if valuer else None
+        self.comfort = ComfortProgram(predictor, situation, self.expected_k, warm, end_value)
 
         use_prior = scenarios.cover_prior or not len(scenarios.gains_w_m2)
         prior = Envelope(np.zeros_like(self._prior_k), self._prior_k) if use_prior else None

@@ -23,8 +23,8 @@ _SLACK = 1e-9
 class CheckedSolver:
     """Solves one program for a series of ever tighter row limits."""
 
-    def __init__(self, qp: Qp) -> None:
-        self._qp = qp
+    def __init__(self, qp: Qp, guess: Optimum | None = None) -> None:
+        self._qp, self._guess = qp, guess
         self._last: tuple[Optimum, Floats] | None = None
         self._blocks = None
         if qp.variable_group is not None and qp.row_group is not None:
@@ -56,11 +56,15 @@ class CheckedSolver:
             yield self._blocks.solve
             self._blocks = None  # they failed once, and would be slow to fail again
         yield lambda lower, upper: self._whole.solve(self._qp.linear, lower, upper)
+        if self._guess:
+            self._guess = None
+            del self._whole
+            yield lambda lower, upper: self._whole.solve(self._qp.linear, lower, upper)
         yield lambda lower, upper: solve_with_osqp(self._qp, lower, upper)
 
     @cached_property
     def _whole(self) -> ActiveSetSolver:
-        return ActiveSetSolver(self._qp.hessian.toarray(), self._qp.rows, self._qp.x_max)
+        return ActiveSetSolver(self._qp.hessian.toarray(), self._qp.rows, self._qp.x_max, self._guess)
 
 
 def _still_optimal(answer: Optimum, values: Floats, lower: Floats, upper: Floats) -> bool:

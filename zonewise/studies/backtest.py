@@ -34,9 +34,13 @@ class Day:
 
 
 class Backtest:
-    """Every day gets the same hard weather, so that only the occupancy differs."""
+    """Every day gets the same hard weather, so that only the occupancy differs.
+
+    Plans are for least effort, which rides the limit throughout and so hides no breach.
+    """
 
     def __init__(self, site: Site, recording: Recording, weather: WeatherYear, at_s: int) -> None:
+        site = site.with_planning(objective="effort")
         self._site, self._planner = site, Planner(site)
         self.situation = design_day(self._planner.predictor, weather, at_s)
         # The recording is on the building's wall clock already.

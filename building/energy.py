@@ -1,0 +1,18 @@
+"""From heat delivered to energy bought."""
+
+import numpy as np
+
+from building.arrays import Floats
+from building.site import Site
+from building.site.schema import COOLING, HEATING, INPUT_KINDS
+
+
+def bought_kw_per_input(site: Site, outdoor_c: Floats) -> Floats:
+    """Power bought for each unit of input [time, zone, kind]; nothing for the blinds."""
+    per_input = np.zeros((len(outdoor_c), len(site.zones), len(INPUT_KINDS)))
+    for kind, groups in ((HEATING, site.heating), (COOLING, site.cooling)):
+        for group in groups:
+            served = np.isin(site.zone_ids, group.zones or site.zone_ids)
+            delivered_kw = site.floor_areas_m2[served] / 1000
+            per_input[:, served, kind] = np.outer(1 / group.efficiency_at(outdoor_c), delivered_kw)
+    return per_input

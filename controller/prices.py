@@ -1,0 +1,90 @@
+"""Prices over the horizon: the forecast where there is one, and otherwise the tariff."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from building.arrays import Floats
+from building.bus.messages import MAX_SERIES_LENGTH, PriceForecast
+from building.clock import DAY_S, HOUR_S, wall_clock_s
+from building.energy import bought_kw_per_input
+from building.series.holding import Held
+from building.site import Site
+
+_LONGEST_HOLD_S = DAY_S
+_SHORTEST_REST_OF_MONTH_S = DAY_S
+
+
+@dataclass(frozen=True)
+class Prices:
+    per_kwh: Floats
+    with_carbon_per_kwh: Floats
+    source: str
+
+
+class PriceOutlook:
+    """Where a forecast stops short, a day repeats the day before, or else takes the tariff."""
+
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self._known = np.empty((0, 4))  # time, price, carbon (NaN if not given), hold
+        self._month = ""
+        self.month_peak_kw = 0.0
+
+    def receive(self, forecast: PriceForecast) -> None:
+        entries = {e.time.timestamp(): (e.price_per_kwh, e.carbon_kg_per_kwh) for e in forecast.series}
+        rows = np.array([(time_s, *entries[time_s]) for time_s in sorted(entries)], dtype=float)
+        spans_s = np.diff(rows[:, 0])
+        holds_s = np.append(spans_s, min(np.median(spans_s), HOUR_S) if len(spans_s) else HOUR_S)
+        # Tomorrow's prices often come alone, so today's must stay.
+        outside = (self._known[:, 0] < rows[0, 0]) | (self._known[:, 0] >= rows[-1, 0] + holds_s[-1])
+        merged = np.vstack([self._known[outside], np.c_[rows, holds_s.clip(0, _LONGEST_HOLD_S)]])
+        self._known = merged[np.argsort(merged[:, 0])][-2 * MAX_SERIES_LENGTH :]
+
+    def ahead(self, start_s: float, steps: int) -> Prices:
+        """`source` speaks of the planning horizon; `steps` may reach further."""
+        site, tariff = self._site, self._site.tariff
+        day = DAY_S // site.step_s
+        times_s, prices, carbon, holds_s = self._known.T
+        carbon = np.nan_to_num(carbon, nan=tariff.carbon_kg_per_kwh or 0.0)
+        forecast = np.array(
+            [
+                Held(times_s, values, holds_s).step_means(start_s - DAY_S, day + steps, site.step_s)
+                for values in (prices, carbon)
+            ]
+        )
+        covered = ~np.isnan(forecast[0, day:][: site.planning.horizon_steps])
+        for first in range(day, day + steps, day):
+            today, yesterday = forecast[:, first : first + day], forecast[:, first - day : first]
+            np.copyto(today, yesterday[:, : today.shape[1]], where=np.isnan(today))
+        prices, carbon = forecast[:, day:]
+        used = not np.isnan(prices[: len(covered)]).all()
+
+        middles_s = start_s + site.step_s * (np.arange(float(steps)) + 0.5)
+        prices = np.where(np.isnan(prices), tariff.prices(wall_clock_s(middles_s, site.timezone)), prices)
+        carbon = np.nan_to_num(carbon, nan=tariff.carbon_kg_per_kwh or 0.0)
+        source = "forecast" if covered.all() else "extended" if used else "tariff"
+        return Prices(prices, prices + tariff.carbon_price_per_kg * carbon, source)
+
+    def note_use(self, now_s: float, inputs: Floats, outdoor_c: float) -> None:
+        """Track the month's peak from the inputs [zone, kind] of the step just ended."""
+        month = f"{datetime.fromtimestamp(now_s, self._site.timezone):%Y-%m}"
+        used_kw = float((bought_kw_per_input(self._site, np.array([outdoor_c]))[0] * inputs).sum())
+        self.month_peak_kw = max(self.month_peak_kw, used_kw) if month == self._month else 0.0
+        self._month = month
+
+    def peak_charge_share(self, now_s: float) -> float:
+        """A higher peak serves the rest of the month, so one horizon bears only its share."""
+        now = datetime.fromtimestamp(now_s, self._site.timezone)
+        next_month = datetime(now.year + now.month // 12, now.month % 12 + 1, 1, tzinfo=now.tzinfo)
+        rest_s = max(next_month.timestamp() - now_s, _SHORTEST_REST_OF_MONTH_S)
+        return min(1.0, self._site.planning.horizon_steps * self._site.step_s / rest_s)
+
+    def dump(self) -> dict[str, Any]:
+        return {"known": self._known, "month": self._month, "month_peak_kw": self.month_peak_kw}
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        self._known, self._month = saved["known"], saved["month"]
+        self.month_peak_kw = saved["month_peak_kw"]

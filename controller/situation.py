@@ -1,0 +1,55 @@
+"""Gathers what a plan starts from: the estimate, the outlooks, and the band as it now stands."""
+
+import numpy as np
+
+from building.clock import DAY_S
+from building.site import Site
+from building.site.schema import BLIND
+from controller.io.operator import Operator
+from controller.observer import Observer
+from controller.outlook import Weather, WeatherOutlook
+from controller.planning.long_view import long_view_of, long_view_steps
+from controller.planning.prediction import Situation
+from controller.prices import PriceOutlook, Prices
+
+_MAX_MARGIN_SHARE = 0.25  # of the band's width, on each side
+
+
+def assess(
+    site: Site,
+    start_s: float,
+    observer: Observer,
+    outlook: WeatherOutlook,
+    price_outlook: PriceOutlook,
+    operator: Operator,
+) -> tuple[Situation, Weather, Prices]:
+    steps, step_s, day = site.planning.horizon_steps, site.step_s, DAY_S // site.step_s
+    weather = outlook.ahead(start_s, -(-steps // day) * day)
+    prices = price_outlook.ahead(start_s, long_view_steps(site))
+    price_outlook.note_use(start_s, observer.last_inputs, weather.outdoor_c[0])
+    view = long_view_of(
+        site, start_s, weather.outdoor_c, weather.facade_w_m2, prices.with_carbon_per_kwh
+    )
+
+    lower_c, upper_c = view.lower_c[:steps].copy(), view.upper_c[:steps].copy()
+    operator.adjust_band(start_s + step_s * np.arange(1.0, steps + 1), step_s, lower_c, upper_c)
+    below_k, above_k = (
+        np.minimum(margin_k, _MAX_MARGIN_SHARE * (upper_c - lower_c))
+        for margin_k in observer.model_error.margins_k()
+    )
+    situation = Situation(
+        observer.estimator.state_c.copy(),
+        weather.outdoor_c[:steps],
+        weather.facade_w_m2[:steps],
+        lower_c,
+        upper_c,
+        known_gains_w_m2=observer.estimator.gains_w_m2.copy(),
+        margin_below_k=below_k,
+        margin_above_k=above_k,
+        price_per_kwh=prices.with_carbon_per_kwh[:steps],
+        blinds_now=observer.last_inputs[:, BLIND],
+        peak_so_far_kw=price_outlook.month_peak_kw,
+        peak_charge_share=price_outlook.peak_charge_share(start_s),
+        long_view=view,
+    )
+    return situation, weather, prices
