@@ -7,7 +7,7 @@ import numpy as np
 from building.arrays import Floats
 from building.clock import HOUR_S
 from building.site import Site
-from building.site.fabric import Element
+from building.site.fabric import Element, Lumped
 
 AIR_CAPACITY_J_M3K = 1.2041 * 1012
 SUN_SHARE_TO_AIR = 0.1
@@ -17,6 +17,10 @@ SUN_SHARE_TO_AIR = 0.1
 class Facade:
     azimuth_deg: float
     tilt_deg: float
+
+
+HORIZONTAL = Facade(0.0, 0.0)
+COMPASS = {name: Facade(90.0 * n, 90.0) for n, name in enumerate(("north", "east", "south", "west"))}
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,9 @@ def build_network(site: Site) -> Network:
     builder = _Builder(site)
     for element in site.elements:
         builder.add_element(element)
+    for air, zone in enumerate(site.zones):
+        if zone.lumped:
+            builder.add_lumped(air, zone.lumped)
     return builder.finish()
 
 
@@ -59,6 +66,24 @@ class _Builder:
         self._wall_sun: list[tuple[int, Facade, float]] = []
         self._apertures: list[tuple[int, Facade, float]] = []
         self._room_surfaces: list[tuple[int, int, float]] = []  # node, zone, area
+        self._lumped_sun: list[tuple[int, int, float]] = []  # air, mass, the air's share
+
+    def add_lumped(self, air: int, lumped: Lumped) -> None:
+        self._capacities[air], mass = lumped.air_j_k, air
+        self._links.append((air, "outdoors", lumped.to_outdoors_w_k))
+        self._links += [(air, self._air[zone], w_k) for zone, w_k in lumped.to_neighbours_w_k.items()]
+        if lumped.mass_j_k and lumped.air_to_mass_w_k:
+            mass = len(self._capacities)
+            self._capacities.append(lumped.mass_j_k)
+            self._links.append((mass, air, lumped.air_to_mass_w_k))
+            self._links.append((mass, "outdoors", lumped.mass_to_outdoors_w_k))
+        if lumped.deep_mass_j_k and lumped.mass_to_deep_w_k:
+            self._links.append((len(self._capacities), mass, lumped.mass_to_deep_w_k))
+            self._capacities.append(lumped.deep_mass_j_k)
+        self._wall_sun.append((mass, HORIZONTAL, lumped.wall_aperture_m2))
+        self._apertures.append((air, HORIZONTAL, lumped.aperture_m2))
+        self._apertures += [(air, COMPASS[way], m2) for way, m2 in lumped.facade_apertures_m2.items()]
+        self._lumped_sun.append((air, mass, lumped.sun_to_air))
 
     def add_element(self, element: Element) -> None:
         construction = self._site.constructions[element.construction]
@@ -108,8 +133,12 @@ class _Builder:
         shares = np.zeros((nodes, zones))
         for node, zone, area_m2 in self._room_surfaces:
             shares[node, zone] += area_m2
-        shares *= (1 - SUN_SHARE_TO_AIR) / shares.sum(axis=0)
+        shares *= (1 - SUN_SHARE_TO_AIR) / shares.sum(axis=0).clip(1e-12)
         shares[:zones] += SUN_SHARE_TO_AIR * np.eye(zones)
+        for air, mass, to_air in self._lumped_sun:
+            shares[:, air] = 0
+            shares[air, air] += to_air
+            shares[mass, air] += 1 - to_air
         return Network(
             np.array(self._capacities),
             conductance,

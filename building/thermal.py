@@ -4,19 +4,19 @@ import numpy as np
 from scipy.linalg import expm
 
 from building.arrays import Floats
-from building.network import Network, build_network
+from building.network import build_network
 from building.site import Site
 from building.site.schema import BLIND, COOLING, HEATING
 
 
-def discretise(network: Network, step_s: float) -> tuple[Floats, Floats]:
+def discretise(capacity_j_k: Floats, conductance_w_k: Floats, step_s: float) -> tuple[Floats, Floats]:
     """A and B of x' = A x + B q [K, K/W], from the exponential of the augmented matrix."""
-    nodes = len(network.capacity_j_k)
+    nodes = len(capacity_j_k)
     augmented = np.zeros((2 * nodes, 2 * nodes))
-    augmented[:nodes, :nodes] = network.conductance_w_k / network.capacity_j_k[:, None] * step_s
+    augmented[:nodes, :nodes] = conductance_w_k / capacity_j_k[:, None] * step_s
     augmented[:nodes, nodes:] = np.eye(nodes)
     top = expm(augmented)[:nodes]
-    return top[:, :nodes].copy(), top[:, nodes:] * (step_s / network.capacity_j_k)
+    return top[:, :nodes].copy(), top[:, nodes:] * (step_s / capacity_j_k)
 
 
 class ThermalModel:
@@ -25,7 +25,7 @@ class ThermalModel:
     def __init__(self, site: Site, step_s: float) -> None:
         self.network = network = build_network(site)
         self.zones = len(site.zones)
-        self.transition, per_watt = discretise(network, step_s)
+        self.transition, per_watt = discretise(network.capacity_j_k, network.conductance_w_k, step_s)
         self.per_air_w_m2: Floats = per_watt[:, : self.zones] * site.floor_areas_m2
         self.per_window_sun_w: Floats = per_watt @ network.sun_shares
         self._per_outdoor_k = per_watt @ network.to_outdoors_w_k

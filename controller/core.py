@@ -20,7 +20,7 @@ from controller.course import Course, comfort_course
 from controller.history.drawing import Draw, draw_scenarios
 from controller.history.journal import Journal
 from controller.history.memory import Memory
-from controller.history.store import Store, from_json
+from controller.history.store import SITE_KEY, Store, from_json
 from controller.io.commander import Commander, Commands
 from controller.io.forecasts import read_weather_forecast
 from controller.io.inbox import Inbox
@@ -36,7 +36,6 @@ from controller.situation import assess
 from controller.schedule import Decision, schedule_of
 
 log = logging.getLogger(__name__)
-
 
 
 class Controller:
@@ -63,6 +62,7 @@ class Controller:
         self.schedule: Schedule | None = None
         self._last_good: tuple[float, Course] | None = None
         self._restore(store)
+        self.journal.put(SITE_KEY, site.model_dump(mode="json", exclude_defaults=True))
 
     @property
     def subscriptions(self) -> dict[str, int]:
@@ -110,7 +110,7 @@ class Controller:
         self.commands = commands = self.commander.command(
             now_s, decision.course, decision.mode, decision.situation, alive
         )
-        self.observer.expect(commands.sent, commands.exact, decision.weather)
+        self.observer.expect(commands.sent, commands.exact, decision.weather, decision.draw.expected_people[0])
         self.schedule = schedule_of(self.site, decision, commands.commanded, self.memory.simulated)
         self._save()
         return [*commands.messages, Message.of(self.topics.schedule, self.schedule, retain=True)]
@@ -231,6 +231,8 @@ class Controller:
         return {name: getattr(self, name) for name in parts}
 
     def _save(self) -> None:
+        self.journal.add_readings(self.observer.followed)
+        self.observer.followed.clear()
         for name, part in self._saved_parts.items():
             self.journal.put(name, part.dump())
         if self._last_good:

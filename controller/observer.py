@@ -11,7 +11,7 @@ from building.site import Site
 from building.site.schema import COOLING, HEATING
 from building.thermal import ThermalModel
 from controller.estimator import Estimator
-from controller.io.inbox import CLOCK_SKEW_S, Inbox
+from controller.io.inbox import CLOCK_SKEW_S, Accepted, Inbox
 from controller.io.points import OUTDOOR_TEMPERATURE, READBACK_FIELDS
 from controller.model_error import ModelError
 from controller.outlook import Weather, WeatherOutlook
@@ -32,16 +32,19 @@ class Observer:
         self._sent = np.full(self._limits.shape, np.nan)
         self._sent_is_exact = np.zeros(model.zones, dtype=bool)
         self._planned_for: Weather | None = None
+        self._expected_people = site.usual_max_people / 2
+        self.followed: list[Accepted] = []  # for the caller to store and clear
         self.last_inputs = np.zeros(self._limits.shape)
 
     def alive(self, now_s: float) -> Bools:
         names = (f"{zone}/temperature" for zone in self._site.zone_ids)
         return np.array([self._inbox.fresh(name, now_s) is not None for name in names])
 
-    def expect(self, sent: Floats, exact: Bools, weather: Weather) -> None:
+    def expect(self, sent: Floats, exact: Bools, weather: Weather, people: Floats) -> None:
         """Note the inputs sent for this step (NaN for none), and whether the plant takes them
-        as they are rather than through a thermostat.
+        as they are rather than through a thermostat. `people` stands in for a silent counter.
         """
+        self._expected_people = people
         self._sent, self._sent_is_exact, self._planned_for = sent, exact, weather
 
     def advance(self, boundary_s: float, now_s: float) -> None:
@@ -79,9 +82,16 @@ class Observer:
         unknown_w_m2 = (self._limits * assumed)[:, [HEATING, COOLING]].max(axis=1)
         self.last_inputs = inputs = np.nan_to_num(np.where(np.isnan(read), self._sent, read))
 
+        # Where nothing reads the plant back, what it was told is the only record for a later fit.
+        told = np.isnan(read) & ~assumed & (self._limits > 0)
+        self.followed += [
+            (f"{zone_ids[zone]}/sent_{READBACK_FIELDS[kind]}", start_s, inputs[zone, kind], site.step_s)
+            for zone, kind in np.argwhere(told)
+        ]
+
         people = np.array([self._mean(zone, "occupancy", start_s) for zone in zone_ids])
         half_prior = site.usual_max_people / 2
-        gains_w_m2 = np.where(np.isnan(people), half_prior, people) * site.gain_per_person_w_m2
+        gains_w_m2 = np.where(np.isnan(people), self._expected_people, people) * site.gain_per_person_w_m2
         people_doubt_w_m2 = np.isnan(people) * half_prior * site.gain_per_person_w_m2
 
         weather = self._outlook.past(start_s)
@@ -123,6 +133,7 @@ class Observer:
             "errors_k": self.model_error.errors_k,
             "used_s": self._used_s,
             "sent": self._sent,
+            "expected_people": self._expected_people,
             "sent_is_exact": self._sent_is_exact,
             "planned_for": planned and [planned.outdoor_c[:1], planned.facade_w_m2[:1], ""],
         }
@@ -134,6 +145,7 @@ class Observer:
             self.estimator.mean, self.estimator.covariance = saved["mean"], saved["covariance"]
             self.model_error.errors_k = saved["errors_k"]
             self._sent, self._sent_is_exact = saved["sent"], saved["sent_is_exact"] > 0
+            self._expected_people = saved["expected_people"]
             self._planned_for = saved["planned_for"] and Weather(*saved["planned_for"])
 
     def _fingerprint(self) -> str:

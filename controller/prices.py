@@ -34,12 +34,16 @@ class PriceOutlook:
         self.month_peak_kw = 0.0
 
     def receive(self, forecast: PriceForecast) -> None:
-        entries = {e.time.timestamp(): (e.price_per_kwh, e.carbon_kg_per_kwh) for e in forecast.series}
+        entries = {
+            e.time.timestamp(): (e.price_per_kwh, e.carbon_kg_per_kwh) for e in forecast.series
+        }
         rows = np.array([(time_s, *entries[time_s]) for time_s in sorted(entries)], dtype=float)
         spans_s = np.diff(rows[:, 0])
         holds_s = np.append(spans_s, min(np.median(spans_s), HOUR_S) if len(spans_s) else HOUR_S)
         # Tomorrow's prices often come alone, so today's must stay.
-        outside = (self._known[:, 0] < rows[0, 0]) | (self._known[:, 0] >= rows[-1, 0] + holds_s[-1])
+        outside = (self._known[:, 0] < rows[0, 0]) | (
+            self._known[:, 0] >= rows[-1, 0] + holds_s[-1]
+        )
         merged = np.vstack([self._known[outside], np.c_[rows, holds_s.clip(0, _LONGEST_HOLD_S)]])
         self._known = merged[np.argsort(merged[:, 0])][-2 * MAX_SERIES_LENGTH :]
 
@@ -63,7 +67,9 @@ class PriceOutlook:
         used = not np.isnan(prices[: len(covered)]).all()
 
         middles_s = start_s + site.step_s * (np.arange(float(steps)) + 0.5)
-        prices = np.where(np.isnan(prices), tariff.prices(wall_clock_s(middles_s, site.timezone)), prices)
+        prices = np.where(
+            np.isnan(prices), tariff.prices(wall_clock_s(middles_s, site.timezone)), prices
+        )
         carbon = np.nan_to_num(carbon, nan=tariff.carbon_kg_per_kwh or 0.0)
         source = "forecast" if covered.all() else "extended" if used else "tariff"
         return Prices(prices, prices + tariff.carbon_price_per_kg * carbon, source)

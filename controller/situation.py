@@ -4,7 +4,6 @@ import numpy as np
 
 from building.clock import DAY_S
 from building.site import Site
-from building.site.schema import BLIND
 from controller.io.operator import Operator
 from controller.observer import Observer
 from controller.outlook import Weather, WeatherOutlook
@@ -47,7 +46,7 @@ def assess(
         margin_below_k=below_k,
         margin_above_k=above_k,
         price_per_kwh=prices.with_carbon_per_kwh[:steps],
-        blinds_now=observer.last_inputs[:, BLIND],
+        inputs_now=observer.last_inputs,
         peak_so_far_kw=price_outlook.month_peak_kw,
         peak_charge_share=price_outlook.peak_charge_share(start_s),
         long_view=view,

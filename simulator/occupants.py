@@ -130,7 +130,9 @@ class PoissonCrowd(Occupants):
                 yield env.timeout(step_s - env.now % step_s)
 
 
-def record(occupants: Occupants, first_s: float, steps: int) -> Floats:
+def record(
+    occupants: Occupants, first_s: float, steps: int, *, through_gaps: bool = False
+) -> Floats:
     """Mean head counts [step, zone] from running the occupants alone; NaN where uncounted."""
     step_s, env = occupants.site.step_s, simpy.Environment(first_s)
     changes: list[tuple[float, bool, Floats]] = []
@@ -138,7 +140,7 @@ def record(occupants: Occupants, first_s: float, steps: int) -> Floats:
     occupants.start(env)
     env.run(first_s + steps * step_s + 1)
     times_s, counted, people = (np.array(column) for column in zip(*changes, strict=True))
-    hold_s = np.where(counted, (steps + 1) * step_s, 0.0)
+    hold_s = np.where(counted | through_gaps, (steps + 1) * step_s, 0.0)
     zones = [
         Held(times_s, column, hold_s).step_means(first_s, steps, step_s) for column in people.T
     ]

@@ -37,6 +37,9 @@ class Trace:
     def join(cls, steps: list["Trace"]) -> "Trace":
         return cls(*(np.array([getattr(step, f.name) for step in steps]) for f in fields(cls)))
 
+    def since(self, step: int) -> "Trace":
+        return Trace(*(getattr(self, field.name)[step:] for field in fields(self)))
+
     def violation_rate(self) -> float:
         """The share of steps that end with a zone more than 0.05 K outside its band."""
         outside_k = np.maximum(self.lower_c - self.air_c, self.air_c - self.upper_c)

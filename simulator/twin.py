@@ -49,10 +49,20 @@ class World:
         return kind(self.site, self.seed)
 
 
-def rc_plant(world: World) -> Plant:
+def make_plant(world: World, kind: str = "rc", duration_s: float = 0.0) -> Plant:
+    """`rc` or `energyplus`, which must know how long the run is."""
+    built, surroundings = (
+        as_built(world.site, world.faults),
+        Surroundings(world.site, world.weather),
+    )
+    if kind == "energyplus":
+        from simulator.energyplus.plant import EnergyPlusPlant
+
+        return EnergyPlusPlant(
+            built, surroundings, world.warmup_start_s, world.start_s + duration_s
+        )
     day_before_s = world.warmup_start_s - np.arange(0.0, DAY_S, HOUR_S)
-    outdoor_c = Surroundings(world.site, world.weather).sky(day_before_s).outdoor_c.mean()
-    return RcPlant(as_built(world.site, world.faults), float(outdoor_c))
+    return RcPlant(built, float(surroundings.sky(day_before_s).outdoor_c.mean()))
 
 
 class Twin:
@@ -67,7 +77,7 @@ class Twin:
     ) -> None:
         self.world, self.site = world, world.site
         self.topics = Topics(self.site.name)
-        self.plant = plant or rc_plant(world)
+        self.plant = plant or make_plant(world)
         self.actuators = Actuators(self.site)
         self.rig = Rig(self.site, external)
         self.now_s = world.start_s

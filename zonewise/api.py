@@ -62,7 +62,9 @@ def plan(
         start = start.replace(tzinfo=site.timezone)
     if fixed := site.fixed_weather:
         outdoor_c = fixed.outdoor_c if outdoor_c is None else outdoor_c
-        irradiance_w_m2 = fixed.facade_irradiance_w_m2 if irradiance_w_m2 is None else irradiance_w_m2
+        irradiance_w_m2 = (
+            fixed.facade_irradiance_w_m2 if irradiance_w_m2 is None else irradiance_w_m2
+        )
     if outdoor_c is None or irradiance_w_m2 is None:
         raise InputError("the site has no [fixed_weather], so pass outdoor_c and irradiance_w_m2")
     if initial_c is not None:
@@ -113,7 +115,11 @@ def _per_step(site: Site, name: str, values: ArrayLike) -> Floats:
 
 
 def _gains(site: Site, scenarios: ArrayLike) -> Floats:
-    gains, steps, zones = _numbers("scenarios", scenarios), site.planning.horizon_steps, len(site.zones)
+    gains, steps, zones = (
+        _numbers("scenarios", scenarios),
+        site.planning.horizon_steps,
+        len(site.zones),
+    )
     if gains.shape[1:] not in ((steps,), (steps, zones)):
         raise InputError(
             f"scenarios: the shape must be (n, {steps}) or (n, {steps}, {zones}), not {gains.shape}"

@@ -91,6 +91,37 @@ class Element(Section):
         return self.area_m2 - (self.window.area_m2 if self.window else 0.0)
 
 
+class Lumped(Section):
+    """A zone as a chain of up to three nodes: its air, its mass, and a deeper mass."""
+
+    air_j_k: Positive
+    to_outdoors_w_k: NonNegative = 0.0
+    mass_j_k: Positive | None = None
+    air_to_mass_w_k: Positive | None = None
+    mass_to_outdoors_w_k: NonNegative = 0.0
+    deep_mass_j_k: Positive | None = None
+    mass_to_deep_w_k: Positive | None = None
+    to_neighbours_w_k: dict[str, NonNegative] = Field(
+        default_factory=dict, description="Air to air; give each pair once"
+    )
+    aperture_m2: NonNegative = Field(0.0, description="Watts let in for each W/m² on the horizontal")
+    facade_apertures_m2: dict[Literal["north", "east", "south", "west"], NonNegative] = Field(
+        default_factory=dict, description="The same for the sun on walls facing these ways"
+    )
+    wall_aperture_m2: NonNegative = Field(0.0, description="Sun that no blind stops, to the mass")
+    sun_to_air: Fraction = 0.1
+
+    @model_validator(mode="after")
+    def _mass_is_whole(self) -> Self:
+        if (self.mass_j_k is None) != (self.air_to_mass_w_k is None):
+            raise ValueError("give both mass_j_k and air_to_mass_w_k, or neither")
+        if (self.deep_mass_j_k is None) != (self.mass_to_deep_w_k is None):
+            raise ValueError("give both deep_mass_j_k and mass_to_deep_w_k, or neither")
+        if (self.mass_to_outdoors_w_k or self.deep_mass_j_k) and not self.mass_j_k:
+            raise ValueError("mass_to_outdoors_w_k and deep_mass_j_k need mass_j_k")
+        return self
+
+
 class Zone(Section):
     id: Name
     label: Annotated[str, Field(max_length=200)] = ""
@@ -102,9 +133,12 @@ class Zone(Section):
     usual_max_people: NonNegative = Field(2.0, description="The prior: 0 to this many people")
     occupancy_sensor: Literal["count", "presence", "none"] = "count"
     people_when_present: Positive = Field(1.0, description="What a presence sensor's 'on' means")
+    lumped: Lumped | None = None
 
     @model_validator(mode="after")
-    def _id_is_free(self) -> Self:
+    def _is_consistent(self) -> Self:
+        if self.lumped and (self.air_changes_per_hour or self.furniture_j_k):
+            raise ValueError("a lumped zone has its air changes and furniture inside [zones.lumped]")
         if self.id in (*BOUNDARIES, "outdoor"):
             raise ValueError(f"the id {self.id!r} is reserved; choose another")
         return self

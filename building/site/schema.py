@@ -167,8 +167,14 @@ class Site(Section):
                 yield f"{place}.construction: add [constructions.{element.construction}]"
         enclosed = {side for element in self.elements for side in (element.zone, element.far_side)}
         for zone in self.zones:
-            if zone.id not in enclosed:
-                yield f"zones: {zone.id} has no walls; add [[elements]] with zone = {zone.id!r}"
+            if zone.lumped:
+                place, neighbours = f"{zone.id}.lumped.to_neighbours_w_k", zone.lumped.to_neighbours_w_k
+                yield from self._unknown_zones(place, tuple(neighbours))
+                for other in (z for z in self.zones if z.id in neighbours):
+                    if other.lumped and zone.id in other.lumped.to_neighbours_w_k:
+                        yield f"{place}: give the link to {other.id} once, in one of two zones"
+            elif zone.id not in enclosed:
+                yield f"zones: {zone.id} has no walls; add [[elements]] or [zones.lumped]"
 
     def _operation_faults(self) -> Iterator[str]:
         if not (self.heating or self.cooling):

@@ -18,5 +18,8 @@ class TwinSettings(Section):
     temperature_noise_k: NonNegative = 0.05
     forecast_noise_k: NonNegative = Field(0.3, description="Forecast error 12 hours ahead")
     forecast_noise_sun: NonNegative = Field(0.05, description="The same for sun, as a fraction")
+    energyplus_convection: Literal["site", "natural"] = Field(
+        "site", description="Inside surfaces take the constructions' h, or EnergyPlus's own"
+    )
     initial_c: IndoorCelsius | None = None
     warmup_days: Annotated[int, Field(ge=0, le=60)] = 4

@@ -16,6 +16,7 @@ from building.errors import InputError
 from building.series.holding import Held
 
 FILE_NAME = "zonewise.sqlite"
+SITE_KEY = "site"  # the site file that the controller last ran with
 SCHEMA_VERSION = 1
 _APPLICATION_ID = 0x5A4F4E45  # "ZONE"
 _SCHEMA = (

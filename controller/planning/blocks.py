@@ -10,26 +10,30 @@ from building.arrays import Floats, Ints
 from controller.planning.qp import ActiveSetSolver, InfeasibleError, Optimum, Qp, SolveError
 
 MAX_SWEEPS = 60
-_SETTLED = 1e-9
+_SETTLED = 1e-7
 
 
 class _Block:
-    def __init__(self, qp: Qp, variables: Ints, rows: Ints) -> None:
+    def __init__(self, qp: Qp, variables: Ints, rows: Ints, guess: Optimum | None) -> None:
         self.variables, self.rows = variables, rows
         self.hessian = qp.hessian[variables][:, variables].toarray()
         self.matrix = qp.rows[np.ix_(rows, variables)]
-        self.solver = ActiveSetSolver(self.hessian, self.matrix, qp.x_max[variables])
+        guess = guess and Optimum(
+            guess.x[variables], guess.row_multipliers[rows], guess.bound_multipliers[variables]
+        )
+        self.solver = ActiveSetSolver(self.hessian, self.matrix, qp.x_max[variables], guess)
 
 
 class BlockSolver:
-    def __init__(self, qp: Qp, variable_group: Ints, row_group: Ints) -> None:
+    def __init__(self, qp: Qp, variables: Ints, rows: Ints, guess: Optimum | None) -> None:
+        """`variables` and `rows` give the group of each."""
         self._qp = qp
         self._blocks = [
-            _Block(qp, np.flatnonzero(variable_group == group), np.flatnonzero(row_group == group))
-            for group in np.unique(row_group)
+            _Block(qp, np.flatnonzero(variables == group), np.flatnonzero(rows == group), guess)
+            for group in np.unique(rows)
         ]
-        self._x = np.zeros(len(variable_group))
-        self._multipliers = np.zeros(len(row_group))
+        self._x = guess.x if guess else np.zeros(len(qp.linear))
+        self._multipliers = guess.row_multipliers if guess else np.zeros(len(qp.rows))
 
     def solve(self, lower: Floats, upper: Floats) -> Optimum:
         """Raises InfeasibleError if a block cannot meet its rows once the others have settled."""

@@ -68,7 +68,7 @@ class StoredHeatValuer:
         except InfeasibleError:
             return value
         first_beyond = fine.steps // self._merged
-        for row in multipliers.reshape(coarse.steps, -1)[: first_beyond : -1]:
+        for row in multipliers.reshape(coarse.steps, -1)[:first_beyond:-1]:
             value[: fine.zones] += row
             value = value @ coarse.model.transition
         value[: fine.zones] += multipliers.reshape(coarse.steps, -1)[first_beyond]

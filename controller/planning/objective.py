@@ -10,7 +10,9 @@ from building.clock import HOUR_S
 from building.site.schema import BLIND
 from controller.planning.prediction import Predictor, Situation
 
-FULL_LOAD_MARKUP = 0.2  # the marginal price at full load is higher by this share of the mean price
+FULL_LOAD_MARKUP = 0.1  # the marginal price at full load is higher by this share of the mean price
+FULL_SWING_STEPS = 0.5  # off to full load in one step counts as this many steps at full load
+_TRAVEL_STEP_S = 900
 CLOSED_BLIND_KW = 0.002  # a closed blind counts as this much power, so that idle ones stay open
 
 
@@ -33,7 +35,7 @@ def effort(predictor: Predictor) -> Objective:
 
 
 def cost(predictor: Predictor, situation: Situation) -> Objective:
-    """The bill, with blind travel, made strictly convex by a marginal price that rises with load.
+    """The bill, with actuator travel, made strictly convex by a marginal price that rises with load.
 
     Negative prices count as zero: being paid to consume would reward heating and cooling at once.
     """
@@ -47,13 +49,14 @@ def cost(predictor: Predictor, situation: Situation) -> Objective:
     curvature = usual_price * FULL_LOAD_MARKUP * bought_kwh / predictor.limits
     curvature[:, is_blind] = 2 * usual_price * CLOSED_BLIND_KW * site.step_s / HOUR_S
     travel = usual_price * np.array([actuator.travel_kwh for actuator in predictor.actuators])
+    travel += usual_price * FULL_SWING_STEPS * bought_kwh.mean(axis=0) / predictor.limits
+    travel *= min(1.0, _TRAVEL_STEP_S / site.step_s) ** 2  # a long step spreads its move
     moves = np.tile(travel, steps - 1)
     curvature[1:] += 2 * travel
     curvature[:-1] += 2 * travel
     constant = 0.0
-    if situation.blinds_now is not None:
-        served = predictor.drives[:, :, BLIND]
-        now = served @ situation.blinds_now / served.sum(axis=1).clip(1)
+    if situation.inputs_now is not None:
+        now = np.tensordot(predictor.drives, situation.inputs_now) / predictor.drives.sum(axis=(1, 2))
         curvature[0] += 2 * travel
         linear[0] -= 2 * travel * now
         constant = float(travel @ now**2)

@@ -43,7 +43,9 @@ class Planner:
         self.predictor = Predictor(site)
         self.rule = rule or Rule()
         self.warm = WarmStart()
-        self.valuer = StoredHeatValuer(self.predictor) if site.planning.objective == "cost" else None
+        self.valuer = (
+            StoredHeatValuer(self.predictor) if site.planning.objective == "cost" else None
+        )
 
     def plan(
         self,
@@ -74,7 +76,9 @@ class _Attempt:
         self._situation, self._scenarios = situation, scenarios
         self._epsilon, self._beta = planner.site.planning.epsilon, planner.site.planning.beta
         self._available = len(scenarios.gains_w_m2)
-        self._program = ScenarioProgram(self._predictor, situation, scenarios, planner.warm, planner.valuer)
+        self._program = ScenarioProgram(
+            self._predictor, situation, scenarios, planner.warm, planner.valuer
+        )
         self._wanted: tuple[str, int, Envelope] | None = None  # what to relax, if it comes to that
 
     def procedures(self, method: str) -> list[Callable[[], _Answer | None]]:
@@ -128,7 +132,10 @@ class _Attempt:
 
     def _incremental(self) -> _Answer | None:
         stages = sizes.stage_sizes(
-            self._predictor.decision_variables, self._epsilon, self._beta, explicit=self._rule.explicit_sizes
+            self._predictor.decision_variables,
+            self._epsilon,
+            self._beta,
+            explicit=self._rule.explicit_sizes,
         )
         stop = incremental(
             self._program.solve_first, stages, self._available, strict=self._rule.strict_stop

@@ -39,7 +39,7 @@ class Situation:
     margin_above_k: Floats | float = 0.0
     # The rest matters to the `cost` objective alone.
     price_per_kwh: Floats | float = 1.0  # [step]
-    blinds_now: Floats | None = None  # [zone]
+    inputs_now: Floats | None = None  # [zone, kind]
     peak_so_far_kw: float = 0.0
     peak_charge_share: float = 1.0
     long_view: LongView | None = None
@@ -101,7 +101,9 @@ class Predictor:
         for step in reversed(range(self.steps)):
             values[step], value_per_k = value_per_k, value_per_k @ self.model.transition
         sun = values @ self.model.per_window_sun_w * self.model.window_sun_w(situation.facade_w_m2)
-        per_input = values @ self.model.per_air_w_m2 @ self.heats.T - sun @ self.drives[:, :, BLIND].T
+        per_input = (
+            values @ self.model.per_air_w_m2 @ self.heats.T - sun @ self.drives[:, :, BLIND].T
+        )
         return np.asarray(per_input.ravel())
 
     def bought_kw(self, situation: Situation) -> Floats:

@@ -17,7 +17,6 @@ from controller.scenario.extremes import Envelope
 # A relaxed plan may miss the least violation by this much, which leaves the objective some say.
 RELAXED_ALLOWANCE_K = 0.02
 _RELAXED_EFFORT_WEIGHT = 1e-3
-MAX_VARIABLES_WHOLE = 500  # above this, solving zone by zone is faster
 
 
 @dataclass(frozen=True)
@@ -44,9 +43,11 @@ class WarmStart:
             return np.concatenate([values[per_step:end], values[end - per_step :]])
 
         if guess := self.optimum:
-            rows = moved(guess.row_multipliers, predictor.zones)
-            bounds = moved(guess.bound_multipliers, len(predictor.actuators))
-            self.optimum = Optimum(guess.x, rows, bounds)
+            self.optimum = Optimum(
+                moved(guess.x, len(predictor.actuators)),
+                moved(guess.row_multipliers, predictor.zones),
+                moved(guess.bound_multipliers, len(predictor.actuators)),
+            )
 
 
 class ComfortProgram:
@@ -73,7 +74,8 @@ class ComfortProgram:
             objective = Objective(
                 objective.hessian,
                 objective.linear + predictor.end_value_per_input(situation, end_value_per_k),
-                objective.constant + float(end_value_per_k @ (free_states_c[-1] - situation.state_c)),
+                objective.constant
+                + float(end_value_per_k @ (free_states_c[-1] - situation.state_c)),
             )
         if weight := site.planning.temperature_weight:
             offset_k = self.free_c + expected_k - site.comfort.target_c
@@ -87,7 +89,7 @@ class ComfortProgram:
             objective.linear / self._scale,
             self.per_input,
             np.tile(predictor.limits, predictor.steps),
-            *_zone_groups(predictor),
+            _zone_groups(predictor),
         )
         self.qp, self._peak_limits_kw = with_peak_rows(qp, predictor, situation, self._scale)
         self._warm = warm or WarmStart()
@@ -131,12 +133,12 @@ class ComfortProgram:
         return replace(self._solution(x, np.zeros(len(lower)), envelope), relaxed=True)
 
 
-def _zone_groups(predictor: Predictor) -> tuple[Ints, Ints] | tuple[None, None]:
-    """Each variable's and row's zone, for a large site whose zones all have their own actuators."""
+def _zone_groups(predictor: Predictor) -> tuple[Ints, Ints] | None:
+    """Each variable's and row's zone, if every zone has actuators and shares none."""
     served = [actuator.zone_indices for actuator in predictor.actuators]
     separable = set(served) == {(zone,) for zone in range(predictor.zones)}
-    if predictor.variables <= MAX_VARIABLES_WHOLE or predictor.zones == 1 or not separable:
-        return None, None
+    if predictor.zones == 1 or not separable:
+        return None
     steps = predictor.steps
     return np.tile(np.ravel(served), steps), np.tile(np.arange(predictor.zones), steps)
 
@@ -154,7 +156,9 @@ def _least_violation_qp(qp: Qp, rows: int) -> Qp:
         np.hstack([qp.rows, slack, -slack]),
         np.concatenate([qp.x_max, np.full(2 * rows, np.inf)]),
     )
-    if qp.variable_group is None or qp.row_group is None:
+    if qp.groups is None:
         return relaxed
-    groups = np.concatenate([qp.variable_group, qp.row_group, qp.row_group])
-    return replace(relaxed, variable_group=groups, row_group=qp.row_group)
+    variables, row_groups = qp.groups
+    return replace(
+        relaxed, groups=(np.concatenate([variables, row_groups, row_groups]), row_groups)
+    )

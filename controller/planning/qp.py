@@ -30,15 +30,14 @@ class InfeasibleError(Exception):
 class Qp:
     """Minimise ½ xᵀ P x + qᵀ x with 0 ≤ x ≤ x_max and lower ≤ A x ≤ upper.
 
-    The groups, if given, split the variables and rows into weakly coupled blocks.
+    The groups, if given, put each variable and each row in one of some weakly coupled blocks.
     """
 
     hessian: sparse.csr_array
     linear: Floats
     rows: Floats
     x_max: Floats
-    variable_group: Ints | None = None
-    row_group: Ints | None = None
+    groups: tuple[Ints, Ints] | None = None
 
 
 @dataclass(frozen=True)
@@ -78,7 +77,9 @@ def _within(values: Floats, lower: Floats | float, upper: Floats, multipliers: F
 class ActiveSetSolver:
     """DAQP, which keeps its factorisation and active set from one solve to the next."""
 
-    def __init__(self, hessian: Floats, rows: Floats, x_max: Floats, guess: Optimum | None = None) -> None:
+    def __init__(
+        self, hessian: Floats, rows: Floats, x_max: Floats, guess: Optimum | None = None
+    ) -> None:
         self._guess = guess and np.concatenate([guess.bound_multipliers, guess.row_multipliers])
         self._hessian, self._rows = np.ascontiguousarray(hessian), np.ascontiguousarray(rows)
         self._x_max = x_max

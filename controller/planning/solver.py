@@ -1,7 +1,7 @@
 """Tries the solvers from fastest to slowest until one passes the optimality check."""
 
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import partial
 
 import numpy as np
 
@@ -17,18 +17,21 @@ from controller.planning.qp import (
     solve_with_osqp,
 )
 
-_SLACK = 1e-9
+# Above this, asking whether its neighbours could rescue a block takes longer than it is worth.
+MAX_VARIABLES_TO_CONFIRM = 1000
+
+_Attempt = Callable[[Floats, Floats], Optimum]
 
 
 class CheckedSolver:
-    """Solves one program for a series of ever tighter row limits."""
+    """Solves one program for a series of row limits. `guess` is the optimum of a similar one."""
 
     def __init__(self, qp: Qp, guess: Optimum | None = None) -> None:
-        self._qp, self._guess = qp, guess
-        self._last: tuple[Optimum, Floats] | None = None
-        self._blocks = None
-        if qp.variable_group is not None and qp.row_group is not None:
-            self._blocks = BlockSolver(qp, qp.variable_group, qp.row_group)
+        self._qp = qp
+        self._last: tuple[Optimum, Floats, Floats, Floats] | None = None
+        # A solver that fails is dropped, so that it cannot be slow to fail again.
+        self._makers = self._solvers(guess)
+        self._current: _Attempt | None = None
 
     def solve(self, lower: Floats, upper: Floats) -> Optimum:
         if np.isnan(lower).any() or np.isnan(upper).any() or not np.isfinite(self._qp.linear).all():
@@ -37,41 +40,49 @@ class CheckedSolver:
             raise InfeasibleError
         if self._last and _still_optimal(*self._last, lower, upper):
             return self._last[0]
-        self._last = None
         failures = []
-        for attempt in self._attempts():
+        while attempt := self._current or next(self._makers, None):
+            self._current = attempt
             try:
                 answer = attempt(lower, upper)
+                if is_optimal(self._qp, lower, upper, answer):
+                    self._last = answer, self._qp.rows @ answer.x, lower, upper
+                    return answer
+                failures.append("an answer failed the optimality check")
             except SolveError as error:
                 failures.append(str(error))
-                continue
-            if is_optimal(self._qp, lower, upper, answer):
-                self._last = answer, self._qp.rows @ answer.x
-                return answer
-            failures.append("an answer failed the optimality check")
-        raise SolveError("; ".join(failures))
+            self._current = None
+        raise SolveError("; ".join(dict.fromkeys(failures)) or "every solver has failed")
 
-    def _attempts(self) -> Iterator[Callable[[Floats, Floats], Optimum]]:
-        if self._blocks:
-            yield self._blocks.solve
-            self._blocks = None  # they failed once, and would be slow to fail again
-        yield lambda lower, upper: self._whole.solve(self._qp.linear, lower, upper)
-        if self._guess:
-            self._guess = None
-            del self._whole
-            yield lambda lower, upper: self._whole.solve(self._qp.linear, lower, upper)
-        yield lambda lower, upper: solve_with_osqp(self._qp, lower, upper)
-
-    @cached_property
-    def _whole(self) -> ActiveSetSolver:
-        return ActiveSetSolver(self._qp.hessian.toarray(), self._qp.rows, self._qp.x_max, self._guess)
+    def _solvers(self, guess: Optimum | None) -> Iterator[_Attempt]:
+        qp = self._qp
+        for start in (guess, None) if guess else (None,):
+            if qp.groups:
+                yield partial(_solve_by_blocks, BlockSolver(qp, *qp.groups, start), len(qp.linear))
+            if not qp.groups or start is None:
+                whole = ActiveSetSolver(qp.hessian.toarray(), qp.rows, qp.x_max, start)
+                yield partial(whole.solve, qp.linear)
+        yield partial(solve_with_osqp, qp)
 
 
-def _still_optimal(answer: Optimum, values: Floats, lower: Floats, upper: Floats) -> bool:
-    """True if no limit has moved into the answer, and none that binds has moved away."""
-    room_below, room_above = values - lower, upper - values
-    return bool(
-        min(room_below.min(), room_above.min()) >= -_SLACK
-        and room_below[answer.row_multipliers < 0].max(initial=0) <= _SLACK
-        and room_above[answer.row_multipliers > 0].max(initial=0) <= _SLACK
-    )
+def _solve_by_blocks(blocks: BlockSolver, variables: int, lower: Floats, upper: Floats) -> Optimum:
+    try:
+        return blocks.solve(lower, upper)
+    except InfeasibleError:
+        if variables > MAX_VARIABLES_TO_CONFIRM:
+            raise
+        raise SolveError("a block is infeasible by itself") from None
+
+
+def _still_optimal(
+    answer: Optimum,
+    values: Floats,
+    was_lower: Floats,
+    was_upper: Floats,
+    lower: Floats,
+    upper: Floats,
+) -> bool:
+    """True if no limit has moved into the answer, and none that binds has moved at all."""
+    low_matters = (answer.row_multipliers < 0) | (values < lower)
+    high_matters = (answer.row_multipliers > 0) | (values > upper)
+    return not ((low_matters & (lower != was_lower)) | (high_matters & (upper != was_upper))).any()

@@ -47,6 +47,14 @@ LogJsonOption = Annotated[bool, Option("--log-json", help="Log one JSON object a
 DEFAULT_BROKER = "mqtt://127.0.0.1:1883"
 
 
+class PlantKind(StrEnum):
+    RC = "rc"
+    ENERGYPLUS = "energyplus"
+
+
+PlantOption = Annotated[PlantKind, Option("--plant", help="The physics behind the twin.")]
+
+
 class DateOrder(StrEnum):
     DMY = "dmy"
     MDY = "mdy"

@@ -135,6 +135,7 @@ def twin(
     occupancy: o.OccupancyOption = None,
     peak_people: o.PeakOption = None,
     faults: o.FaultsOption = None,
+    plant: o.PlantOption = o.PlantKind.RC,
     external: Annotated[
         list[str] | None, Option(help="Hand a sensor or actuator, like Z0001/heating, to a device.")
     ] = None,
@@ -149,7 +150,7 @@ def twin(
     from building.site import load_site
     from simulator.service import Pace, TwinService
     from simulator.trace import TraceWriter
-    from simulator.twin import Twin
+    from simulator.twin import Twin, make_plant
     from zonewise.worlds import WorldRequest, build_world
 
     start_logging(as_json=log_json)
@@ -160,8 +161,9 @@ def twin(
     world = build_world(loaded, request, duration_s, relocate=False)
     pace = Pace(factor, lock_step or not factor, timeout, steps, start == "now" and factor == 1)
     with ExitStack() as resources:
-        simulated = Twin(world, external=tuple(external or ()))
-        resources.callback(simulated.plant.close)
+        physics = make_plant(world, plant, duration_s if steps else 365 * 86_400)
+        resources.callback(physics.close)
+        simulated = Twin(world, physics, external=tuple(external or ()))
         if trace:
             file = resources.enter_context(trace.open("w", newline="", encoding="utf-8"))
             simulated.on_step = TraceWriter(file, loaded.zone_ids)

@@ -40,7 +40,9 @@ def _floor_plan(study: Study, path: Path) -> Path:
                 middle = np.array([x, y]) + np.array([width, depth]) * (1 + outwards) / 2
                 half_m = outwards[::-1] * wall.window.area_m2 / zone.height_m / 2
                 axis.plot(*np.array([middle - half_m, middle + half_m]).T, color="tab:blue", lw=6)
-    axis.set(aspect="equal", xlim=(-0.5, 8.5), ylim=(-0.5, 8.5), xlabel="east [m]", ylabel="north [m]")
+    axis.set(
+        aspect="equal", xlim=(-0.5, 8.5), ylim=(-0.5, 8.5), xlabel="east [m]", ylabel="north [m]"
+    )
     axis.set_title("Floor plan; windows in blue, as if of full height")
     axis.grid(visible=False)
     return save(figure, path)
@@ -69,6 +71,8 @@ def _histogram(study: Study, path: Path) -> Path:
     axis.hist(percent, bins=12, range=(percent.min() - 0.01, percent.max() + 0.01), ec="white")
     axis.axvline(100 * epsilon, color=LIMIT, linestyle="--", label=f"ε = {epsilon:.1%}")
     axis.set(xlabel="empirical risk [%]", ylabel="validation sets", xlim=(0, None))
-    axis.set_title(f"Incremental plan on {len(percent)} sets of {VALIDATION_SCENARIOS} simulated scenarios")
+    axis.set_title(
+        f"Incremental plan on {len(percent)} sets of {VALIDATION_SCENARIOS} simulated scenarios"
+    )
     axis.legend(loc="upper left")
     return save(figure, path)

@@ -46,7 +46,9 @@ class Backtest:
         # The recording is on the building's wall clock already.
         on_utc = site.location.model_copy(update={"timezone": "UTC"})
         self._grid = OccupancyGrid(
-            site.model_copy(update={"location": on_utc}), recording.first_wall_s, len(recording.people)
+            site.model_copy(update={"location": on_utc}),
+            recording.first_wall_s,
+            len(recording.people),
         )
         self._grid.people[:] = recording.people
         days = len(recording.people) * site.step_s // DAY_S + 1
@@ -111,4 +113,6 @@ def summarise(days: list[Day]) -> dict[str, Any]:
 def running_risk(days: list[Day], window: int) -> Floats:
     """The share broken among the last `window` days; NaN until there are that many."""
     broken = np.cumsum([0, *(day.breach_k > 0 for day in days)])
-    return np.concatenate([np.full(window - 1, np.nan), (broken[window:] - broken[:-window]) / window])[: len(days)]
+    return np.concatenate(
+        [np.full(window - 1, np.nan), (broken[window:] - broken[:-window]) / window]
+    )[: len(days)]

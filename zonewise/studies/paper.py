@@ -116,7 +116,9 @@ def read_scenarios(path: Path) -> Floats:
         raise InputError(f"{path}: is empty; give one scenario a row, {STEPS} gains in W/m²")
     for line, cells in rows:
         if len(cells) != STEPS:
-            raise InputError(f"{path}: line {line}: has {len(cells)} cells, not {STEPS} gains in W/m²")
+            raise InputError(
+                f"{path}: line {line}: has {len(cells)} cells, not {STEPS} gains in W/m²"
+            )
 
     def place(index: int) -> str:
         return f"{path}: line {rows[index // STEPS][0]}, column {index % STEPS + 1}"
@@ -136,7 +138,9 @@ def situation_of(planner: Planner) -> Situation:
     assert site.fixed_weather
     outdoor_c = np.full(STEPS, site.fixed_weather.outdoor_c)
     sun_w_m2 = np.array(site.fixed_weather.facade_irradiance_w_m2)
-    return settled_situation(planner.predictor, 0, outdoor_c, sun_w_m2, uniform_c=site.twin.initial_c)
+    return settled_situation(
+        planner.predictor, 0, outdoor_c, sun_w_m2, uniform_c=site.twin.initial_c
+    )
 
 
 def run(case: Case, given_w_m2: Floats | None = None) -> Study:
@@ -145,7 +149,9 @@ def run(case: Case, given_w_m2: Floats | None = None) -> Study:
     problem = STEPS * len(site.actuators), case.epsilon, case.beta
     gains_w_m2 = given_w_m2
     if gains_w_m2 is None:
-        most = max(sizes.explicit_standard_size(*problem), *sizes.stage_sizes(*problem, explicit=True))
+        most = max(
+            sizes.explicit_standard_size(*problem), *sizes.stage_sizes(*problem, explicit=True)
+        )
         gains_w_m2 = draw_gains(training, most, case.occupancy)
 
     timed = {}
@@ -156,7 +162,9 @@ def run(case: Case, given_w_m2: Floats | None = None) -> Study:
         timed[name] = plan, time.perf_counter() - started
 
     def fresh_effects_k() -> Floats:
-        return planner.predictor.effects_k(draw_gains(validating, VALIDATION_SCENARIOS, case.occupancy))
+        return planner.predictor.effects_k(
+            draw_gains(validating, VALIDATION_SCENARIOS, case.occupancy)
+        )
 
     effects_k, source = fresh_effects_k(), f"fresh scenarios of the '{case.occupancy}' model"
     unused = gains_w_m2[max(plan.certificate.scenarios for plan, _ in timed.values()) :]

@@ -1,0 +1,1 @@
+"""EnergyPlus as a second plant, which shares no equations with the controller."""

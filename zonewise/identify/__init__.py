@@ -1,0 +1,1 @@
+"""Fits a lumped model of a building to its logs."""

@@ -1,0 +1,167 @@
+"""Turns fitted zones into a site, and tests that very site on the data it has not seen."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from building.arrays import Floats
+from building.clock import HOUR_S
+from building.site import Site
+from building.site.file import validated
+from building.sun import facade_irradiance_w_m2
+from building.network import HORIZONTAL
+from building.thermal import ThermalModel
+from zonewise.identify.fitting import FACADE, NEIGHBOUR, Split, UndeterminedError, sky_of
+from zonewise.identify.forecasting import Forecaster
+from zonewise.identify.logs import Logs
+from zonewise.identify.zone_fit import HORIZON_S, SETTLE_S, ZoneFit, derived
+
+_GOOD_ENOUGH_K = 0.3  # a room held this steady makes persistence hard to beat
+_ASSUMED_LOSS_W_M2K = 1.5
+
+
+@dataclass(frozen=True)
+class Identified:
+    site: Site
+    logs: Logs
+    parts: Split
+    fits: dict[str, ZoneFit]
+    errors_k: Floats  # [lead, start, zone], on unseen data
+    persistence_errors_k: Floats
+
+    def rmse_k(self) -> Floats:
+        """[(model, persistence), lead]."""
+        both_k = np.array([self.errors_k, self.persistence_errors_k])
+        return np.asarray(np.sqrt(np.mean(both_k**2, axis=(2, 3))))
+
+    def summary(self) -> dict[str, Any]:
+        model_k, persistence_k = self.rmse_k()
+        zones = {}
+        for zone, fit in self.fits.items():
+            values = fit.values | derived(fit.values)
+            zones[zone] = {
+                "heat_loss_w_k": values["heat_loss_w_k"],
+                "heat_loss_sd_w_k": fit.errors["heat_loss_w_k"],
+                "order": sum(name.endswith("_j_k") for name in fit.values),
+                "parameters": {
+                    name: {"value": value, "sd": fit.errors[name]}
+                    for name, value in values.items()
+                    if name != "start_k"
+                },
+            }
+        return {
+            "zones": zones,
+            "heat_loss_w_k": sum(derived(fit.values)["heat_loss_w_k"] for fit in self.fits.values()),
+            "rmse_12h": float(model_k[-1]),
+            "persistence_rmse_12h": float(persistence_k[-1]),
+            "rmse_within_12h": float(np.sqrt(np.mean(model_k**2))),
+            "persistence_rmse_within_12h": float(np.sqrt(np.mean(persistence_k**2))),
+            "errors": [
+                {"hours": (lead + 1) * self.logs.step_s / HOUR_S, "rmse_k": ours, "persistence_rmse_k": theirs}
+                for lead, (ours, theirs) in enumerate(self.rmse_k().T.tolist())
+            ],
+            "notes": self.logs.notes,
+        }
+
+
+def conclude(
+    logs: Logs, parts: Split, fits: dict[str, ZoneFit], base: dict[str, Any], areas_m2: list[float]
+) -> Identified:
+    """`base` is the site's content so far; its zones and actuators are kept if it has any."""
+    site = validated(Site, _content(logs, fits, base, areas_m2), "the fitted site")
+    forecaster, model = _forecaster(site, logs), ThermalModel(site, logs.step_s)
+    start_k = float(np.mean([fit.values.get("start_k", 0.0) for fit in fits.values()]))
+    states_c = forecaster.states_c(parts.segments, SETTLE_S // logs.step_s, start_k)
+    horizon = HORIZON_S // logs.step_s
+    later = parts.unseen + np.arange(1, horizon + 1)[:, None]
+    persistence_k = logs.indoor_c[parts.unseen] - logs.indoor_c[later]
+    noise = _noise(site, logs, forecaster.errors_k(states_c, parts.training, 1)[0], model)
+    site = site.model_copy(update={"estimation": site.estimation.model_copy(update=noise)})
+    errors_k = forecaster.errors_k(states_c, parts.unseen, horizon)
+    result = Identified(site, logs, parts, fits, errors_k, persistence_k)
+    ours_k, theirs_k = result.rmse_k()[:, -1]
+    if ours_k > max(theirs_k, _GOOD_ENOUGH_K):
+        raise UndeterminedError(
+            f"12 hours ahead on unseen data the fit misses by {ours_k:.2f} K, and assuming no "
+            f"change by only {theirs_k:.2f} K",
+            "log whatever else heats or cools the rooms (sun, people, ventilation), and more days",
+        )
+    return result
+
+
+def _content(
+    logs: Logs, fits: dict[str, ZoneFit], base: dict[str, Any], areas_m2: list[float]
+) -> dict[str, Any]:
+    content = {key: value for key, value in base.items() if key not in ("elements", "constructions")}
+    zones = [dict(zone) for zone in base.get("zones", [{"id": zone} for zone in logs.zone_ids])]
+    for index, (zone, fit) in enumerate(zip(zones, fits.values(), strict=True)):
+        values = {name: float(f"{value:.5g}") for name, value in fit.values.items()}
+        values.pop("start_k", None)
+        for replaced in ("air_changes_per_hour", "furniture_j_k"):
+            zone.pop(replaced, None)
+        if "heat_per_person_w" in values:
+            zone["heat_per_person_w"] = values.pop("heat_per_person_w")
+            zone.setdefault("usual_max_people", np.ceil(np.nanmax(logs.people[:, index])))
+        if areas_m2:
+            zone["floor_area_m2"] = areas_m2[index]
+        elif "floor_area_m2" not in zone:
+            zone["floor_area_m2"] = max(1, round(derived(values)["heat_loss_w_k"] / _ASSUMED_LOSS_W_M2K))
+            logs.notes.append(f"assumed {zone['floor_area_m2']} m² for {zone['id']}; see --floor-area-m2")
+        zone["lumped"] = _lumped(values, logs.zone_ids[index + 1 :])
+    content["zones"] = zones
+    if "zones" not in base:
+        content |= _actuators(logs, zones)
+    return content
+
+
+def _lumped(values: dict[str, float], later_zones: tuple[str, ...]) -> dict[str, Any]:
+    lumped: dict[str, Any] = {name: value for name, value in values.items() if "." not in name}
+    lumped[NEIGHBOUR[:-1]] = {zone: values[NEIGHBOUR + zone] for zone in later_zones}
+    facades = (name for name in values if name.startswith(FACADE))
+    return lumped | {FACADE[:-1]: {name.removeprefix(FACADE): values[name] for name in facades}}
+
+
+def _actuators(logs: Logs, zones: list[dict[str, Any]]) -> dict[str, Any]:
+    """Each is given the most that it was seen to do."""
+    found: dict[str, Any] = {"blinds": [], "heating": [], "cooling": []}
+    for index, zone in enumerate(zones):
+        for kind, power_w in (("heating", logs.heating_w), ("cooling", logs.cooling_w)):
+            if (most_w := np.nanmax(power_w[:, index])) > 0:
+                limit = float(f"{most_w / zone['floor_area_m2']:.4g}")
+                found[kind].append({"zones": [zone["id"]], "max_w_m2": limit})
+        if (most := np.nanmax(logs.blind_closed[:, index])) > 0:
+            found["blinds"].append({"zones": [zone["id"]], "max_closed": float(min(most, 1))})
+    return found
+
+
+def _forecaster(site: Site, logs: Logs) -> Forecaster:
+    model = ThermalModel(site, logs.step_s)
+    facades = model.network.facades
+    facade_w_m2 = facade_irradiance_w_m2(site.location, facades, sky_of(logs, site.location))
+    facade_w_m2[:, facades.index(HORIZONTAL)] = logs.ghi_w_m2
+    to_air_w_m2 = (logs.heating_w - logs.cooling_w) / site.floor_areas_m2
+    to_air_w_m2 += logs.people * site.gain_per_person_w_m2
+    shaded_w = logs.blind_closed * model.window_sun_w(facade_w_m2)
+    drive_k = model.weather_drive_k(logs.outdoor_c, facade_w_m2)
+    drive_k += to_air_w_m2 @ model.per_air_w_m2.T - shaded_w @ model.per_window_sun_w.T
+    return Forecaster(model.transition, drive_k, logs.indoor_c)
+
+
+def _noise(site: Site, logs: Logs, errors_k: Floats, model: ThermalModel) -> dict[str, float]:
+    """Split one-step errors [start, zone] into sensor noise, and fast and slow unknown gains."""
+    step_s, error_k = logs.step_s, float(np.sqrt(np.mean(errors_k**2)))
+    jumps_k = np.diff(errors_k, axis=0)
+    sensor_k = float(np.clip(1.48 * np.median(abs(jumps_k)) / 2, 0.01, max(error_k, 0.01)))
+    gains_w_m2 = errors_k / model.per_air_w_m2.diagonal()
+    unexplained = np.sqrt(max(1 - (sensor_k / max(error_k, 1e-9)) ** 2, 0.1))
+    block = SETTLE_S // step_s
+    means_w_m2 = gains_w_m2[: len(gains_w_m2) // block * block].reshape(-1, block, model.zones).mean(1)
+    drift_w_m2 = np.diff(means_w_m2, axis=0).std() / np.sqrt(SETTLE_S / site.step_s)
+    found = {
+        "sensor_noise_k": sensor_k,
+        "gain_noise_w_m2": max(unexplained * gains_w_m2.std() * np.sqrt(step_s / site.step_s), 0.05),
+        "gain_drift_w_m2": max(float(np.nan_to_num(drift_w_m2)), 0.02),
+        "refit_error_k": max(3 * error_k, 0.2),
+    }
+    return {name: float(f"{value:.3g}") for name, value in found.items()}

@@ -1,0 +1,91 @@
+"""Scores a run with BOPTEST's key performance indicators, under their names and units."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from building.arrays import Floats
+from building.clock import DAY_S, HOUR_S, wall_clock_s
+from building.energy import bought_kw_per_input
+from building.site import Site
+from building.site.schema import COOLING, HEATING
+from simulator.trace import Trace
+
+JOULES_PER_KWH = 3.6e6
+_SEASON_S = 3 * DAY_S
+_PEAK_WINDOW_S = 900
+
+
+@dataclass(frozen=True)
+class Accounts:
+    """How every run of one comparison is charged. Traces start with the step before the period."""
+
+    site: Site
+    prices: Floats  # [step]
+    bought_kw: Floats  # [step, zone, kind]
+    baseline_gain_j: float
+    debt_kwh_per_j: float  # positive where heat left behind must later be cooled away
+
+    @classmethod
+    def against(cls, site: Site, baseline: Trace) -> "Accounts":
+        gain_j, baseline = _heat_gained_j(baseline), baseline.since(1)
+        prices = site.tariff.prices(wall_clock_s(baseline.end_s - site.step_s / 2, site.timezone))
+        bought_kw = bought_kw_per_input(site, baseline.outdoor_c)
+        last = slice(-(_SEASON_S // site.step_s), None)
+        heated, cooled = baseline.heating_w_m2[last], baseline.cooling_w_m2[last]
+        kind, sign, flux_w_m2 = (COOLING, 1, cooled)
+        if (heated @ site.floor_areas_m2).sum() > (cooled @ site.floor_areas_m2).sum():
+            kind, sign, flux_w_m2 = (HEATING, -1, heated)
+        delivered_kw = (flux_w_m2 @ site.floor_areas_m2).sum() / 1000
+        per_heat = (
+            (bought_kw[last, :, kind] * flux_w_m2).sum() / delivered_kw if delivered_kw else 0
+        )
+        return cls(site, prices, bought_kw, gain_j, float(sign * per_heat / JOULES_PER_KWH))
+
+    @property
+    def debt_price(self) -> float:
+        """The debt could be paid off at the cheapest hour."""
+        return max(0.0, float(self.prices.min()))
+
+    def power_kw(self, trace: Trace) -> Floats:
+        trace = trace.since(-len(self.prices))
+        heating, cooling = self.bought_kw[:, :, HEATING], self.bought_kw[:, :, COOLING]
+        return np.asarray((heating * trace.heating_w_m2 + cooling * trace.cooling_w_m2).sum(axis=1))
+
+    def score(self, trace: Trace, planning_s: float) -> dict[str, Any]:
+        """Drawing on the walls more than the baseline did is charged for; less earns nothing."""
+        surplus_j, trace = _heat_gained_j(trace) - self.baseline_gain_j, trace.since(1)
+        site, power_kw = self.site, self.power_kw(trace)
+        area_m2, step_h = site.floor_areas_m2.sum(), site.step_s / HOUR_S
+        debt_kwh = max(0.0, self.debt_kwh_per_j * surplus_j)
+        energy_kwh = power_kw.sum() * step_h + debt_kwh
+        minutes_kw = np.repeat(power_kw, site.step_s // 60)
+        windows_kw = minutes_kw[: len(minutes_kw) // 15 * 15].reshape(-1, _PEAK_WINDOW_S // 60)
+        peak_kw = windows_kw.mean(axis=1).max()
+        months = max(1.0, len(power_kw) * site.step_s / (30.44 * DAY_S))
+        bill = self.prices @ power_kw * step_h + self.debt_price * debt_kwh
+        bill += site.tariff.peak_charge_per_kw * peak_kw * months
+        carbon = site.tariff.carbon_kg_per_kwh
+        limits = site.input_limits.clip(1e-9)
+        inputs = (
+            trace.blind_closed,
+            trace.heating_w_m2 / limits[:, 1],
+            trace.cooling_w_m2 / limits[:, 2],
+        )
+        travels = (float(abs(np.diff(values, axis=0)).sum(axis=0).mean()) for values in inputs)
+        return {
+            "cost_tot": float(bill / area_m2),
+            "ener_tot": float(energy_kwh / area_m2),
+            "tdis_tot": float(trace.outside_band_k.sum(axis=0).mean() * step_h),
+            "pele_tot": float(peak_kw / area_m2),
+            "emis_tot": None if carbon is None else float(carbon * energy_kwh / area_m2),
+            "time_rat": planning_s / site.step_s,
+            "violation_rate": trace.violation_rate(),
+            "actuator_travel": dict(zip(("blind", "heating", "cooling"), travels, strict=True)),
+            "stored_heat_debt_kwh": float(debt_kwh),
+        }
+
+
+def _heat_gained_j(trace: Trace) -> float:
+    return float(trace.stored_heat_j[-1] - trace.stored_heat_j[0])
