@@ -20,7 +20,9 @@ class Facade:
 
 
 HORIZONTAL = Facade(0.0, 0.0)
-COMPASS = {name: Facade(90.0 * n, 90.0) for n, name in enumerate(("north", "east", "south", "west"))}
+COMPASS = {
+    name: Facade(90.0 * n, 90.0) for n, name in enumerate(("north", "east", "south", "west"))
+}
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,9 @@ class _Builder:
     def add_lumped(self, air: int, lumped: Lumped) -> None:
         self._capacities[air], mass = lumped.air_j_k, air
         self._links.append((air, "outdoors", lumped.to_outdoors_w_k))
-        self._links += [(air, self._air[zone], w_k) for zone, w_k in lumped.to_neighbours_w_k.items()]
+        self._links += [
+            (air, self._air[zone], w_k) for zone, w_k in lumped.to_neighbours_w_k.items()
+        ]
         if lumped.mass_j_k and lumped.air_to_mass_w_k:
             mass = len(self._capacities)
             self._capacities.append(lumped.mass_j_k)
@@ -82,7 +86,9 @@ class _Builder:
             self._capacities.append(lumped.deep_mass_j_k)
         self._wall_sun.append((mass, HORIZONTAL, lumped.wall_aperture_m2))
         self._apertures.append((air, HORIZONTAL, lumped.aperture_m2))
-        self._apertures += [(air, COMPASS[way], m2) for way, m2 in lumped.facade_apertures_m2.items()]
+        self._apertures += [
+            (air, COMPASS[way], m2) for way, m2 in lumped.facade_apertures_m2.items()
+        ]
         self._lumped_sun.append((air, mass, lumped.sun_to_air))
 
     def add_element(self, element: Element) -> None:

@@ -9,7 +9,9 @@ from building.site import Site
 from building.site.schema import BLIND, COOLING, HEATING
 
 
-def discretise(capacity_j_k: Floats, conductance_w_k: Floats, step_s: float) -> tuple[Floats, Floats]:
+def discretise(
+    capacity_j_k: Floats, conductance_w_k: Floats, step_s: float
+) -> tuple[Floats, Floats]:
     """A and B of x' = A x + B q [K, K/W], from the exponential of the augmented matrix."""
     nodes = len(capacity_j_k)
     augmented = np.zeros((2 * nodes, 2 * nodes))
@@ -25,7 +27,9 @@ class ThermalModel:
     def __init__(self, site: Site, step_s: float) -> None:
         self.network = network = build_network(site)
         self.zones = len(site.zones)
-        self.transition, per_watt = discretise(network.capacity_j_k, network.conductance_w_k, step_s)
+        self.transition, per_watt = discretise(
+            network.capacity_j_k, network.conductance_w_k, step_s
+        )
         self.per_air_w_m2: Floats = per_watt[:, : self.zones] * site.floor_areas_m2
         self.per_window_sun_w: Floats = per_watt @ network.sun_shares
         self._per_outdoor_k = per_watt @ network.to_outdoors_w_k

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from building.arrays import Bools
-from building.bus.messages import PriceForecast, at
+from building.bus.messages import Mode, PriceForecast, at
 from building.bus.payloads import MAX_FORECAST_BYTES, PayloadError, decode_payload, validate
 from building.bus.rejections import Rejections
 from building.bus.reports import Schedule, Status, ZoneStatus
@@ -16,7 +16,7 @@ from building.site import Site
 from building.sun import Sky
 from controller.alarms import alarms_for, store_alarm
 from controller.audit import Audit
-from controller.course import Course, comfort_course
+from controller.course import Course, comfort_course, without_dead_zones
 from controller.history.drawing import Draw, draw_scenarios
 from controller.history.journal import Journal
 from controller.history.memory import Memory
@@ -32,8 +32,8 @@ from controller.planning.planner import Planner
 from controller.planning.prediction import Situation
 from controller.planning.qp import SolveError
 from controller.prices import PriceOutlook
-from controller.situation import assess
 from controller.schedule import Decision, schedule_of
+from controller.situation import assess
 
 log = logging.getLogger(__name__)
 
@@ -110,7 +110,9 @@ class Controller:
         self.commands = commands = self.commander.command(
             now_s, decision.course, decision.mode, decision.situation, alive
         )
-        self.observer.expect(commands.sent, commands.exact, decision.weather, decision.draw.expected_people[0])
+        self.observer.expect(
+            commands.sent, commands.exact, decision.weather, decision.draw.expected_people[0]
+        )
         self.schedule = schedule_of(self.site, decision, commands.commanded, self.memory.simulated)
         self._save()
         return [*commands.messages, Message.of(self.topics.schedule, self.schedule, retain=True)]
@@ -138,39 +140,38 @@ class Controller:
             certificate = Certificate("none", 0, 0, 1.0, 0.0, False, f"{error}; following {source}")
             return Decision(boundary_s, "fallback", course, certificate, (), *context)
 
-        self._last_good = boundary_s, Course.of(plan)
-        if plan.certificate.certified and draw.scenarios.uncounted is not None:
-            self.audit.enter(boundary_s, plan, draw.scenarios.uncounted)
-        return Decision(
-            boundary_s,
-            "relaxed" if plan.relaxed else "optimal",
-            Course.of(plan),
-            self._qualified(plan, draw, alive),
-            plan.support_scenarios,
-            *context,
-        )
+        course = Course.of(plan)
+        self._last_good = boundary_s, course
+        if plan.certificate.certified:
+            self.audit.enter(boundary_s, plan, draw.uncounted)
+        if not alive.all():
+            comfort = self._comfort_course(situation, draw)
+            course = without_dead_zones(course, comfort, self.planner.predictor, alive)
+        mode: Mode = "relaxed" if plan.relaxed else "optimal"
+        certificate = self._qualified(plan, draw, alive)
+        return Decision(boundary_s, mode, course, certificate, plan.support_scenarios, *context)
 
     def _fallback(self, boundary_s: float, situation: Situation, draw: Draw) -> tuple[Course, str]:
         if self._last_good:
             made_s, course = self._last_good
             if rest := course.after(round((boundary_s - made_s) / self.site.step_s)):
                 return rest, "the last good plan"
+        return self._comfort_course(situation, draw), "comfort setpoints"
+
+    def _comfort_course(self, situation: Situation, draw: Draw) -> Course:
         gains_w_m2 = draw.expected_people[0] * self.site.gain_per_person_w_m2
-        return comfort_course(self.planner.predictor, situation, gains_w_m2), "comfort setpoints"
+        return comfort_course(self.planner.predictor, situation, gains_w_m2)
 
     def _qualified(self, plan: Plan, draw: Draw, alive: Bools) -> Certificate:
         """Withdraw `certified` where something the theorem assumes is known to be untrue."""
         ids = np.array(self.site.zone_ids)
         has_sensor = np.array([zone.occupancy_sensor != "none" for zone in self.site.zones])
-        uncounted = (
-            np.zeros_like(alive) if draw.scenarios.uncounted is None else draw.scenarios.uncounted
-        )
         doubts = [
             f"{what} {', '.join(ids[zones])}"
             for what, zones in (
                 ("no fresh temperature in", ~alive),
                 ("inputs overridden in", ~np.isnan(self.operator.fixed_inputs()).all(axis=1)),
-                ("only the prior stands for occupancy in", uncounted & has_sensor),
+                ("only the prior stands for occupancy in", draw.uncounted & has_sensor),
             )
             if zones.any()
         ]

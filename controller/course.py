@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from building.arrays import Floats
+from building.arrays import Bools, Floats
 from building.site.schema import BLIND, COOLING, HEATING
 from controller.planning.plan import Plan
 from controller.planning.prediction import Predictor, Situation
@@ -69,3 +69,15 @@ def temperature_setpoints_c(
     elif expected_c is not None and inputs[COOLING] > _IDLE_W_M2:
         cool_to_c = min(cool_to_c, max(expected_c, heat_to_c + MIN_DEADBAND_K))
     return round(float(heat_to_c), 2), round(float(cool_to_c), 2)
+
+
+def without_dead_zones(
+    course: Course, comfort: Course, predictor: Predictor, alive: Bools
+) -> Course:
+    """A zone of unknown temperature takes plain comfort control where its inputs are its own."""
+    inputs = course.inputs.copy()
+    for actuator in predictor.actuators:
+        if not alive[list(actuator.zone_indices)].any():
+            served = 0, actuator.zone_indices, actuator.kind
+            inputs[served] = comfort.inputs[served]
+    return replace(course, inputs=inputs)

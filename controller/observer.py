@@ -32,7 +32,7 @@ class Observer:
         self._sent = np.full(self._limits.shape, np.nan)
         self._sent_is_exact = np.zeros(model.zones, dtype=bool)
         self._planned_for: Weather | None = None
-        self._expected_people = site.usual_max_people / 2
+        self._expected_people: Floats = site.usual_max_people / 2
         self.followed: list[Accepted] = []  # for the caller to store and clear
         self.last_inputs = np.zeros(self._limits.shape)
 
@@ -73,7 +73,7 @@ class Observer:
         return recent.mean(start_s, self._site.step_s) if recent else np.nan
 
     def _predict(self, start_s: float) -> Floats:
-        """Returns the air temperatures under the weather planned for; NaN where they test nothing."""
+        """Returns the air under the weather planned for; NaN where that would test nothing."""
         site, zone_ids = self._site, self._site.zone_ids
         read = np.array(
             [[self._mean(z, name, start_s) for name in READBACK_FIELDS] for z in zone_ids]
@@ -85,13 +85,20 @@ class Observer:
         # Where nothing reads the plant back, what it was told is the only record for a later fit.
         told = np.isnan(read) & ~assumed & (self._limits > 0)
         self.followed += [
-            (f"{zone_ids[zone]}/sent_{READBACK_FIELDS[kind]}", start_s, inputs[zone, kind], site.step_s)
+            (
+                f"{zone_ids[zone]}/sent_{READBACK_FIELDS[kind]}",
+                start_s,
+                inputs[zone, kind],
+                site.step_s,
+            )
             for zone, kind in np.argwhere(told)
         ]
 
         people = np.array([self._mean(zone, "occupancy", start_s) for zone in zone_ids])
         half_prior = site.usual_max_people / 2
-        gains_w_m2 = np.where(np.isnan(people), self._expected_people, people) * site.gain_per_person_w_m2
+        gains_w_m2 = (
+            np.where(np.isnan(people), self._expected_people, people) * site.gain_per_person_w_m2
+        )
         people_doubt_w_m2 = np.isnan(people) * half_prior * site.gain_per_person_w_m2
 
         weather = self._outlook.past(start_s)

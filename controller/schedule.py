@@ -82,7 +82,7 @@ def schedule_of(site: Site, decision: Decision, commanded: list[str], simulated:
 
 
 def _days_needed(site: Site, decision: Decision) -> int | None:
-    """Exact for the calibrated margin; for the incremental method, if the support stays as it is."""
+    """Exact for the calibrated margin; for `incremental`, if the support stays as it is."""
     planning, certificate = site.planning, decision.certificate
     if certificate.risk_bound <= planning.epsilon:
         return 0

@@ -3,14 +3,12 @@
 import logging
 import threading
 import time
-from collections.abc import Callable
 from typing import Literal
 
 from building.bus.address import Broker
 from building.bus.link import Link
 from building.bus.messages import Heartbeat, at
 from building.bus.payloads import PayloadError
-from building.bus.reports import Status
 from building.bus.topics import Message
 from controller.core import Controller
 from controller.exclusive import Claim
@@ -18,11 +16,12 @@ from controller.io import home_assistant
 from controller.pacing import BusPacer, WallPacer
 from controller.recording import Recorder
 from controller.watchdog import notify
+from controller.web.board import Board
 
 log = logging.getLogger(__name__)
 
 HEARTBEAT_S = 10.0
-STATUS_S = 60.0
+STATUS_S = 30.0
 _POLL_S = 0.05
 _STATUS_PAUSE_S = 0.5
 _STORE_PATIENCE_S = 5.0
@@ -37,17 +36,23 @@ class ControllerService:
         clock: Literal["wall", "bus"],
         stop: threading.Event,
         recorder: Recorder | None = None,
+        board: Board | None = None,
     ) -> None:
         self.controller, self._stop, self._recorder = controller, stop, recorder
-        self.on_status: Callable[[Status], None] = lambda status: None
+        self.board = board
         site, topics, store_id = controller.site, controller.topics, controller.journal.store.id
         self.pacer = BusPacer(controller, self._tick) if clock == "bus" else WallPacer(controller)
         self._claim = Claim(site.name, store_id)
         self._offline = Message(topics.status, b'{"state":"offline"}', retain=True)
         self._birth_topic = home_assistant.birth_topic(site)
         # At QoS 0 the broker does not save up ticks for steps that are over.
-        own = [topics.status, topics.ping, self._birth_topic, clock == "bus" and topics.clock]
-        subscriptions = controller.subscriptions | dict.fromkeys(filter(None, own), 0)
+        own = [
+            topics.status,
+            topics.ping,
+            self._birth_topic,
+            topics.clock if clock == "bus" else None,
+        ]
+        subscriptions = controller.subscriptions | {topic: 0 for topic in own if topic}
         session_id = f"zonewise-{store_id}"
         self.link = Link(broker, subscriptions, session_id=session_id, will=self._offline)
 
@@ -61,7 +66,7 @@ class ControllerService:
 
     def run(self) -> None:
         notify("READY=1")
-        self.link.open(self._stop, waiting=self._pat_watchdog)
+        self.link.open(self._stop, waiting=self._show_life)
         try:
             while not self._stop.is_set():
                 self._turn()
@@ -82,7 +87,7 @@ class ControllerService:
             self._take(message)
         elapsed_s = time.monotonic()
         self._store_and_acknowledge(elapsed_s)
-        self._pat_watchdog()
+        self._show_life()
         if not self._claim.settled(elapsed_s):
             return
         if self._greeted_session != self.link.sessions:
@@ -174,7 +179,8 @@ class ControllerService:
                 update=ours | {"plan_seconds": self._plan_seconds}
             )
             self.link.publish([Message.of(controller.topics.status, status, retain=True)])
-            self.on_status(status)
+            if self.board:
+                self.board.post(status)
         if elapsed_s >= self._heartbeat_at_s and controller.commands and self._in_force():
             self._heartbeat_at_s = elapsed_s + HEARTBEAT_S
             if zones := controller.commands.commanded:
@@ -182,7 +188,9 @@ class ControllerService:
                 beat = Heartbeat(count=self._beats, zones=zones)
                 self.link.publish([Message.of(controller.topics.heartbeat, beat)])
 
-    def _pat_watchdog(self) -> None:
+    def _show_life(self) -> None:
+        if self.board:
+            self.board.turned(broker_connected=self.link.connected)
         if time.monotonic() >= self._watchdog_at_s:
             self._watchdog_at_s = time.monotonic() + 1
             notify("WATCHDOG=1")

@@ -21,7 +21,7 @@ class Occupants:
 
     def __init__(self, site: Site) -> None:
         self.site = site
-        self.people = np.zeros(len(site.zones))
+        self.people: Floats = np.zeros(len(site.zones))
         self.counted = True  # False while a replayed counter was down
         self.on_change: Callable[[], None] = lambda: None
 

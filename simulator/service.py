@@ -107,6 +107,8 @@ class TwinService:
             self._take(self.link.receive(min(_POLL_S, deadline - time.monotonic())))
             if (late_s := time.monotonic() - deadline) >= 0 or self._stop.is_set():
                 break
+        if self._pace.lock_step:
+            return  # the controller sets the pace too, so lateness is not the twin's
         self._report.worst_lateness_s = max(self._report.worst_lateness_s, late_s)
         if late_s > _OVERRUN_S:
             if not self._report.overruns:
@@ -120,7 +122,7 @@ class TwinService:
                 if message.topic != twin.topics.schedule:
                     twin.receive(message)
                 elif not message.retain and (twin.actuators.commanded_at_s < twin.now_s).any():
-                    # A controller in shadow mode, or with a zone switched off, owes fewer setpoints.
+                    # In shadow mode, or with a zone switched off, fewer setpoints are owed.
                     content = decode_payload(message.payload, 20 * MAX_FORECAST_BYTES)
                     schedule = validate(Schedule, content)
                     if 0 <= twin.now_s - schedule.time.timestamp() < twin.site.step_s:

@@ -33,7 +33,8 @@ class Thermostat:
         error_k = np.array([heat_to_c - air_c, air_c - cool_to_c]).clip(-100, 100)
         integral = self._integral_w_m2 + self._integrating * error_k
         self._integral_w_m2 = integral.clip(0, self._capacity_w_m2)
-        return (self._integral_w_m2 + self._proportional * error_k).clip(0, self._capacity_w_m2)
+        wanted_w_m2: Floats = self._integral_w_m2 + self._proportional * error_k
+        return wanted_w_m2.clip(0, self._capacity_w_m2)
 
     def blinds(self, air_c: Floats, conditions: Conditions) -> Floats:
         """Shade a sunlit zone once it is in the upper half of its band."""

@@ -146,7 +146,7 @@ class Twin:
         if not self._faults.faults:
             return self._occupants.people
         crowd = [self._faults.total(now_s, zone, "crowd") for zone in self.site.zone_ids]
-        return self._occupants.people + np.array(crowd)
+        return np.asarray(self._occupants.people + np.array(crowd))
 
     def _run_plant(self, end_s: float) -> None:
         start_s = end_s - self.site.twin.plant_step_s
@@ -211,7 +211,12 @@ class Twin:
         if self._since_step:
             last = self._surroundings.during(now_s - self.site.twin.plant_step_s)
             site_wide = map(np.array, (now_s, last.outdoor_c, self.plant.stored_heat_j))
-            means = np.mean(self._since_step, axis=0)
-            self.on_step(Trace(*site_wide, self.plant.air_c, last.lower_c, last.upper_c, *means))
+            by_zone = (
+                self.plant.air_c,
+                last.lower_c,
+                last.upper_c,
+                *np.mean(self._since_step, axis=0),
+            )
+            self.on_step(Trace(*site_wide, *by_zone))
             self._since_step.clear()
         self._outbox.append(Message.of(self.topics.clock, Clock(time=at(now_s))))

@@ -138,7 +138,7 @@ class Link:
         self._bytes_out += sum(len(raw.payload) for _, raw in batch)
         if self._keeps_session:
             self._unacknowledged += batch
-        return [Message(raw.topic, raw.payload, bool(raw.retain)) for _, raw in batch]
+        return [Message(raw.topic, bytes(raw.payload), bool(raw.retain)) for _, raw in batch]
 
     def acknowledge(self) -> None:
         """Tell the broker that everything received so far is safe with us."""

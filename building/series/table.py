@@ -88,9 +88,10 @@ def _table_from(
     width = max(len(cells) for _, cells in rows[len(rows) // 2 :][:_SAMPLE_ROWS])
     top = rows[: min(40, len(rows) - 1)]
     wordy = [i for i, (_, cells) in enumerate(top) if _is_heading(cells, width)]
-    if later := [i for i in wordy if i > first and rows[i][1] not in [c for _, c in rows[:first]]]:
-        if any(_TIME_HEADING.search(cell.lower()) for cell in rows[later[0]][1]):
-            first = later[0] + 1
+    earlier = [cells for _, cells in rows[:first]]
+    later = [i for i in wordy if i > first and rows[i][1] not in earlier]
+    if later and any(_TIME_HEADING.search(cell.lower()) for cell in rows[later[0]][1]):
+        first = later[0] + 1
     while first < len(rows) and not is_data(rows[first][1]):
         first += 1
     if sum(is_data(cells) for _, cells in rows[first:][:20]) * 2 <= len(rows[first:][:20]):

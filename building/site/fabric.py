@@ -104,7 +104,9 @@ class Lumped(Section):
     to_neighbours_w_k: dict[str, NonNegative] = Field(
         default_factory=dict, description="Air to air; give each pair once"
     )
-    aperture_m2: NonNegative = Field(0.0, description="Watts let in for each W/m² on the horizontal")
+    aperture_m2: NonNegative = Field(
+        0.0, description="Watts let in for each W/m² on the horizontal"
+    )
     facade_apertures_m2: dict[Literal["north", "east", "south", "west"], NonNegative] = Field(
         default_factory=dict, description="The same for the sun on walls facing these ways"
     )
@@ -138,7 +140,9 @@ class Zone(Section):
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         if self.lumped and (self.air_changes_per_hour or self.furniture_j_k):
-            raise ValueError("a lumped zone has its air changes and furniture inside [zones.lumped]")
+            raise ValueError(
+                "a lumped zone has its air changes and furniture inside [zones.lumped]"
+            )
         if self.id in (*BOUNDARIES, "outdoor"):
             raise ValueError(f"the id {self.id!r} is reserved; choose another")
         return self

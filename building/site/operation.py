@@ -19,7 +19,6 @@ from building.site.base import (
     Section,
 )
 
-
 Efficiency = Annotated[float, Field(ge=0.05, le=30)]
 
 

@@ -38,6 +38,7 @@ class Location(Section):
     latitude_deg: Annotated[float, Field(ge=-90, le=90)]
     longitude_deg: Annotated[float, Field(ge=-180, le=180)]
     timezone: Annotated[str, AfterValidator(known_timezone)]
+    temperature_unit: Literal["degC", "degF"] = Field("degC", description="On the live page")
     ground_c: OutdoorCelsius = 12.0
 
 
@@ -168,7 +169,10 @@ class Site(Section):
         enclosed = {side for element in self.elements for side in (element.zone, element.far_side)}
         for zone in self.zones:
             if zone.lumped:
-                place, neighbours = f"{zone.id}.lumped.to_neighbours_w_k", zone.lumped.to_neighbours_w_k
+                place, neighbours = (
+                    f"{zone.id}.lumped.to_neighbours_w_k",
+                    zone.lumped.to_neighbours_w_k,
+                )
                 yield from self._unknown_zones(place, tuple(neighbours))
                 for other in (z for z in self.zones if z.id in neighbours):
                     if other.lumped and zone.id in other.lumped.to_neighbours_w_k:

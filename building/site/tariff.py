@@ -20,6 +20,7 @@ class Tariff(Section):
     """A later period replaces an earlier one, and a price forecast replaces them all."""
 
     price_per_kwh: Annotated[float, Field(gt=0, le=1e6)] = 1.0
+    currency: Annotated[str, Field(max_length=8)] = Field("", description="On the live page")
     periods: Annotated[tuple[PricePeriod, ...], Field(max_length=200)] = ()
     carbon_kg_per_kwh: NonNegative | None = None
     carbon_price_per_kg: NonNegative = 0.0

@@ -27,6 +27,11 @@ class Draw:
     expected_people: Floats  # [step, zone]
     conditioned_on: tuple[str, ...]
 
+    @property
+    def uncounted(self) -> Bools:
+        nowhere = np.zeros(self.expected_people.shape[1], dtype=bool)
+        return nowhere if self.scenarios.uncounted is None else self.scenarios.uncounted
+
 
 def draw_scenarios(site: Site, windows: Windows, widening: float = 1.0) -> Draw:
     half_horizon_s = site.planning.horizon_steps * site.step_s / 2

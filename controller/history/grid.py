@@ -11,7 +11,7 @@ from building.site import Site
 
 @dataclass(frozen=True)
 class Windows:
-    """One for each past day that has no gap over the horizon from this time of day, newest first."""
+    """One for each past day with no gap over the horizon from this time of day, newest first."""
 
     start_wall_s: Floats  # [window]
     people: Floats  # [window, step, zone]; 0 in uncounted zones

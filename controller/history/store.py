@@ -121,7 +121,8 @@ class Store:
         # A longer export of the same log knows how long the shorter one's last reading stood.
         return self.db.executemany(
             f"""INSERT INTO readings VALUES ({point_id}, ?, ?, ?, ?) ON CONFLICT DO UPDATE
-            SET hold_s = excluded.hold_s WHERE value = excluded.value AND hold_s < excluded.hold_s""",
+            SET hold_s = excluded.hold_s
+            WHERE value = excluded.value AND hold_s < excluded.hold_s""",
             rows,
         ).rowcount
 

@@ -82,7 +82,7 @@ class Operator:
             blind, heating, cooling = (getattr(override, name) for name in READBACK_FIELDS)
             heating, cooling = (0 if cooling else heating), (0 if heating else cooling)
             fixed[self._zone_ids.index(zone)] = np.array([blind, heating, cooling], dtype=float)
-        return np.minimum(fixed, self._limits)
+        return np.asarray(np.minimum(fixed, self._limits))
 
     def dump(self) -> dict[str, Any]:
         overrides = {z: [until_s, o.model_dump()] for z, (until_s, o) in self._overrides.items()}

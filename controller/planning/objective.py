@@ -13,7 +13,7 @@ from controller.planning.prediction import Predictor, Situation
 FULL_LOAD_MARKUP = 0.1  # the marginal price at full load is higher by this share of the mean price
 FULL_SWING_STEPS = 0.5  # off to full load in one step counts as this many steps at full load
 _TRAVEL_STEP_S = 900
-CLOSED_BLIND_KW = 0.002  # a closed blind counts as this much power, so that idle ones stay open
+CLOSED_BLIND_KW = 0.002  # shutting out daylight counts as this much, so idle blinds open
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ def effort(predictor: Predictor) -> Objective:
 
 
 def cost(predictor: Predictor, situation: Situation) -> Objective:
-    """The bill, with actuator travel, made strictly convex by a marginal price that rises with load.
+    """The bill and actuator travel, strictly convex by a marginal price that rises with load.
 
     Negative prices count as zero: being paid to consume would reward heating and cooling at once.
     """
@@ -47,7 +47,11 @@ def cost(predictor: Predictor, situation: Situation) -> Objective:
 
     is_blind = predictor.kinds == BLIND
     curvature = usual_price * FULL_LOAD_MARKUP * bought_kwh / predictor.limits
-    curvature[:, is_blind] = 2 * usual_price * CLOSED_BLIND_KW * site.step_s / HOUR_S
+    sun_w = (
+        predictor.model.window_sun_w(situation.facade_w_m2) @ predictor.drives[is_blind, :, BLIND].T
+    )
+    closed_kw = CLOSED_BLIND_KW * np.where(sun_w > 0, 1, 1e-3)  # at night it may stay as it is
+    curvature[:, is_blind] = 2 * usual_price * closed_kw * site.step_s / HOUR_S
     travel = usual_price * np.array([actuator.travel_kwh for actuator in predictor.actuators])
     travel += usual_price * FULL_SWING_STEPS * bought_kwh.mean(axis=0) / predictor.limits
     travel *= min(1.0, _TRAVEL_STEP_S / site.step_s) ** 2  # a long step spreads its move
@@ -56,7 +60,9 @@ def cost(predictor: Predictor, situation: Situation) -> Objective:
     curvature[:-1] += 2 * travel
     constant = 0.0
     if situation.inputs_now is not None:
-        now = np.tensordot(predictor.drives, situation.inputs_now) / predictor.drives.sum(axis=(1, 2))
+        now = np.tensordot(predictor.drives, situation.inputs_now) / predictor.drives.sum(
+            axis=(1, 2)
+        )
         curvature[0] += 2 * travel
         linear[0] -= 2 * travel * now
         constant = float(travel @ now**2)

@@ -80,7 +80,9 @@ class ActiveSetSolver:
     def __init__(
         self, hessian: Floats, rows: Floats, x_max: Floats, guess: Optimum | None = None
     ) -> None:
-        self._guess = guess and np.concatenate([guess.bound_multipliers, guess.row_multipliers])
+        self._guess = (
+            np.concatenate([guess.bound_multipliers, guess.row_multipliers]) if guess else None
+        )
         self._hessian, self._rows = np.ascontiguousarray(hessian), np.ascontiguousarray(rows)
         self._x_max = x_max
         self._model: Any = None

@@ -41,7 +41,7 @@ def fitting_mask(scenarios: int, epsilon: float, beta: float) -> NDArray[np.bool
     if (spare := scenarios - standard_size(1, epsilon, beta)) >= MIN_FITTING:
         count = min(count, spare)
     position = np.arange(scenarios)
-    return (position % 4 == 3) & (position < 4 * count)
+    return np.asarray((position % 4 == 3) & (position < 4 * count))
 
 
 @lru_cache(maxsize=4096)
@@ -53,7 +53,7 @@ def discardable(scores: int, epsilon: float, beta: float) -> int:
 def calibrate(
     fitting: Rows, calibrating: Rows, limited: NDArray[np.bool_], epsilon: float, beta: float
 ) -> Margin:
-    """Effects are [scenario, step, series]; `limited` [(low, high), row] marks rows with a limit."""
+    """Effects are [scenario, step, series]; `limited` [(low, high), row] marks the limits."""
     discarded = discardable(len(calibrating), epsilon, beta)
     if discarded < 0 or len(fitting) < 2:
         raise ValueError("too few scenarios to calibrate a margin")

@@ -1,11 +1,12 @@
 """Additive scenarios reduce exactly to the lowest and highest effect in each constraint row."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-Rows = NDArray[np.float64]
+Rows = NDArray[np.floating[Any]]
 
 # Equal scenarios differ by rounding alone, which must not decide who holds a row.
 TIE = 1e-9

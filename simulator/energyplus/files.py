@@ -35,8 +35,12 @@ def epjson(site: Site, first_day: datetime, days: int) -> Model:
     months = (datetime(2001, month, 1, tzinfo=UTC).strftime("%B").lower() for month in range(1, 13))
     ground = {f"{month}_ground_temperature": site.location.ground_c for month in months}
     model: Model = {}
-    for kind, name, fields in (
-        ("Building", "site", {"solar_distribution": "MinimalShadowing", "maximum_number_of_warmup_days": 6}),
+    entries: tuple[_Entry, ...] = (
+        (
+            "Building",
+            "site",
+            {"solar_distribution": "MinimalShadowing", "maximum_number_of_warmup_days": 6},
+        ),
         ("Timestep", "step", {"number_of_timesteps_per_hour": HOUR_S // site.twin.plant_step_s}),
         ("RunPeriod", "run", period | {"treat_weather_as_actual": "Yes"}),
         ("ZoneAirHeatBalanceAlgorithm", "air", {"algorithm": "AnalyticalSolution"}),
@@ -45,8 +49,13 @@ def epjson(site: Site, first_day: datetime, days: int) -> Model:
         ("Schedule:Constant", "always", {"hourly_value": 1}),
         *_zones(site),
         *_constructions(site),
-        *(entry for n, element in enumerate(site.elements) for entry in _surfaces(site, n, element)),
-    ):
+        *(
+            entry
+            for n, element in enumerate(site.elements)
+            for entry in _surfaces(site, n, element)
+        ),
+    )
+    for kind, name, fields in entries:
         model.setdefault(kind, {})[name] = fields
     return model
 
@@ -62,7 +71,11 @@ _Entry = tuple[str, str, dict[str, Any]]
 def _zones(site: Site) -> Iterator[_Entry]:
     for index, zone in enumerate(site.zones):
         name, air_j_k = f"zone{index}", AIR_CAPACITY_J_M3K * zone.volume_m3
-        size = {"ceiling_height": zone.height_m, "volume": zone.volume_m3, "floor_area": zone.floor_area_m2}
+        size = {
+            "ceiling_height": zone.height_m,
+            "volume": zone.volume_m3,
+            "floor_area": zone.floor_area_m2,
+        }
         yield "Zone", name, size
         yield "ZoneCapacitanceMultiplier:ResearchSpecial", f"furniture{index}", {
             "zone_or_zonelist_name": name,
@@ -88,7 +101,11 @@ def _constructions(site: Site) -> Iterator[_Entry]:
             yield _material(name, layer, construction.absorptance)
         for suffix, order in (("", names), ("_reversed", names[::-1])):
             inner = {f"layer_{n}": name for n, name in enumerate(order[1:], 2)}
-            yield "Construction", f"construction{index}{suffix}", {"outside_layer": order[0], **inner}
+            yield (
+                "Construction",
+                f"construction{index}{suffix}",
+                {"outside_layer": order[0], **inner},
+            )
 
 
 def _material(name: str, layer: Layer, absorptance: float) -> _Entry:
@@ -143,7 +160,10 @@ def _surfaces(site: Site, number: int, element: Element) -> Iterator[_Entry]:
             "convection_coefficient_1": h_w_m2k,
         }  # fmt: skip
     if window := element.window:
-        glazing = {"u_factor": window.u_w_m2k, "solar_heat_gain_coefficient": max(window.shgc, 0.01)}
+        glazing = {
+            "u_factor": window.u_w_m2k,
+            "solar_heat_gain_coefficient": max(window.shgc, 0.01),
+        }
         yield "WindowMaterial:SimpleGlazingSystem", f"glazing{number}", glazing
         yield "Construction", f"glass{number}", {"outside_layer": f"glazing{number}"}
         yield "SurfaceProperty:IncidentSolarMultiplier", f"blind{number}", {
@@ -173,7 +193,9 @@ def _rectangle(element: Element, room_height_m: float, share: float) -> list[lis
     up = upwards * height_m / 2 * math.sqrt(share)
     right = np.cross(upwards, outwards) * element.area_m2 / height_m / 2 * math.sqrt(share)
     centre = outwards * [4, 4, room_height_m / 2] + [0, 0, room_height_m / 2]
-    return [(centre + corner).tolist() for corner in (up - right, -up - right, right - up, up + right)]
+    return [
+        (centre + corner).tolist() for corner in (up - right, -up - right, right - up, up + right)
+    ]
 
 
 def epw(surroundings: Surroundings, first_day: datetime, days: int, offset_h: int) -> str:
@@ -197,7 +219,8 @@ def epw(surroundings: Surroundings, first_day: datetime, days: int, offset_h: in
         hour, air_c = datetime.fromtimestamp(time_s, UTC), at_end.outdoor_c[row]
         sun = (middle.ghi_w_m2[row], middle.dni_w_m2[row], middle.dhi_w_m2[row])
         lines.append(
-            f"{hour.year},{hour.month},{hour.day},{hour.hour + 1},60,?,{air_c:.2f},{air_c - 10:.1f},"
+            f"{hour.year},{hour.month},{hour.day},{hour.hour + 1},60,?,"
+            f"{air_c:.2f},{air_c - 10:.1f},"
             f"50,101325,9999,9999,9999,{sun[0]:.0f},{sun[1]:.0f},{sun[2]:.0f},0,0,0,0,180,3,3,3,"
             "20,77777,9,999999999,0,0,0,88,0.2,0,0"
         )

@@ -31,7 +31,9 @@ class EnergyPlusError(RuntimeError):
 
 
 class EnergyPlusPlant:
-    def __init__(self, site: Site, surroundings: Surroundings, start_s: float, end_s: float) -> None:
+    def __init__(
+        self, site: Site, surroundings: Surroundings, start_s: float, end_s: float
+    ) -> None:
         try:
             from pyenergyplus.api import EnergyPlusAPI
         except (ImportError, OSError) as error:
@@ -39,7 +41,7 @@ class EnergyPlusPlant:
                 f'--plant energyplus needs the extra: pip install ".[energyplus]" ({error})'
             ) from error
         self._site, self._api = site, EnergyPlusAPI()
-        # EnergyPlus starts at a midnight of standard time; the steps before ours are held at target.
+        # EnergyPlus starts at a midnight of standard time; steps before ours hold the target.
         offset_h = round(site.location.longitude_deg / 15)
         wall_s = start_s + offset_h * HOUR_S
         first_day = datetime.fromtimestamp((wall_s // DAY_S - 1) * DAY_S, UTC)
@@ -52,7 +54,9 @@ class EnergyPlusPlant:
         (self._folder / "in.epw").write_text(epw(surroundings, first_day, days, offset_h), "utf-8")
 
         self.air_c = np.full(len(site.zones), site.comfort.target_c)
-        self._air_j_k = np.array([AIR_CAPACITY_J_M3K * z.volume_m3 + z.furniture_j_k for z in site.zones])
+        self._air_j_k = np.array(
+            [AIR_CAPACITY_J_M3K * z.volume_m3 + z.furniture_j_k for z in site.zones]
+        )
         self._fabric_heat_j = 0.0
         self._holding_w = np.zeros(len(site.zones))
         self._handles: dict[str, list[int]] = {}
@@ -88,10 +92,14 @@ class EnergyPlusPlant:
         for name, key in sum(self._variables().values(), []):  # noqa: RUF017 (a few dozen)
             self._api.exchange.request_variable(state, name, key)
         runtime.set_console_output_status(state, False)
-        runtime.callback_begin_zone_timestep_before_init_heat_balance(state, self._guarded(self._act))
+        runtime.callback_begin_zone_timestep_before_init_heat_balance(
+            state, self._guarded(self._act)
+        )
         runtime.callback_end_zone_timestep_after_zone_reporting(state, self._guarded(self._read))
         folder = self._folder
-        runtime.run_energyplus(state, ["-d", str(folder), "-w", f"{folder}/in.epw", f"{folder}/in.epJSON"])
+        runtime.run_energyplus(
+            state, ["-d", str(folder), "-w", f"{folder}/in.epw", f"{folder}/in.epJSON"]
+        )
         self._api.state_manager.delete_state(state)
         log = folder / "eplusout.err"
         lines = log.read_text("utf-8", "replace").splitlines() if log.exists() else []
@@ -136,7 +144,9 @@ class EnergyPlusPlant:
             ("people", ("OtherEquipment", "Power Level")),
             ("unshaded", ("Schedule:Constant", "Schedule Value")),
         ):
-            handles[group] = [exchange.get_actuator_handle(state, *actuator, f"{group}{z}") for z in zones]
+            handles[group] = [
+                exchange.get_actuator_handle(state, *actuator, f"{group}{z}") for z in zones
+            ]
         if missing := [group for group, found in handles.items() if -1 in found]:
             raise EnergyPlusError(f"EnergyPlus has no handle for {missing}")
         return handles

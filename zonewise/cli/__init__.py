@@ -9,7 +9,7 @@ from building.errors import InputError
 from zonewise.cli import history, identify, services, sites, studies
 
 app = typer.Typer(
-    help="A building climate controller that plans for uncertain occupancy and says how sure it is.",
+    help="Climate control that plans for uncertain occupancy and says how sure it is.",
     epilog="Example: zonewise demo",
     no_args_is_help=True,
     add_completion=False,

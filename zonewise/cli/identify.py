@@ -26,9 +26,7 @@ def _columns(text: str) -> Any:
     return Option(help=f"{text} One for each zone.")
 
 
-@app.command(
-    epilog="Example: zonewise identify log.csv --indoor T_in --outdoor T_out --power P --out site.toml"
-)
+@app.command(epilog="Example: zonewise identify log.csv --indoor T_in --outdoor T_out --power P")
 @o.with_series_flags
 def identify(
     files: Annotated[list[Path], Argument(help="Logs, or a controller's state directory.")],
@@ -37,7 +35,9 @@ def identify(
     outdoor: Annotated[str | None, Option(help="The outdoor temperature's column.")] = None,
     power: Annotated[list[str] | None, _columns("Heating in W; negative is cooling.")] = None,
     cooling: Annotated[list[str] | None, _columns("Cooling in W.")] = None,
-    capacity_w: Annotated[list[float] | None, _columns("Power at 100 %, for valve positions.")] = None,
+    capacity_w: Annotated[
+        list[float] | None, _columns("Power at 100 %, for valve positions.")
+    ] = None,
     solar: Annotated[str | None, Option(help="The column of horizontal sun in W/m².")] = None,
     blind: Annotated[list[str] | None, _columns("The share closed.")] = None,
     people: Annotated[list[str] | None, _columns("Head counts.")] = None,
@@ -68,16 +68,22 @@ def identify(
         options = series.options(known.location.timezone if known else "UTC")
         logs = from_files(files, columns, options, known.zone_ids if known else ())
     areas_m2 = floor_area_m2 or []
-    if len(areas_m2) not in (0, len(logs.zone_ids)) or min([*areas_m2, *(capacity_w or ()), 1]) <= 0:
+    if (
+        len(areas_m2) not in (0, len(logs.zone_ids))
+        or min([*areas_m2, *(capacity_w or ()), 1]) <= 0
+    ):
         raise InputError("--floor-area-m2 and --capacity-w take one positive number for each zone")
     parts = fitting.split(logs)
     with progress_bar("Fitting", 4 * len(logs.zone_ids)) as advance:
-        fits = fitting.fit_zones(logs, parts, known and known.location, advance)
+        fits = fitting.fit_zones(logs, parts, known.location if known else None, advance)
     result = conclude(logs, parts, fits, _base(known, series.timezone, logs.notes), areas_m2)
 
     out.parent.mkdir(parents=True, exist_ok=True)
     write_site(result.site, out, _HEADING)
-    report_file, plot = out.with_name(f"{out.stem}-report.json"), out.with_name(f"{out.stem}-fit.png")
+    report_file, plot = (
+        out.with_name(f"{out.stem}-report.json"),
+        out.with_name(f"{out.stem}-fit.png"),
+    )
     report = result.summary() | {"site": str(out), "plot": str(plot_fit(result, plot))}
     report_file.write_text(json.dumps(report, indent=2), encoding="utf-8")
     print_json(report) if as_json else _print_report(report, report_file)

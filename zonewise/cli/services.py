@@ -11,13 +11,11 @@ from typer import Argument, Option
 
 from zonewise.cli import options as o
 from zonewise.cli.output import note, print_json, progress_bar, start_logging
-from zonewise.lifetime import stop_event
+from zonewise.lifetime import free_port, stop_event
 
 app = typer.Typer()
 
-SpeedOption = Annotated[
-    str, Option("--speed", help="Times real time, or max to wait for each setpoint instead.")
-]
+_WATCHABLE_STEP_S = 0.15
 
 
 class ClockSource(StrEnum):
@@ -30,7 +28,9 @@ class ClockSource(StrEnum):
 def demo(
     *,
     days: Annotated[float, Option(min=0.01, max=3650, help="How long to run.")] = 2,
-    speed: SpeedOption = "max",
+    speed: Annotated[
+        str | None, Option(help="Times real time, or max. [default: slow enough to watch]")
+    ] = None,
     history_days: Annotated[
         int, Option(min=0, max=7300, help="Days of occupancy in the store at the start.")
     ] = 1825,
@@ -53,10 +53,13 @@ def demo(
     from zonewise import demo as runner
     from zonewise.worlds import WorldRequest, build_world
 
-    o.parse_speed(speed)
     request = WorldRequest(weather, occupancy, series.options(), peak_people, start, seed, faults)
     world = build_world(load_site(site), request, days * 86_400, relocate=True)
     steps = max(1, round(days * 86_400 / world.site.step_s))
+    watched = web and not as_json
+    speed = speed or (str(world.site.step_s / _WATCHABLE_STEP_S) if watched else "max")
+    o.parse_speed(speed)
+    port = free_port() if web else None
     given = o.as_arguments(
         speed=speed,
         seed=seed,
@@ -65,10 +68,20 @@ def demo(
         peak_people=peak_people,
         faults=faults,
     )
-    plan = runner.Demo(world, steps, history_days, out, broker, [*given, *series.arguments()])
+    plan = runner.Demo(
+        world,
+        steps,
+        history_days,
+        out,
+        broker,
+        [*given, *series.arguments()],
+        o.as_arguments(web=port),
+    )
     origin = f"recorded in {occupancy.name}" if occupancy else "simulated"
     note(f"Seeding the store with up to {history_days} days of occupancy history ({origin}).")
     runner.prepare(plan)
+    if port:
+        note(f"Live page: http://127.0.0.1:{port}/")
     try:
         with progress_bar("Simulating", steps) as advance:
             outcome = runner.run(plan, stop, advance)
@@ -92,7 +105,8 @@ def _demo_text(title: str, result: dict[str, Any]) -> str:
     last, scenarios = result["last_certificate"], result["scenarios"]
     methods = ", ".join(f"{count} {method}" for method, count in result["methods"].items())
     return f"""{title}
-  steps             {result["steps"]} ({result["fallback_steps"]} fallback, {result["relaxed_steps"]} relaxed)
+  steps             {result["steps"]}
+  fallback, relaxed {result["fallback_steps"]}, {result["relaxed_steps"]}
   outside the band  {result["violation_rate"]:.1%} of steps
   heating, cooling  {result["heating_kwh"]:.1f} kWh, {result["cooling_kwh"]:.1f} kWh
   plans             {methods}; {result["certified_steps"]} certified
@@ -119,7 +133,7 @@ def twin(
     *,
     site: o.SiteOption = "home",
     broker: o.BrokerOption = o.DEFAULT_BROKER,
-    speed: SpeedOption = "1",
+    speed: Annotated[str, Option(help="Times real time, or max for lock step.")] = "1",
     steps: Annotated[int | None, Option(min=1, help="Stop after this many steps.")] = None,
     lock_step: Annotated[
         bool, Option("--lock-step", help="Wait for setpoints at any speed.")
@@ -179,6 +193,10 @@ def controller(
     state: o.StateOption,
     clock: Annotated[ClockSource, Option(help="bus takes the time from ticks.")] = ClockSource.WALL,
     shadow: Annotated[bool, Option("--shadow", help="Plan and report; write no setpoint.")] = False,
+    web: Annotated[
+        int | None, Option(min=1, max=65535, help="Serve the page on this port.")
+    ] = None,
+    web_host: Annotated[str, Option(help="The address to serve it on.")] = "127.0.0.1",
     record: Annotated[Path | None, Option(help="Record the run here, for replay.")] = None,
     log_json: o.LogJsonOption = False,
 ) -> None:
@@ -191,6 +209,7 @@ def controller(
     from controller.history.journal import open_for_daemon
     from controller.recording import Recorder
     from controller.service import ControllerService
+    from controller.web.board import Board
 
     start_logging(as_json=log_json)
     loaded, address = load_site(site), broker_from_url(broker)
@@ -199,8 +218,14 @@ def controller(
         resources.callback(store.close)
         recorder = Recorder(record, loaded, store, shadow=shadow) if record else None
         core = Controller(loaded, store, shadow=shadow)
-        service = ControllerService(core, address, clock.value, stop, recorder)
-        service.run()
+        board = Board(core, simulated_time=clock == "bus") if web else None
+        if board and web:
+            from controller.web.server import serving
+
+            resources.enter_context(serving(board, web_host, web))
+        ControllerService(
+            core, address, "bus" if clock == "bus" else "wall", stop, recorder, board
+        ).run()
 
 
 @app.command(epilog="Example: zonewise replay recording")

@@ -1,5 +1,7 @@
 """The commands that write and check a site file."""
 
+import json
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -67,3 +69,16 @@ def check(
         headings_of_points = "point", "topic", "last value", "age s", "fault"
         print_table(headings_of_points, ([name, *row.values()] for name, row in points.items()))
     raise typer.Exit(1 if any(point["fault"] for point in points.values()) else 0)
+
+
+class Document(StrEnum):
+    SITE = "site"
+    ASYNCAPI = "asyncapi"
+
+
+@app.command(epilog="Example: zonewise schema asyncapi > asyncapi.json")
+def schema(document: Annotated[Document, Argument(help="Which one.")]) -> None:
+    """Print the site file's JSON Schema, or the AsyncAPI document with every message's."""
+    from zonewise.schemas import asyncapi, site_schema
+
+    print(json.dumps(site_schema() if document == "site" else asyncapi(), indent=2))

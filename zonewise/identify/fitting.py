@@ -56,7 +56,9 @@ def split(logs: Logs) -> Split:
     for name, values in (temperatures | {"outdoors": logs.outdoor_c}).items():
         stuck = segments_of(np.diff(values, prepend=np.nan) == 0, _STUCK_S // logs.step_s)
         if sum(end - first for first, end in stuck) > whole.sum() / 2:
-            raise UndeterminedError(f"the temperature of {name} hardly ever changes", "mend its sensor and log again")
+            raise UndeterminedError(
+                f"the temperature of {name} hardly ever changes", "mend its sensor and log again"
+            )
         for first, end in stuck:
             whole[first:end] = False
 
@@ -72,7 +74,9 @@ def split(logs: Logs) -> Split:
         raise too_short
     half, two_thirds = steps[len(steps) // 2], steps[2 * len(steps) // 3]
     spans = (0, half), (half - horizon // 2, two_thirds), (0, two_thirds), (two_thirds, len(whole))
-    parts = [starts_within(segments, int(first), int(end), horizon, burn_in) for first, end in spans]
+    parts = [
+        starts_within(segments, int(first), int(end), horizon, burn_in) for first, end in spans
+    ]
     if min(map(len, parts)) < 4:
         raise too_short
     return Split(segments, *parts)
@@ -119,7 +123,7 @@ def _zone_data(logs: Logs, parts: Split, zone: int, suns: dict[str, Floats]) -> 
     if np.nanstd(trained_w) <= 0.02 * np.nanmean(abs(trained_w)):
         raise UndeterminedError(
             f"the heating and cooling power of {logs.zone_ids[zone]} never varies in the first two "
-            "thirds of the logs (or was not logged; see --power), so watts cannot be tied to kelvins",
+            "thirds of the logs (or was not logged; see --power), so watts have no scale",
             _EXCITE,
         )
     others = {i: NEIGHBOUR + name for i, name in enumerate(logs.zone_ids) if i != zone}

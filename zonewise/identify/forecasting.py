@@ -15,7 +15,9 @@ def segments_of(whole: Bools, shortest: int) -> list[Segment]:
     return [(int(first), int(end)) for first, end in edges if end - first >= shortest]
 
 
-def starts_within(segments: list[Segment], first: int, end: int, horizon: int, burn_in: int) -> Ints:
+def starts_within(
+    segments: list[Segment], first: int, end: int, horizon: int, burn_in: int
+) -> Ints:
     """Steps from which a whole forecast lies in one segment, and between `first` and `end`."""
     ranges = [np.arange(max(a + burn_in, first), min(b, end) - horizon) for a, b in segments]
     return np.concatenate([np.empty(0, dtype=int), *ranges])
@@ -47,7 +49,9 @@ class Forecaster:
             initial = pushes[:settle_steps].mean(axis=0) / (1 - decays)
             initial += to_modes.sum(axis=1) * (first_offset_k if number == 0 else 0.0)
             inputs = np.vstack([initial, pushes[:-1]])
-            evolved = [lfilter([1], [1, -decay], x) for decay, x in zip(decays, inputs.T, strict=True)]
+            evolved = [
+                lfilter([1], [1, -decay], x) for decay, x in zip(decays, inputs.T, strict=True)
+            ]
             states[first:end, zones:] = np.transpose(evolved) @ modes.T
         return states
 

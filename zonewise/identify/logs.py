@@ -107,7 +107,9 @@ def from_files(
         raise InputError(f"--indoor: give one column for each of the zones {ids}, in that order")
     cadence_s = max(np.median(np.diff(held.times_s, append=held.times_s[-1])) for held in indoor)
     if cadence_s > 1.1 * _STEPS_S[-1]:
-        raise InputError(f"the indoor log has a reading every {cadence_s / HOUR_S:.1f} h; log at least hourly")
+        raise InputError(
+            f"the indoor log has a reading every {cadence_s / HOUR_S:.1f} h; log at least hourly"
+        )
     grid = _Grid(indoor, next(step_s for step_s in _STEPS_S if cadence_s <= 1.1 * step_s))
 
     def means(role: str, count: int) -> Floats:
@@ -169,7 +171,9 @@ class _Finder:
     def held(self, role: str, count: int | None) -> list[Held]:
         names = list(getattr(self._columns, role)) or self._guess(role, count)
         if names and count and len(names) != count:
-            raise InputError(f"--{role}: give {count} column(s), one for each --indoor, not {names}")
+            raise InputError(
+                f"--{role}: give {count} column(s), one for each --indoor, not {names}"
+            )
         gap_s = self._options.max_gap_minutes and 60 * self._options.max_gap_minutes
         found = (self._series(name, role) for name in names)
         return [hold(self._in_our_units(s, role, zone), gap_s) for zone, s in enumerate(found)]
@@ -185,7 +189,9 @@ class _Finder:
             self.notes.append(f"took {names[0]!r} for --{role}")
             return names
         if role in ("indoor", "outdoor"):
-            raise InputError(f"{self._place}: name the column with --{role}, one of {list(self._names)}")
+            raise InputError(
+                f"{self._place}: name the column with --{role}, one of {list(self._names)}"
+            )
         return []
 
     def _series(self, name: str, role: str) -> Series:
@@ -231,7 +237,7 @@ class _Finder:
         wild = (values < low) | (values > high)
         if wild.sum() > np.isfinite(values).sum() / 2:
             raise InputError(
-                f"{self._place}: {series.name!r} mostly reads about {np.nanmedian(series.values):g}, "
+                f"{self._place}: {series.name!r} reads about {np.nanmedian(series.values):g}, "
                 "which is no temperature in °C; pass --fahrenheit, or mend the dead sensor"
             )
         if wild.any():

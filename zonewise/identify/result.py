@@ -7,10 +7,10 @@ import numpy as np
 
 from building.arrays import Floats
 from building.clock import HOUR_S
+from building.network import HORIZONTAL
 from building.site import Site
 from building.site.file import validated
 from building.sun import facade_irradiance_w_m2
-from building.network import HORIZONTAL
 from building.thermal import ThermalModel
 from zonewise.identify.fitting import FACADE, NEIGHBOUR, Split, UndeterminedError, sky_of
 from zonewise.identify.forecasting import Forecaster
@@ -52,13 +52,19 @@ class Identified:
             }
         return {
             "zones": zones,
-            "heat_loss_w_k": sum(derived(fit.values)["heat_loss_w_k"] for fit in self.fits.values()),
+            "heat_loss_w_k": sum(
+                derived(fit.values)["heat_loss_w_k"] for fit in self.fits.values()
+            ),
             "rmse_12h": float(model_k[-1]),
             "persistence_rmse_12h": float(persistence_k[-1]),
             "rmse_within_12h": float(np.sqrt(np.mean(model_k**2))),
             "persistence_rmse_within_12h": float(np.sqrt(np.mean(persistence_k**2))),
             "errors": [
-                {"hours": (lead + 1) * self.logs.step_s / HOUR_S, "rmse_k": ours, "persistence_rmse_k": theirs}
+                {
+                    "hours": (lead + 1) * self.logs.step_s / HOUR_S,
+                    "rmse_k": ours,
+                    "persistence_rmse_k": theirs,
+                }
                 for lead, (ours, theirs) in enumerate(self.rmse_k().T.tolist())
             ],
             "notes": self.logs.notes,
@@ -93,7 +99,9 @@ def conclude(
 def _content(
     logs: Logs, fits: dict[str, ZoneFit], base: dict[str, Any], areas_m2: list[float]
 ) -> dict[str, Any]:
-    content = {key: value for key, value in base.items() if key not in ("elements", "constructions")}
+    content = {
+        key: value for key, value in base.items() if key not in ("elements", "constructions")
+    }
     zones = [dict(zone) for zone in base.get("zones", [{"id": zone} for zone in logs.zone_ids])]
     for index, (zone, fit) in enumerate(zip(zones, fits.values(), strict=True)):
         values = {name: float(f"{value:.5g}") for name, value in fit.values.items()}
@@ -106,8 +114,12 @@ def _content(
         if areas_m2:
             zone["floor_area_m2"] = areas_m2[index]
         elif "floor_area_m2" not in zone:
-            zone["floor_area_m2"] = max(1, round(derived(values)["heat_loss_w_k"] / _ASSUMED_LOSS_W_M2K))
-            logs.notes.append(f"assumed {zone['floor_area_m2']} m² for {zone['id']}; see --floor-area-m2")
+            zone["floor_area_m2"] = max(
+                1, round(derived(values)["heat_loss_w_k"] / _ASSUMED_LOSS_W_M2K)
+            )
+            logs.notes.append(
+                f"assumed {zone['floor_area_m2']} m² for {zone['id']}; see --floor-area-m2"
+            )
         zone["lumped"] = _lumped(values, logs.zone_ids[index + 1 :])
     content["zones"] = zones
     if "zones" not in base:
@@ -156,11 +168,15 @@ def _noise(site: Site, logs: Logs, errors_k: Floats, model: ThermalModel) -> dic
     gains_w_m2 = errors_k / model.per_air_w_m2.diagonal()
     unexplained = np.sqrt(max(1 - (sensor_k / max(error_k, 1e-9)) ** 2, 0.1))
     block = SETTLE_S // step_s
-    means_w_m2 = gains_w_m2[: len(gains_w_m2) // block * block].reshape(-1, block, model.zones).mean(1)
+    means_w_m2 = (
+        gains_w_m2[: len(gains_w_m2) // block * block].reshape(-1, block, model.zones).mean(1)
+    )
     drift_w_m2 = np.diff(means_w_m2, axis=0).std() / np.sqrt(SETTLE_S / site.step_s)
-    found = {
+    found: dict[str, Any] = {
         "sensor_noise_k": sensor_k,
-        "gain_noise_w_m2": max(unexplained * gains_w_m2.std() * np.sqrt(step_s / site.step_s), 0.05),
+        "gain_noise_w_m2": max(
+            unexplained * gains_w_m2.std() * np.sqrt(step_s / site.step_s), 0.05
+        ),
         "gain_drift_w_m2": max(float(np.nan_to_num(drift_w_m2)), 0.02),
         "refit_error_k": max(3 * error_k, 0.2),
     }

@@ -44,7 +44,9 @@ class Parameter:
     unit: float | None = None  # the value is typical + unit × x; without it, typical × exp(x)
 
     def value(self, x: float) -> float:
-        return float(self.typical * np.exp(x) if self.unit is None else self.typical + self.unit * x)
+        return float(
+            self.typical * np.exp(x) if self.unit is None else self.typical + self.unit * x
+        )
 
     @classmethod
     def between(cls, low: float, typical: float, high: float, unit: float) -> "Parameter":
@@ -80,7 +82,9 @@ class ZoneProblem:
 
     def errors_k(self, values: dict[str, float], starts: Ints) -> Floats:
         data, forecaster = self.data, self._forecaster(values)
-        states = forecaster.states_c(data.segments, SETTLE_S // data.step_s, values.get("start_k", 0))
+        states = forecaster.states_c(
+            data.segments, SETTLE_S // data.step_s, values.get("start_k", 0)
+        )
         return forecaster.errors_k(states, starts, self.horizon)[:, :, 0]
 
     def fit(self, starts: Ints, guesses: list[Floats]) -> ZoneFit:
@@ -89,14 +93,22 @@ class ZoneProblem:
         # Short leads are where a controller lives, so they are sampled more densely.
         leads = np.unique(np.geomspace(1, self.horizon, 16).round().astype(int)) - 1
         weight = np.sqrt(observations / (len(starts) * len(leads))) / _TYPICAL_ERROR_K
-        low, high, spread = np.array([(p.low, p.high, p.spread) for p in self.parameters.values()]).T
+        low, high, spread = np.array(
+            [(p.low, p.high, p.spread) for p in self.parameters.values()]
+        ).T
 
         def residuals(x: Floats) -> Floats:
             errors_k = self.errors_k(self.values(x), starts)[leads].ravel()
             return np.concatenate([weight * errors_k, 0.3 * x / spread])
 
         results = (
-            least_squares(residuals, x.clip(low + 1e-3, high - 1e-3), bounds=(low, high), ftol=1e-4, max_nfev=60)
+            least_squares(
+                residuals,
+                x.clip(low + 1e-3, high - 1e-3),
+                bounds=(low, high),
+                ftol=1e-4,
+                max_nfev=60,
+            )
             for x in guesses
         )
         best = min(results, key=lambda result: result.cost)
@@ -145,7 +157,7 @@ class ZoneProblem:
 
 
 def _parameters(data: ZoneData, order: int) -> dict[str, Parameter]:
-    """Priors and bounds scale with a first guess at the heat loss, so that any size of room fits."""
+    """Priors and bounds scale with a first guess at the heat loss, so any size of room fits."""
     difference_k = np.sqrt(np.nanmean((data.air_c - data.outdoor_c) ** 2))
     loss = float(np.sqrt(np.nanmean(data.power_w**2)) / max(difference_k, 2.0))
     found = {

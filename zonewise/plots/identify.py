@@ -27,7 +27,9 @@ def plot_fit(result: Identified, path: Path) -> Path:
         axis.set(xlabel="days", ylabel=f"{zone_id} [°C]")
     side_legend(axes[0])
     hours = np.arange(1, horizon + 1) * logs.step_s / HOUR_S
-    for rmse_k, label, colour in zip(result.rmse_k(), ("model", "persistence"), ("tab:red", "0.3"), strict=True):
+    for rmse_k, label, colour in zip(
+        result.rmse_k(), ("model", "persistence"), ("tab:red", "0.3"), strict=True
+    ):
         axes[-1].plot(hours, rmse_k, color=colour, label=label)
     axes[-1].set(xlabel="hours ahead", ylabel="RMS error, unseen [K]", ylim=(0, None))
     side_legend(axes[-1])

@@ -58,12 +58,11 @@ class Backtest:
     def run(self, progress: Callable[[int], None] = lambda done: None) -> dict[str, list[Day]]:
         site, days = self._site, {str(method): list[Day]() for method in METHODS}
         for done, start_s in enumerate(self.usable_s, 1):
-            scenarios = draw_scenarios(site, self._grid.windows(start_s)).scenarios
-            counted = 1 if scenarios.uncounted is None else ~scenarios.uncounted
-            real_w_m2 = self._grid.following(start_s) * site.gain_per_person_w_m2 * counted
+            draw = draw_scenarios(site, self._grid.windows(start_s))
+            real_w_m2 = self._grid.following(start_s) * site.gain_per_person_w_m2 * ~draw.uncounted
             effects_k = self._planner.predictor.effects_k(real_w_m2[None])
             for method in METHODS:
-                plan = self._planner.plan(self.situation, scenarios, method)
+                plan = self._planner.plan(self.situation, draw.scenarios, method)
                 breach_k = float(breaches(effects_k, plan.room_below_k, plan.room_above_k)[0])
                 days[method].append(Day(plan.certificate, plan.cost, breach_k))
             progress(done)
@@ -71,7 +70,7 @@ class Backtest:
 
 
 def design_day(predictor: Predictor, weather: WeatherYear, at_s: int) -> Situation:
-    """The year's hottest day, or its coldest for a site that cannot cool, near the limit at risk."""
+    """The year's hottest day, or its coldest if the site cannot cool, near the limit at risk."""
     site = predictor.site
     surroundings, comfort = Surroundings(site, weather), site.comfort
     new_year = DEFAULT_START.replace(month=1, day=1)

@@ -111,11 +111,17 @@ def run_one(setup: Setup, name: str, count_step: Callable[[], None] = lambda: No
         def after_plan() -> None:
             assert controller.decision
             decision = controller.decision
-            methods.append(decision.certificate.method if decision.mode == "optimal" else decision.mode)
+            methods.append(
+                decision.certificate.method if decision.mode == "optimal" else decision.mode
+            )
             count_step()
 
         run_loop(twin, controller, setup.all_steps, after_plan)
-        return Run(Trace.join(steps[-setup.steps - 1 :]), controller.planning_s / setup.all_steps, dict(Counter(methods[-setup.steps :])))
+        return Run(
+            Trace.join(steps[-setup.steps - 1 :]),
+            controller.planning_s / setup.all_steps,
+            dict(Counter(methods[-setup.steps :])),
+        )
     finally:
         plant.close()
 
@@ -135,10 +141,11 @@ def _controller(setup: Setup, name: str) -> _Timed:
 
 
 def as_model_of(site: Site, model: Site) -> Site:
-    """`model` under the simulated site's name and in its place."""
+    """`model`'s fabric, given the simulated site's place and aims."""
     if (model.zone_ids, model.step_s) != (site.zone_ids, site.step_s):
         raise InputError(f"--model: needs the site's step and its zones, {site.zone_ids}")
-    return model.model_copy(update={"name": site.name, "location": site.location})
+    kept = ("name", "location", "comfort", "planning", "tariff")
+    return model.model_copy(update={name: getattr(site, name) for name in kept})
 
 
 def with_peak_cap(setup: Setup, cap_kw: float) -> Setup:
@@ -170,7 +177,8 @@ def compare(
         if setup.plant == "rc":
             arguments = setup.world, true_people(setup.world, setup.all_steps), accounts
             bound = pool.apply_async(lower_bound, arguments)
-        for job in [*jobs.values(), *filter(None, [bound])]:
+        awaited: list[Any] = [*jobs.values(), bound]
+        for job in filter(None, awaited):
             while not job.ready():
                 job.wait(0.2)
                 progress(planned.value)

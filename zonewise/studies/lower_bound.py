@@ -54,16 +54,25 @@ def lower_bound(world: World, people: Floats, accounts: Accounts) -> dict[str, f
     lead = steps - len(accounts.prices)
     debt[-1 - len(decay) :] = *(debt_per_k * from_modes[zones]), -1
     debt[inputs + (lead - 1) * len(decay) :][: len(decay)] = -debt_per_k * from_modes[zones]
-    free_debt_kwh = accounts.debt_kwh_per_j * (capacity_j_k @ (free_c[-1] - free_c[lead - 1]) - accounts.baseline_gain_j)
+    free_debt_kwh = accounts.debt_kwh_per_j * (
+        capacity_j_k @ (free_c[-1] - free_c[lead - 1]) - accounts.baseline_gain_j
+    )
     lower_c, upper_c = site.band_c(world.start_s + site.step_s * np.arange(1.0, steps + 1))
     room = np.r_[
         (upper_c - free_c[:, :zones]).ravel(), (free_c[:, :zones] - lower_c).ravel(), -free_debt_kwh
     ]
     limited = np.isfinite(room)
 
-    kwh = np.r_[np.zeros(lead * 3 * zones), accounts.bought_kw.ravel() * site.step_s / HOUR_S, np.zeros(evolves.shape[1]), 1]
+    kwh = np.r_[
+        np.zeros(lead * 3 * zones),
+        accounts.bought_kw.ravel() * site.step_s / HOUR_S,
+        np.zeros(evolves.shape[1]),
+        1,
+    ]
     prices = np.r_[
-        np.repeat(np.pad(accounts.prices, (lead, 0)), 3 * zones), np.zeros(evolves.shape[1]), accounts.debt_price
+        np.repeat(np.pad(accounts.prices, (lead, 0)), 3 * zones),
+        np.zeros(evolves.shape[1]),
+        accounts.debt_price,
     ]
     bounds = np.full((len(kwh), 2), [-np.inf, np.inf])
     bounds[:inputs, 0] = bounds[-1, 0] = 0

@@ -1,0 +1,62 @@
+"""The board as Prometheus metrics."""
+
+from collections.abc import Iterator, Mapping
+
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
+from prometheus_client.metrics_core import Metric
+from prometheus_client.registry import Collector
+
+from controller.io.points import READBACK_FIELDS
+from controller.web.board import Board
+
+
+class BoardCollector(Collector):
+    def __init__(self, board: Board) -> None:
+        self._board = board
+
+    def collect(self) -> Iterator[Metric]:
+        health, (status, schedule, _) = self._board.health(), self._board.snapshot
+        yield self._one("healthy", "1 while plans are on time", health.healthy)
+        yield self._one("broker_connected", "1 while connected", health.broker_connected)
+        yield self._one("last_plan_age_seconds", "Since the last good plan", health.last_plan_age_s)
+        if status:
+            yield self._one("plan_duration_seconds", "Of the last cycle", status.plan_seconds)
+            yield self._many("alarm", "1 while raised", "code", {a.code: 1 for a in status.alarms})
+            ages_s = {name: point.age_s for name, point in status.points.items()}
+            yield self._many("point_age_seconds", "Since the last good reading", "point", ages_s)
+            values = {name: point.value for name, point in status.points.items()}
+            yield self._many("point_value", "The last good reading", "point", values)
+            falling_back = {name: zone.mode == "fallback" for name, zone in status.zones.items()}
+            yield self._many("zone_fallback", "1 while a zone has no plan", "zone", falling_back)
+            realised = status.audit.realised_risk if status.audit else None
+            yield self._one("realised_risk_ratio", "Share of audited plans broken", realised)
+            rejected = CounterMetricFamily(
+                "zonewise_rejected_messages", "Messages refused", labels=["site", "cause"]
+            )
+            for cause, count in status.rejected.items():
+                rejected.add_metric([self._board.facts.name, cause], count)
+            yield rejected
+        if schedule:
+            certificate = schedule.certificate
+            yield self._one("certified", "1 if the plan is certified", certificate.certified)
+            yield self._one("risk_bound_ratio", "The certificate's bound", certificate.risk_bound)
+            yield self._one("scenarios", "Used by the plan", certificate.scenarios)
+            yield self._one("history_days", "Usable days held", schedule.history.days_held)
+            for name in READBACK_FIELDS:
+                planned = {
+                    zone: getattr(step, name) for zone, step in schedule.steps[0].zones.items()
+                }
+                yield self._many(f"planned_{name}", "For the present step", "zone", planned)
+
+    def _one(self, name: str, text: str, value: float | None) -> Metric:
+        gauge = GaugeMetricFamily(f"zonewise_{name}", text, labels=["site"])
+        if value is not None:
+            gauge.add_metric([self._board.facts.name], float(value))
+        return gauge
+
+    def _many(self, name: str, text: str, label: str, values: Mapping[str, float | None]) -> Metric:
+        gauge = GaugeMetricFamily(f"zonewise_{name}", text, labels=["site", label])
+        for key, value in values.items():
+            if value is not None:
+                gauge.add_metric([self._board.facts.name, key], float(value))
+        return gauge
