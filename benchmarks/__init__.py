@@ -1,0 +1,1 @@
+"""Measurements and long studies; `make` runs them."""

@@ -1,0 +1,20 @@
+"""The scenario program written out in CVXPY, as in the paper, to check the fast path against."""
+
+import cvxpy as cp
+import numpy as np
+
+
+def textbook(predictor, situation, gains_w_m2):
+    """The inputs and the problem, with every scenario as constraints of its own."""
+    free_c = predictor.free_states_c(situation)[:, : predictor.zones].ravel()
+    inputs = cp.Variable(predictor.variables)
+    air_c = free_c + predictor.per_input(situation) @ inputs
+    constraints = [inputs >= 0, inputs <= np.tile(predictor.limits, predictor.steps)]
+    lower_c, upper_c = situation.lower_c.ravel(), situation.upper_c.ravel()
+    for effect_k in predictor.effects_k(gains_w_m2):
+        if np.isfinite(upper_c).all():
+            constraints.append(air_c + effect_k <= upper_c)
+        if np.isfinite(lower_c).all():
+            constraints.append(air_c + effect_k >= lower_c)
+    weights = np.tile([a.effort_weight for a in predictor.actuators], predictor.steps)
+    return inputs, cp.Problem(cp.Minimize(weights @ cp.square(inputs)), constraints)

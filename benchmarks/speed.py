@@ -1,0 +1,204 @@
+"""Times the planner beside other formulations, and as the problem grows. One thread, one run."""
+
+import multiprocessing
+import resource
+import time
+import warnings
+
+import cvxpy as cp
+import numpy as np
+
+from benchmarks.reference import textbook
+from building.site import Site, load_site
+from controller.history.drawing import draw_scenarios
+from controller.history.grid import OccupancyGrid
+from controller.planning.planner import Planner
+from controller.planning.program import Solution, WarmStart
+from controller.planning.scenarios import ScenarioProgram, Scenarios
+from controller.scenario.extremes import RunningExtremes
+from controller.scenario.incremental import incremental
+from controller.scenario.sizes import stage_sizes
+from simulator.occupants import Household, record
+from zonewise.situations import settled_situation
+from zonewise.studies.paper import draw_gains, situation_of
+
+TIGHT = {"solver": "OSQP", "eps_abs": 1e-8, "eps_rel": 1e-8, "max_iter": 200_000, "polishing": True}
+
+
+def timed(call, repeats=1):
+    seconds = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        result = call()
+        seconds.append(time.perf_counter() - started)
+    return result, float(np.median(seconds))
+
+
+def cold_plan(planner, situation, scenarios, method=None):
+    planner.warm = WarmStart()
+    return planner.plan(situation, scenarios, method)
+
+
+def parametrised(planner, situation, gains_w_m2):
+    """The reduced program as one parametrised CVXPY problem, through the same stages."""
+    predictor = planner.predictor
+    comfort = ScenarioProgram(predictor, situation, Scenarios(gains_w_m2)).comfort
+    inputs, room_k = cp.Variable(predictor.variables), cp.Parameter(len(comfort.free_c))
+    band = comfort.per_input @ inputs <= room_k
+    limits = [inputs >= 0, inputs <= comfort.qp.x_max]
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(inputs)), [band, *limits])
+    extremes = RunningExtremes(len(comfort.free_c))
+
+    def solve_first(count):
+        extremes.add(predictor.effects_k(gains_w_m2[extremes.seen : count]))
+        room_k.value = comfort.highest_k - extremes.envelope.high
+        problem.solve(warm_start=True, **TIGHT)
+        binding = band.dual_value * (band.dual_value > 1e-7 * band.dual_value.max())
+        return Solution(
+            inputs.value, problem.value, binding, extremes.envelope, extremes.support(binding)
+        )
+
+    return incremental(solve_first, stage_sizes(predictor.variables, 0.1, 1e-4), len(gains_w_m2))
+
+
+def against_cvxpy():
+    planner = Planner(load_site("paper"))
+    situation, gains = situation_of(planner), draw_gains(np.random.default_rng(0), 3065)
+    plan, ours_s = timed(lambda: cold_plan(planner, situation, Scenarios(gains), "incremental"), 21)
+    print(
+        f"zonewise, whole incremental plan ({plan.certificate.scenarios} scenarios): {ours_s:.4f} s"
+    )
+
+    stop, their_s = timed(lambda: parametrised(planner, situation, gains))
+    gap = abs(stop.solution.inputs - plan.inputs[:, 0].ravel()).max()
+    same = stop.solution.support == plan.support_scenarios
+    print(
+        f"parametrised CVXPY: {their_s:.2f} s, {their_s / ours_s:.0f} times ours; inputs differ by {gap:.1e}; same support: {same}"
+    )
+
+    inputs, problem = textbook(planner.predictor, situation, gains[:376])
+    _, their_s = timed(lambda: problem.solve(solver="OSQP"))
+    ours = ScenarioProgram(planner.predictor, situation, Scenarios(gains)).solve_first(376)
+    gap = abs(inputs.value - ours.inputs).max()
+    print(
+        f"textbook CVXPY at 376: {their_s:.1f} s, {their_s / ours_s:.0f} times ours; inputs differ by {gap:.1e}"
+    )
+
+    for count in (1000, 10_000, 100_000):
+        many = Scenarios(draw_gains(np.random.default_rng(1), count))
+        _, seconds = timed(
+            lambda s=many, n=count: ScenarioProgram(planner.predictor, situation, s).solve_first(n),
+            5,
+        )
+        print(f"all of {count} scenarios: {seconds:.4f} s")
+
+
+def terrace(flats):
+    """Copies of `home` in a row, each living room sharing a wall with the next."""
+    content = load_site("home").model_dump()
+    zones, elements, bedrooms = content["zones"], content["elements"], content["twin"]["bedrooms"]
+
+    def named(zone, flat):
+        return f"{zone}-{flat}" if zone.startswith("Z") else zone
+
+    content["zones"] = [z | {"id": named(z["id"], n)} for n in range(flats) for z in zones]
+    content["twin"]["bedrooms"] = [named(zone, n) for n in range(flats) for zone in bedrooms]
+    content["elements"] = [
+        e | {"zone": named(e["zone"], n), "far_side": named(e["far_side"], n)}
+        for n in range(flats)
+        for e in elements
+    ] + [
+        {
+            "zone": f"Z0003-{n - 1}",
+            "far_side": f"Z0003-{n}",
+            "construction": "partition",
+            "area_m2": 15,
+        }
+        for n in range(1, flats)
+    ]
+    return Site.model_validate(content)
+
+
+def large_site(flats):
+    site, now_s, steps = terrace(flats), 1_784_116_800, 365 * 96
+    grid = OccupancyGrid(site, now_s - steps * 900, steps + 1)
+    grid.people[:steps] = record(Household(site, 0), grid.first_s, steps)
+    planner, setup_s = timed(lambda: Planner(site))
+    situation = settled_situation(
+        planner.predictor, now_s, np.full(48, 32.0), np.array(150.0), air_c=23.5
+    )
+    plan, seconds = timed(
+        lambda: planner.plan(situation, draw_scenarios(site, grid.windows(now_s)).scenarios)
+    )
+    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    answer = "relaxed" if plan.relaxed else plan.certificate.method
+    print(
+        f"{len(site.zones)} zones: start {setup_s:.1f} s, plan {seconds:.2f} s ({seconds / 900:.2%} of the step, {answer}), {peak_mb:.0f} MB",
+        flush=True,
+    )
+
+
+def multi_stage(count):
+    """do-mpc with one branch for each occupancy level, held over the horizon."""
+    warnings.simplefilter("ignore")
+    import casadi
+    import do_mpc
+
+    planner = Planner(load_site("paper"))
+    thermal, situation = planner.predictor.model, situation_of(planner)
+    model = do_mpc.model.Model("discrete")
+    x, u = model.set_variable("_x", "x", (thermal.states, 1)), model.set_variable("_u", "u", (3, 1))
+    gain, sun = model.set_variable("_p", "gain"), situation.facade_w_m2[0]
+    per_flux, per_blind = (
+        thermal.per_air_w_m2.sum(axis=1),
+        thermal.per_window_sun_w @ thermal.window_sun_w(sun),
+    )
+    per_input = casadi.DM(np.column_stack([-per_blind, per_flux, -per_flux]))
+    drive = casadi.DM(thermal.weather_drive_k(35.0, sun))
+    model.set_rhs(
+        "x", casadi.DM(thermal.transition) @ x + per_input @ u + casadi.DM(per_flux) * gain + drive
+    )
+    model.setup()
+    mpc = do_mpc.controller.MPC(model)
+    mpc.set_param(n_horizon=48, t_step=900, n_robust=1, use_terminal_bounds=True)
+    mpc.settings.supress_ipopt_output()
+    mpc.set_objective(lterm=casadi.sumsqr(model.u["u"]), mterm=casadi.DM(0))
+    mpc.set_rterm(u=0)
+    mpc.bounds["lower", "_u", "u"], mpc.bounds["upper", "_u", "u"] = (
+        np.zeros(3),
+        planner.predictor.limits,
+    )
+    mpc.bounds["upper", "_x", "x"] = np.r_[np.full(3, 24.0), np.full(thermal.states - 3, np.inf)]
+    mpc.set_uncertainty_values(gain=np.linspace(0, 56, count))
+    mpc.setup()
+    mpc.x0 = situation.state_c
+    mpc.set_initial_guess()
+    _, seconds = timed(lambda: mpc.make_step(situation.state_c))
+    print(
+        f"do-mpc, {count} scenarios: {seconds:.1f} s, {mpc.solver_stats['return_status']}",
+        flush=True,
+    )
+
+
+def in_own_process(call, argument, limit_s):
+    process = multiprocessing.get_context("spawn").Process(target=call, args=(argument,))
+    process.start()
+    process.join(limit_s)
+    process.kill()
+    process.join()
+    if process.exitcode:
+        print(f"{call.__name__}({argument}) did not finish in {limit_s} s")
+    return not process.exitcode
+
+
+def main():
+    for flats in (1, 4, 10, 20):
+        in_own_process(large_site, flats, 300)
+    against_cvxpy()
+    count = 2
+    while in_own_process(multi_stage, count, 60):
+        count *= 2
+
+
+if __name__ == "__main__":
+    main()
