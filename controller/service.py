@@ -10,12 +10,12 @@ from building.bus.link import Link
 from building.bus.messages import Heartbeat, at
 from building.bus.payloads import PayloadError
 from building.bus.topics import Message
+from building.watchdog import Watchdog, notify
 from controller.core import Controller
 from controller.exclusive import Claim
 from controller.io import home_assistant
 from controller.pacing import BusPacer, WallPacer
 from controller.recording import Recorder
-from controller.watchdog import notify
 from controller.web.board import Board
 
 log = logging.getLogger(__name__)
@@ -56,11 +56,12 @@ class ControllerService:
         session_id = f"zonewise-{store_id}"
         self.link = Link(broker, subscriptions, session_id=session_id, will=self._offline)
 
+        self._watchdog = Watchdog()
         self._started_s = time.time()
         self._answer: list[Message] = []
         self._plan_seconds: float | None = None
         self._greeted_session = 0
-        self._status_at_s = self._heartbeat_at_s = self._watchdog_at_s = self._flush_at_s = 0.0
+        self._status_at_s = self._heartbeat_at_s = self._flush_at_s = 0.0
         self._status_sent_s = self._stored_s = time.monotonic()
         self._beats = self._rejected_reported = self._dropped_counted = 0
 
@@ -191,6 +192,4 @@ class ControllerService:
     def _show_life(self) -> None:
         if self.board:
             self.board.turned(broker_connected=self.link.connected)
-        if time.monotonic() >= self._watchdog_at_s:
-            self._watchdog_at_s = time.monotonic() + 1
-            notify("WATCHDOG=1")
+        self._watchdog.pat()

@@ -13,6 +13,7 @@ from building.bus.payloads import MAX_FORECAST_BYTES, PayloadError, decode_paylo
 from building.bus.rejections import Rejections
 from building.bus.reports import Schedule
 from building.bus.topics import Message
+from building.watchdog import Watchdog, notify
 from simulator.twin import Twin
 
 log = logging.getLogger(__name__)
@@ -45,13 +46,14 @@ class TwinService:
         self._twin, self._pace, self._stop = twin, pace, stop
         self.link = Link(broker, dict.fromkeys([*twin.subscriptions, twin.topics.schedule], 0))
         self._rejections = Rejections()
-        self._report = RunReport()
+        self._report, self._watchdog = RunReport(), Watchdog()
         self._awaited = np.ones(len(twin.site.zones), dtype=bool)
 
     def run(self) -> RunReport:
         twin, pace = self._twin, self._pace
         batch = twin.step(twin.world.start_s)
-        self.link.open(self._stop)
+        notify("READY=1")
+        self.link.open(self._stop, waiting=self._watchdog.pat)
         plant_step_s, step_s = twin.site.twin.plant_step_s, twin.site.step_s
         late_s = 0.0
         if pace.join_wall_clock:
@@ -117,6 +119,7 @@ class TwinService:
 
     def _take(self, messages: list[Message]) -> None:
         twin = self._twin
+        self._watchdog.pat()
         for message in messages:
             try:
                 if message.topic != twin.topics.schedule:

@@ -182,8 +182,10 @@ def _second_pass(wall_s: Floats, zone: ZoneInfo, place: str) -> int:
 
 def from_numbers(numbers: Floats, heading: str, origin: datetime) -> tuple[Stamps, str]:
     """Stamps from a column of numbers, and a note on how they were understood."""
-    typical = float(np.nanmedian(numbers))
     unknown = np.full(len(numbers), np.nan)
+    if np.isnan(numbers).all():
+        return Stamps(unknown, unknown), "no time could be read"
+    typical = float(np.nanmedian(numbers))
     for unit, per_second in (("", 1), ("milli", 1e3), ("micro", 1e6), ("nano", 1e9)):
         if 3e8 < typical / per_second < 5e9:
             note = f"times read as {unit}seconds since 1970 (UTC)"

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from building.errors import InputError
+from building.network import COMPASS
 from building.site import example_text, load_site, write_site
 from building.sun import clear_sky_ghi_w_m2, facade_irradiance_w_m2
-from building.network import COMPASS
 from building.thermal import ThermalModel
 from building.weather import read_weather
 from tests.support import JULY_S, home, real_data

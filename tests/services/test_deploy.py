@@ -1,0 +1,139 @@
+import json
+import os
+import socket
+import subprocess
+import sys
+import tomllib
+import urllib.request
+from pathlib import Path
+
+import pytest
+import yaml
+
+from building.site import example_text
+from tests.support import JANUARY_S, ROOT, Bench, cli, home, need, wait_for
+from zonewise.lifetime import free_port
+
+DEPLOY, BIN = ROOT / "deploy", Path(sys.executable).parent
+
+
+def run(*command):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_the_manifests_meet_their_schemas(tmp_path):
+    run(
+        BIN / "check-jsonschema", "--builtin-schema", "vendor.compose-spec", DEPLOY / "compose.yaml"
+    )
+    run(BIN / "kubernetes-validate", "--strict", DEPLOY / "kubernetes" / "controller.yaml")
+    run(need("promtool"), "check", "rules", DEPLOY / "alerts.yaml")
+    for unit in (DEPLOY / "systemd").iterdir():
+        copy = tmp_path / unit.name.replace("@", "@home")
+        copy.write_text(unit.read_text().replace("/opt/zonewise/bin", str(BIN)))
+        run(need("systemd-analyze"), "verify", copy)
+
+
+@pytest.mark.parametrize("source", ["compose", "kubernetes", "systemd"])
+def test_the_deployed_commands_run_under_the_deployed_acl(processes, tmp_path, source):
+    need("mosquitto_passwd")
+    run(DEPLOY / "make-secrets.sh", secrets := tmp_path / "secrets")
+    settings = (DEPLOY / "mosquitto" / "mosquitto.conf").read_text().replace("listener 1883", "")
+    for there, here in (
+        ("/run/secrets", secrets),
+        ("/etc/mosquitto", DEPLOY / "mosquitto"),
+        ("/mosquitto/data", tmp_path),
+    ):
+        settings = settings.replace(there, str(here))
+    broker, port = processes.mosquitto(settings), free_port()
+    operator = processes.listen(
+        broker, login=("operator", (secrets / "operator").read_text().strip())
+    )
+
+    services = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]
+    commands = {name: " ".join(services[name]["command"]) for name in ("controller", "twin")}
+    if source == "kubernetes":
+        _, pods = yaml.safe_load_all((DEPLOY / "kubernetes" / "controller.yaml").read_text())
+        commands["controller"] = " ".join(pods["spec"]["template"]["spec"]["containers"][0]["args"])
+    for name in commands if source == "systemd" else ():
+        unit = (DEPLOY / "systemd" / f"zonewise-{name}@.service").read_text()
+        line = unit.partition("/bin/zonewise ")[2].partition("\n")[0]
+        commands[name] = line.replace("$OPTIONS", "--web 8080" * (name == "controller")).replace(
+            "/%i", ""
+        )
+    (tmp_path / "site.toml").write_text(example_text("home"), "utf-8")
+    local = {
+        "8080": port,
+        "0.0.0.0": "127.0.0.1",
+        "/etc/zonewise/site.toml": tmp_path / "site.toml",
+    }
+    local |= dict.fromkeys(["mqtt://mosquitto:1883", "${BROKER}"], broker.url)
+    local |= dict.fromkeys(["/var/lib/zonewise", "%S/zonewise"], tmp_path / "state")
+
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
+        manager.bind(f"\0zonewise-test-{port}")
+        manager.settimeout(30)
+        for name, command in commands.items():
+            env = os.environ | {
+                "ZONEWISE_MQTT_USERNAME": name,
+                "ZONEWISE_MQTT_PASSWORD_FILE": str(secrets / name),
+            }
+            env["NOTIFY_SOCKET"] = f"@zonewise-test-{port}"
+            processes.zonewise(*(local.get(word, word) for word in command.split()), env=env)
+            wait_for(lambda: operator.on("/status"))
+        assert [manager.recv(64), manager.recv(64)] == [b"READY=1", b"WATCHDOG=1"]
+    operator.send("setpoint/Z0001", {"mode": "forged"})
+    wait_for(
+        lambda: any(s["mode"] in ("optimal", "relaxed") for s in operator.on("setpoint/Z0001"))
+    )
+    wait_for(lambda: operator.on("/status")[-1]["last_good_cycle"])
+    assert "forged" not in {setpoint["mode"] for setpoint in operator.on("setpoint/Z0001")}
+    with urllib.request.urlopen(f"http://127.0.0.1:{port}/healthz") as reply:
+        assert json.load(reply)["healthy"]
+
+    wrong = os.environ | {"ZONEWISE_MQTT_USERNAME": "twin", "ZONEWISE_MQTT_PASSWORD": "not-it"}
+    said = cli("check", "--broker", broker.url, status=2, env=wrong).stderr
+    assert "refused the connection" in said
+    assert "not-it" not in said
+
+
+@pytest.mark.parametrize(
+    ("name", "received", "topic", "asked", "written"),
+    [
+        (
+            "plain-number",
+            {"bms/room1/temp": 68, "bms/room1/people": "1"},
+            "bms/room1/valve/set",
+            {"heating_w_m2": 20},
+            20,
+        ),
+        (
+            "present-value",
+            {
+                "bacnet/1201/analog-input/1": {"present_value": 20, "timestamp": JANUARY_S},
+                "bacnet/1201/binary-input/4": {"present_value": "active"},
+            },
+            "bacnet/1201/analog-output/2/write",
+            {"heating_w_m2": 20},
+            {"present_value": 240, "expiry": "2026-01-15T05:30:00+00:00"},
+        ),
+        (
+            "zigbee2mqtt",
+            {
+                "zigbee2mqtt/valve": {"local_temperature": 20, "current_heating_setpoint": 21},
+                "zigbee2mqtt/presence": {"occupancy": True},
+            },
+            "zigbee2mqtt/blind/set",
+            {"blind_closed": 0.22},
+            {"position": 80},
+        ),
+    ],
+)
+def test_the_example_maps(name, received, topic, asked, written):
+    bench = Bench(home(**tomllib.loads((ROOT / "examples" / "maps" / f"{name}.toml").read_text())))
+    for source, payload in received.items():
+        bench.send("!" + source, payload)
+    bench.send("command/Z0001/override", asked)
+    assert bench.step(zones=())[topic] == written
+    values = [bench.status.points[f"Z0001/{what}"].value for what in ("temperature", "occupancy")]
+    assert values == pytest.approx([20, 1])
