@@ -1,7 +1,9 @@
 """The controller's core: messages in, messages out, and time passed in."""
 
 import logging
+from collections.abc import Iterator
 from dataclasses import asdict, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,8 +14,10 @@ from building.bus.payloads import MAX_FORECAST_BYTES, PayloadError, decode_paylo
 from building.bus.rejections import Rejections
 from building.bus.reports import Schedule, Status, ZoneStatus
 from building.bus.topics import Message, Topics
+from building.errors import InputError
 from building.site import Site
 from building.sun import Sky
+from building.text import read_text
 from controller.alarms import alarms_for, store_alarm
 from controller.audit import Audit
 from controller.course import Course, comfort_course, without_dead_zones
@@ -90,6 +94,16 @@ class Controller:
                 self.journal.put("prices", self.prices.dump())
         except PayloadError as error:
             self.rejections.add(message.topic, error)
+
+    def forecasts_on_file(self) -> Iterator[Message]:
+        """The site's forecast files, as the messages that they stand for."""
+        for entry in self.site.inputs:
+            topic = self.weather_topic if entry.quantity == "weather_forecast" else self.price_topic
+            try:
+                if entry.file:
+                    yield Message(topic, read_text(Path(entry.file), MAX_FORECAST_BYTES).encode())
+            except InputError as error:
+                self.rejections.add(topic, PayloadError("missing", str(error)))
 
     def flush(self) -> bool:
         """Write what has been received to the store. False if the store is failing."""

@@ -142,6 +142,8 @@ class ControllerService:
 
     def _plan(self, now_s: float) -> None:
         started = time.perf_counter()
+        for message in self.controller.forecasts_on_file():
+            self._take(message)
         self._answer = self.controller.step(now_s)
         self._plan_seconds = round(time.perf_counter() - started, 4)
         if self._recorder:

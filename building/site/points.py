@@ -41,6 +41,7 @@ class InputPoint(Section):
     ]
     zone: str | None = None
     topic: Topic | None = Field(None, description="The controller's own topic if left out")
+    file: str | None = Field(None, description="A forecast's payload, read before each plan")
     path: JsonPath | None = None
     time_path: JsonPath | None = None
     unit: Unit | None = None
@@ -54,6 +55,8 @@ class InputPoint(Section):
     def _is_consistent(self) -> Self:
         if (self.zone is None) == (self.quantity in ("temperature", "occupancy")):
             raise ValueError("temperature and occupancy need a zone; other quantities take none")
+        if self.file and self.quantity not in FORECASTS:
+            raise ValueError("only a forecast can come from a file")
         if self.unit and not (self.unit in TEMPERATURE_UNITS and "temperature" in self.quantity):
             raise ValueError(f"unit is for temperatures, and one of {TEMPERATURE_UNITS}; see scale")
         if self.min is not None and self.max is not None and self.min >= self.max:

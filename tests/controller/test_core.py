@@ -126,6 +126,15 @@ def test_short_forecasts_are_extended_and_flagged():
     assert {"no_forecast", "no_prices"} <= {alarm.code for alarm in bench.status.alarms}
 
 
+def test_a_forecast_can_come_from_a_file(tmp_path):
+    path = tmp_path / "prices.json"
+    bench = Bench(home(inputs=[{"quantity": "price_forecast", "file": str(path)}]))
+    assert (list(bench.core.forecasts_on_file()), bench.core.rejections.total) == ([], 1)
+    path.write_text(json.dumps({"series": [{"time": rfc3339(JANUARY_S), "price_per_kwh": 2}]}))
+    bench.core.receive(*bench.core.forecasts_on_file(), bench.now_s)
+    assert bench.step()["schedule"]["steps"][0]["price_per_kwh"] == 2
+
+
 def test_open_meteo_is_read_as_it_comes():
     bench = Bench(now_s=datetime.fromisoformat("2025-02-24T00:00+01:00").timestamp())
     bench.send("forecast/weather", real_data("weather/open-meteo.json").read_bytes())
