@@ -114,7 +114,9 @@ def main():
         )
         waits_s, memory_mb, rate = flood(processes, seconds=60)
     print(
-        f"flood of {rate:.0f} a second: longest wait for a setpoint {max(waits_s):.2f} s; memory {memory_mb[5]:.0f} to {memory_mb[-1]:.0f} MB"
+        f"flood of {rate:.0f} a second: "
+        f"longest wait for a setpoint {max(waits_s):.2f} s; "
+        f"memory {memory_mb[5]:.0f} to {memory_mb[-1]:.0f} MB"
     )
     raise SystemExit(any(faults.values()) or late_mb > 1.1 * early_mb)
 

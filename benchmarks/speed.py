@@ -73,7 +73,8 @@ def against_cvxpy():
     gap = abs(stop.solution.inputs - plan.inputs[:, 0].ravel()).max()
     same = stop.solution.support == plan.support_scenarios
     print(
-        f"parametrised CVXPY: {their_s:.2f} s, {their_s / ours_s:.0f} times ours; inputs differ by {gap:.1e}; same support: {same}"
+        f"parametrised CVXPY: {their_s:.2f} s, {their_s / ours_s:.0f} times ours; "
+        f"inputs differ by {gap:.1e}; same support: {same}"
     )
 
     inputs, problem = textbook(planner.predictor, situation, gains[:376])
@@ -81,7 +82,8 @@ def against_cvxpy():
     ours = ScenarioProgram(planner.predictor, situation, Scenarios(gains)).solve_first(376)
     gap = abs(inputs.value - ours.inputs).max()
     print(
-        f"textbook CVXPY at 376: {their_s:.1f} s, {their_s / ours_s:.0f} times ours; inputs differ by {gap:.1e}"
+        f"textbook CVXPY at 376: {their_s:.1f} s, {their_s / ours_s:.0f} times ours; "
+        f"inputs differ by {gap:.1e}"
     )
 
     for count in (1000, 10_000, 100_000):
@@ -133,7 +135,8 @@ def large_site(flats):
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     answer = "relaxed" if plan.relaxed else plan.certificate.method
     print(
-        f"{len(site.zones)} zones: start {setup_s:.1f} s, plan {seconds:.2f} s ({seconds / 900:.2%} of the step, {answer}), {peak_mb:.0f} MB",
+        f"{len(site.zones)} zones: start {setup_s:.1f} s, plan {seconds:.2f} s "
+        f"({seconds / 900:.2%} of the step, {answer}), {peak_mb:.0f} MB",
         flush=True,
     )
 

@@ -47,7 +47,8 @@ def test_the_page_follows_a_running_demo(processes, tmp_path):
         def page(expression):
             return browser.execute_script(f"return {expression}")
 
-        plans = "[...document.querySelectorAll('.chart')].map(c => c.data?.find(t => t.name == 'plan').x)"
+        plans = "[...document.querySelectorAll('.chart')]"
+        plans += ".map(c => c.data?.find(t => t.name == 'plan').x)"
         first = wait_for(lambda: all(found := page(plans)) and found)
         assert [len(times) for times in first] == [48] * 3
         wait_for(lambda: page(plans) != first)

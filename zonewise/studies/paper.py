@@ -110,7 +110,7 @@ def read_scenarios(path: Path) -> Floats:
     rows = [
         (line, cells[0].split() if len(cells) == 1 else cells)
         for line, cells in sheet.rows
-        if not cells[0].lower().startswith(("#", "sep="))
+        if not cells[0].lower().startswith(("# ", "sep="))
     ]
     if not rows:
         raise InputError(f"{path}: is empty; give one scenario a row, {STEPS} gains in W/m²")
