@@ -39,6 +39,7 @@ def _scores(comparison: Comparison, title: str, path: Path) -> Path:
         axis.bar_label(bars, fmt="%.3g", padding=3)
         axis.set(xlabel=label, xlim=(0, 1.15 * max(values) or 1))
         axis.invert_yaxis()
+        axis.locator_params(axis="x", nbins=5)
         axis.grid(visible=False)
     if comparison.lower_bound:
         axes[0].axvline(comparison.lower_bound["cost_tot"], color="black", linestyle=":")

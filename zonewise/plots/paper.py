@@ -59,7 +59,7 @@ def _temperatures(study: Study, path: Path) -> Path:
         axis.plot(hours, edge_c[:, zone], label="worst case planned for")
         axis.axhline(comfort.max_c or comfort.min_c, color=LIMIT, linestyle="--", label="limit")
         axis.set_title(f"{title} (risk of the plan {result.empirical_risk:.1%})", fontsize="medium")
-    axes[0].legend(loc="lower right")
+    axes[0].legend(loc="upper left")
     figure.supxlabel("hours")
     figure.supylabel("air temperature [°C]")
     return save(figure, path)
