@@ -28,9 +28,9 @@ TIGHT = {"solver": "OSQP", "eps_abs": 1e-8, "eps_rel": 1e-8, "max_iter": 200_000
 def timed(call, repeats=1):
     seconds = []
     for _ in range(repeats):
-        started = time.perf_counter()
+        started = time.process_time()
         result = call()
-        seconds.append(time.perf_counter() - started)
+        seconds.append(time.process_time() - started)
     return result, float(np.median(seconds))
 
 
@@ -85,6 +85,9 @@ def against_cvxpy():
         f"textbook CVXPY at 376: {their_s:.1f} s, {their_s / ours_s:.0f} times ours; "
         f"inputs differ by {gap:.1e}"
     )
+
+    problem.solve(solver="CLARABEL", tol_gap_abs=1e-12, tol_gap_rel=1e-13, tol_feas=1e-12)
+    print(f"the same solved tightly: inputs differ by {abs(inputs.value - ours.inputs).max():.1e}")
 
     for count in (1000, 10_000, 100_000):
         many = Scenarios(draw_gains(np.random.default_rng(1), count))
