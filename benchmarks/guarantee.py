@@ -62,7 +62,7 @@ def failure_share(procedure, tied, two_sided, trials, seed=0):
     return failures / trials
 
 
-def main(trials=500):
+def main(trials=200):
     print(f"Share of {trials} trials whose true risk exceeds the bound; ε {EPSILON}, β {BETA}")
     for procedure in PROCEDURES:
         for tied, two_sided in itertools.product((False, True), repeat=2):

@@ -2,13 +2,17 @@
 
 import multiprocessing
 import resource
+import tempfile
 import time
 import warnings
+from pathlib import Path
 
 import cvxpy as cp
 import numpy as np
 
 from benchmarks.reference import textbook
+from building.clock import rfc3339
+from building.series.head_counts import read_head_counts
 from building.site import Site, load_site
 from controller.history.drawing import draw_scenarios
 from controller.history.grid import OccupancyGrid
@@ -186,6 +190,15 @@ def multi_stage(count):
     )
 
 
+def reading():
+    with tempfile.TemporaryDirectory() as directory:
+        for rows in (30_000, 300_000):
+            path = Path(directory) / "counts.csv"
+            lines = (f"{rfc3339(1.7e9 + 300 * row)},{row % 7}\n" for row in range(rows))
+            path.write_text("time,people\n" + "".join(lines))
+            print(f"reading {rows} rows: {timed(lambda p=path: read_head_counts(p))[1]:.2f} s")
+
+
 def in_own_process(call, argument, limit_s):
     process = multiprocessing.get_context("spawn").Process(target=call, args=(argument,))
     process.start()
@@ -201,6 +214,7 @@ def main():
     for flats in (1, 4, 10, 20):
         in_own_process(large_site, flats, 300)
     against_cvxpy()
+    reading()
     count = 2
     while in_own_process(multi_stage, count, 60):
         count *= 2

@@ -19,6 +19,7 @@ from controller.pacing import WallPacer
 from controller.planning.planner import Planner
 from controller.planning.qp import SolveError
 from simulator.faults import Fault
+from simulator.replay import Recording
 from simulator.trace import Trace
 from simulator.twin import Twin, World
 from tests.support import JANUARY_S, JULY_S, ZONES, Bench, home, real_data
@@ -321,21 +322,23 @@ def test_the_audit_alarms_when_occupancy_doubles_and_comfort_recovers(doubled):
     # Steady heat keeps the upper limit binding, whatever the day's weather.
     hot = FixedWeather(outdoor_c=35, facade_irradiance_w_m2=150)
     site = site.model_copy(update={"fixed_weather": hot})
-    world = World(site, read_weather(), JULY_S)
+    # 400 days of history and 10 to run, with counts drawn afresh each hour.
+    people = np.random.default_rng(0).uniform(0, 1, (410 * 24, 3)) * site.usual_max_people
+    people[401 * 24 :] *= 2 if doubled else 1
+    recording = Recording(JULY_S - 4 * 3600 - 400 * 86_400, 3600, people)
+    world = World(site, read_weather(), JULY_S, recording=recording)
     store, steps, alarms, certified = Store(None), [], [], []
-    seed_history(store, world, 200)
-    controller, twin = Controller(site, store), Twin(world, on_step=steps.append)
+    seed_history(store, world, 400)
+    controller = Controller(site, store)
 
     def watch():
         alarms.append(controller.audit.tally.alarm)
         certified.append(controller.schedule.certificate.certified)
 
-    run_loop(twin, controller, 24, watch)
-    if doubled:
-        twin._people = lambda _: 2 * twin._occupants.people
-    run_loop(twin, controller, 24 * 11, watch)
+    run_loop(Twin(world, on_step=steps.append), controller, 24 * 9, watch)
     assert any(alarms) == doubled
     assert not any(np.array(alarms) & np.array(certified))
+    assert (Trace.join(steps[24:48]).violation_rate() > 0.2) == doubled
     assert Trace.join(steps[-72:]).violation_rate() < 0.05
 
 
