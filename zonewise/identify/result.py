@@ -143,7 +143,7 @@ def _actuators(logs: Logs, zones: list[dict[str, Any]]) -> dict[str, Any]:
                 limit = float(f"{most_w / zone['floor_area_m2']:.4g}")
                 found[kind].append({"zones": [zone["id"]], "max_w_m2": limit})
         if (most := np.nanmax(logs.blind_closed[:, index])) > 0:
-            found["blinds"].append({"zones": [zone["id"]], "max_closed": float(min(most, 1))})
+            found["blinds"].append({"zones": [zone["id"]], "max_closed": min(float(most), 1.0)})
     return found
 
 
