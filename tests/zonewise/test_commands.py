@@ -153,6 +153,12 @@ def test_identify_a_real_test_cell_and_run_the_result(tmp_path):
     )
 
 
+def test_identify_writes_no_model_that_fails_one_step_ahead(tmp_path):
+    command = "identify", real_data("thermal/sdu-room.csv"), "--out", tmp_path / "site.toml"
+    assert "0.5 h ahead" in cli(*command, "--capacity-w", 2689, status=2).stderr
+    assert not (tmp_path / "site.toml").exists()
+
+
 def test_identify_finds_the_twins_heat_loss_from_a_shadow_store(tmp_path):
     setback = {"periods": [{"start": "23:00", "end": "06:00", "min_c": 18}]}
     site = home(comfort=setback, planning={"objective": "effort", "horizon_steps": 2})

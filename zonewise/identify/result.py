@@ -18,6 +18,7 @@ from zonewise.identify.logs import Logs
 from zonewise.identify.zone_fit import HORIZON_S, SETTLE_S, ZoneFit, derived
 
 _GOOD_ENOUGH_K = 0.3  # a room held this steady makes persistence hard to beat
+_SHORT_LEAD_ALLOWANCE = 2.0
 _ASSUMED_LOSS_W_M2K = 1.5
 
 
@@ -86,13 +87,15 @@ def conclude(
     site = site.model_copy(update={"estimation": site.estimation.model_copy(update=noise)})
     errors_k = forecaster.errors_k(states_c, parts.unseen, horizon)
     result = Identified(site, logs, parts, fits, errors_k, persistence_k)
-    ours_k, theirs_k = result.rmse_k()[:, -1]
-    if ours_k > max(theirs_k, _GOOD_ENOUGH_K):
-        raise UndeterminedError(
-            f"12 hours ahead on unseen data the fit misses by {ours_k:.2f} K, and assuming no "
-            f"change by only {theirs_k:.2f} K",
-            "log whatever else heats or cools the rooms (sun, people, ventilation), and more days",
-        )
+    # A model can fit the daily mean and still be useless for the next step, so both ends count.
+    for lead, allowance in ((0, _SHORT_LEAD_ALLOWANCE), (horizon - 1, 1.0)):
+        ours_k, theirs_k = result.rmse_k()[:, lead]
+        if ours_k > max(allowance * theirs_k, _GOOD_ENOUGH_K):
+            raise UndeterminedError(
+                f"{(lead + 1) * logs.step_s / HOUR_S:g} h ahead on unseen data the fit misses by "
+                f"{ours_k:.2f} K, and assuming no change by only {theirs_k:.2f} K",
+                "log whatever else heats or cools the rooms (sun, people, air), and more days",
+            )
     return result
 
 
