@@ -44,7 +44,8 @@ class Link:
         self.dropped = 0
         self.sessions = 0  # rises each time the link becomes usable
         self._subscriptions = dict(subscriptions)
-        self._waiting: queue.SimpleQueue[tuple[int, mqtt.MQTTMessage]] = queue.SimpleQueue()
+        # Not SimpleQueue, whose timed get can block for ever when a signal interrupts it.
+        self._waiting: queue.Queue[tuple[int, mqtt.MQTTMessage]] = queue.Queue()
         self._bytes_in = self._bytes_out = 0  # each written by one thread only
         self._unacknowledged: list[tuple[int, mqtt.MQTTMessage]] = []
         self._connections = 0

@@ -198,3 +198,16 @@ def test_tls_with_a_private_ca_and_a_client_certificate(processes, tmp_path):
     assert "not trusted" in check(2).stderr
     assert "client certificate" in check(2, CA="ca.pem").stderr
     assert "never heard" in check(1, CA="ca.pem", CERT="client.pem", KEY="client.key").stdout
+
+
+def test_a_signal_that_outlasts_the_wait_does_not_hang_the_link():
+    script = """
+import signal, time
+from building.bus.address import Broker
+from building.bus.link import Link
+never_opened = Link(Broker("127.0.0.1", 0), {})
+signal.signal(signal.SIGALRM, lambda *_: time.sleep(0.2))
+signal.setitimer(signal.ITIMER_REAL, 0.02)
+print(never_opened.receive(0.1))
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], timeout=60) == b"[]\n"

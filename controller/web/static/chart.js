@@ -64,7 +64,7 @@ function layout({ site, past, schedule }) {
     xaxis: { type: "date", gridcolor: colour("line"), anchor: "free", position: 0, fixedrange: true, dtick: 6 * 3600e3, tickangle: 0, tickformat: "%H:%M\n%a" },
     yaxis: axis(units.degree, [0.64, 1], { rangemode: "normal", nticks: 6 }),
     yaxis2: axis("people", [0.49, 0.6]),
-    yaxis3: axis("blind %", [0.35, 0.45], { range: [-5, 105], tickvals: [0, 100], tickformat: "d" }),
+    yaxis3: axis("blind %", [0.35, 0.45], { range: [-5, 105], tickvals: [0, 100], ticktext: ["0", "100"] }),
     yaxis4: axis("W/m²", [floor, 0.31]),
     yaxis5: axis(site.currency ? `${escaped(site.currency)}/kWh` : "price", [0, 0.1]),
     shapes: [{
