@@ -209,6 +209,13 @@ def test_a_dead_sensor_costs_only_its_zone_unless_it_may_be_silent():
     ]
 
 
+def test_a_day_old_retained_reading_is_not_fresh():
+    bench = Bench()
+    old = {"value": 22, "time": rfc3339(JANUARY_S - 86_400)}
+    bench.send("sensor/Z0001/temperature", old, retain=True)
+    assert bench.step(zones=ZONES[1:])[Z1]["mode"] == "fallback"
+
+
 def test_overrides_change_the_band_expire_and_are_not_obeyed_when_retained():
     bench = Bench()
     bench.send("command/Z0001/override", {"blind_closed": 0.5}, retain=True)
