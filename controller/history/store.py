@@ -152,10 +152,6 @@ class Store:
             [(point, first_s, last_s, origin) for origin in origins],
         )
 
-    def oldest_s(self, point: str) -> float | None:
-        oldest: float | None = self._one(f"SELECT min(time_s) FROM readings WHERE {_POINT}", point)
-        return oldest
-
     def backup(self, target: Path) -> None:
         """A consistent copy, made while others go on writing."""
         partial = target.with_suffix(".partial")

@@ -24,9 +24,6 @@ class Objective:
     linear: Floats
     constant: float = 0.0
 
-    def value(self, inputs: Floats) -> float:
-        return float(inputs @ (self.hessian @ inputs / 2 + self.linear) + self.constant)
-
 
 def effort(predictor: Predictor) -> Objective:
     """Uᵀ R U."""
