@@ -38,3 +38,7 @@ def wall_clock_s(times_s: Floats, zone: tzinfo) -> Floats:
 def weekday(wall_s: Floats) -> Floats:
     """0 for Monday to 6 for Sunday. The epoch fell on a Thursday."""
     return (wall_s // DAY_S + 3) % 7
+
+
+def at(time_s: float) -> datetime:
+    return datetime.fromtimestamp(time_s, UTC)

@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 
 from building.arrays import Bools
-from building.bus.messages import Mode, PriceForecast, at
+from building.bus.messages import Mode, PriceForecast
 from building.bus.payloads import MAX_FORECAST_BYTES, PayloadError, decode_payload, validate
 from building.bus.rejections import Rejections
 from building.bus.reports import Schedule, Status, ZoneStatus
 from building.bus.topics import Message, Topics
+from building.certificate import Certificate
+from building.clock import at
 from building.errors import InputError
 from building.site import Site
 from building.sun import Sky
@@ -31,7 +33,7 @@ from controller.io.inbox import Inbox
 from controller.io.operator import Operator
 from controller.observer import Observer
 from controller.outlook import WeatherOutlook
-from controller.planning.plan import Certificate, Plan
+from controller.planning.plan import Plan
 from controller.planning.planner import Planner
 from controller.planning.prediction import Situation
 from controller.planning.qp import SolveError

@@ -7,12 +7,12 @@ import numpy as np
 
 from building.arrays import Bools, Floats
 from building.clock import DAY_S
+from building.point_names import INPUT_FIELDS, OUTDOOR_TEMPERATURE
 from building.site import Site
 from building.site.schema import COOLING, HEATING
 from building.thermal import ThermalModel
 from controller.estimator import Estimator
 from controller.io.inbox import CLOCK_SKEW_S, Accepted, Inbox
-from controller.io.points import OUTDOOR_TEMPERATURE, READBACK_FIELDS
 from controller.model_error import ModelError
 from controller.outlook import Weather, WeatherOutlook
 
@@ -75,9 +75,7 @@ class Observer:
     def _predict(self, start_s: float) -> Floats:
         """Returns the air under the weather planned for; NaN where that would test nothing."""
         site, zone_ids = self._site, self._site.zone_ids
-        read = np.array(
-            [[self._mean(z, name, start_s) for name in READBACK_FIELDS] for z in zone_ids]
-        )
+        read = np.array([[self._mean(z, name, start_s) for name in INPUT_FIELDS] for z in zone_ids])
         assumed = np.isnan(read) & (np.isnan(self._sent) | ~self._sent_is_exact[:, None])
         unknown_w_m2 = (self._limits * assumed)[:, [HEATING, COOLING]].max(axis=1)
         self.last_inputs = inputs = np.nan_to_num(np.where(np.isnan(read), self._sent, read))
@@ -86,7 +84,7 @@ class Observer:
         told = np.isnan(read) & ~assumed & (self._limits > 0)
         self.followed += [
             (
-                f"{zone_ids[zone]}/sent_{READBACK_FIELDS[kind]}",
+                f"{zone_ids[zone]}/sent_{INPUT_FIELDS[kind]}",
                 start_s,
                 inputs[zone, kind],
                 site.step_s,

@@ -7,10 +7,10 @@ import numpy as np
 from building.arrays import Bools, Floats
 from building.clock import DAY_S, HOUR_S
 from building.network import Facade
+from building.point_names import IRRADIANCE, OUTDOOR_TEMPERATURE
 from building.site import Site
 from building.sun import Sky, clear_sky_ghi_w_m2, facade_irradiance_w_m2, split_ghi
 from controller.io.inbox import Inbox
-from controller.io.points import IRRADIANCE, OUTDOOR_TEMPERATURE
 
 ASSUMED_CLEARNESS = 0.6
 MAX_FORECAST_GAP_S = 6 * HOUR_S

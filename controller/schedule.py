@@ -1,23 +1,23 @@
 """Writes a cycle's outcome as the `schedule` message."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 
-from building.bus.messages import Mode, at
+from building.bus.messages import Mode
 from building.bus.reports import (
-    CertificateReport,
     HistoryReport,
     ModelMargin,
     Schedule,
     ScheduleStep,
     ZoneStep,
 )
+from building.certificate import Certificate
+from building.clock import at
 from building.site import Site
 from controller.course import Course
 from controller.history.drawing import Draw
 from controller.outlook import Weather
-from controller.planning.plan import Certificate
 from controller.planning.prediction import Situation
 from controller.prices import Prices
 from controller.scenario.after_the_fact import risk_bound
@@ -64,7 +64,7 @@ def schedule_of(site: Site, decision: Decision, commanded: list[str], simulated:
             )
             for step in range(steps)
         ],
-        certificate=CertificateReport(**asdict(decision.certificate)),
+        certificate=decision.certificate,
         history=HistoryReport(
             days_held=draw.days_held,
             days_needed=_days_needed(site, decision),

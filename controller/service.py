@@ -7,9 +7,10 @@ from typing import Literal
 
 from building.bus.address import Broker
 from building.bus.link import Link
-from building.bus.messages import Heartbeat, at
+from building.bus.messages import Heartbeat
 from building.bus.payloads import PayloadError
 from building.bus.topics import Message
+from building.clock import at
 from building.watchdog import Watchdog, notify
 from controller.core import Controller
 from controller.exclusive import Claim

@@ -11,10 +11,10 @@ from building.arrays import Floats
 from building.bus.topics import Message
 from building.clock import HOUR_S
 from building.errors import InputError
+from building.point_names import actuator_names, sensor_names
 from building.site import Site
 from building.site.base import NonNegative, Section
 from building.site.file import load_toml
-from building.site.schema import OUTPUT_KINDS
 
 SENSOR_FAULTS = ("dropout", "stuck", "bias", "noise", "delay", "repeat", "reorder")
 ACTUATOR_FAULTS = ("actuator_stuck", "actuator_lag")
@@ -47,15 +47,6 @@ class Fault(Section):
 
 class FaultScript(Section):
     faults: Annotated[tuple[Fault, ...], Field(max_length=1000)] = ()
-
-
-def sensor_names(site: Site) -> list[str]:
-    zoned = [f"{zone}/{what}" for zone in site.zone_ids for what in ("temperature", "occupancy")]
-    return [*zoned, "outdoor/temperature", "outdoor/irradiance"]
-
-
-def actuator_names(site: Site) -> list[str]:
-    return [f"{zone}/{kind}" for zone in site.zone_ids for kind in OUTPUT_KINDS]
 
 
 def read_faults(path: Path, site: Site) -> tuple[Fault, ...]:

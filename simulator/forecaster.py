@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from building.bus.messages import WeatherEntry, WeatherForecast, at
-from building.clock import HOUR_S
+from building.bus.messages import WeatherEntry, WeatherForecast
+from building.clock import HOUR_S, at
 from simulator.surroundings import Surroundings
 
 ISSUE_PERIOD_S = HOUR_S

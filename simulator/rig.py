@@ -7,12 +7,13 @@ sensor publishes its own readings. An outside actuator reports on `rig/<zone>/<n
 import numpy as np
 
 from building.arrays import Floats
-from building.bus.messages import Reading, at
+from building.bus.messages import Reading
 from building.bus.payloads import PayloadError, decode_payload
 from building.bus.topics import Message, Topics
+from building.clock import at
 from building.errors import InputError
+from building.point_names import actuator_names, sensor_names
 from building.site import Site
-from simulator.faults import actuator_names, sensor_names
 from simulator.surroundings import Conditions
 
 

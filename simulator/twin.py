@@ -7,15 +7,16 @@ import numpy as np
 import simpy
 
 from building.arrays import Floats
-from building.bus.messages import Clock, Readback, Reading, Setpoint, at
+from building.bus.messages import Clock, Readback, Reading, Setpoint
 from building.bus.payloads import decode_payload, validate
 from building.bus.topics import Message, Topics
-from building.clock import DAY_S, HOUR_S
+from building.clock import DAY_S, HOUR_S, at
+from building.point_names import sensor_names
 from building.site import Site
 from building.weather import WeatherYear
 from simulator import forecaster
 from simulator.actuators import Actuators
-from simulator.faults import Fault, Injector, as_built, sensor_names
+from simulator.faults import Fault, Injector, as_built
 from simulator.occupants import Household, Occupants, PoissonCrowd, Process
 from simulator.plant import Plant, RcPlant
 from simulator.replay import Recording, Replay

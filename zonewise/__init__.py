@@ -1,37 +1,35 @@
 """A building climate controller that plans for uncertain occupancy and says how sure it is."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from zonewise.api import (
-        Certificate,
-        Evaluation,
-        InputError,
-        Plan,
-        Site,
-        SolveError,
-        evaluate,
-        load_site,
-        plan,
-    )
+    from building.certificate import Certificate as Certificate
+    from building.errors import InputError as InputError
+    from building.site import Site as Site
+    from building.site import load_site as load_site
+    from controller.planning.plan import Plan as Plan
+    from controller.planning.qp import SolveError as SolveError
+    from zonewise.api import Evaluation as Evaluation
+    from zonewise.api import evaluate as evaluate
+    from zonewise.api import plan as plan
 
-__all__ = [
-    "Certificate",
-    "Evaluation",
-    "InputError",
-    "Plan",
-    "Site",
-    "SolveError",
-    "evaluate",
-    "load_site",
-    "plan",
-]
+_MODULE_OF = {
+    "Certificate": "building.certificate",
+    "Evaluation": "zonewise.api",
+    "InputError": "building.errors",
+    "Plan": "controller.planning.plan",
+    "Site": "building.site",
+    "SolveError": "controller.planning.qp",
+    "evaluate": "zonewise.api",
+    "load_site": "building.site",
+    "plan": "zonewise.api",
+}
+__all__ = list(_MODULE_OF)
 
 
 def __getattr__(name: str) -> Any:
     # Loaded on first use, so that `zonewise --help` does not wait for NumPy.
-    if name not in __all__:
+    if name not in _MODULE_OF:
         raise AttributeError(f"module 'zonewise' has no attribute {name!r}")
-    from zonewise import api
-
-    return getattr(api, name)
+    return getattr(import_module(_MODULE_OF[name]), name)

@@ -1,4 +1,4 @@
-"""The public Python interface, reached as `zonewise.<name>`."""
+"""Planning and evaluating from Python, reached as `zonewise.plan` and `zonewise.evaluate`."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -11,25 +11,12 @@ from numpy.typing import ArrayLike
 from building.arrays import Floats
 from building.clock import local_midnight_s
 from building.errors import InputError
-from building.site import Site, load_site
+from building.site import Site
 from building.site.operation import Method
-from controller.planning.plan import Certificate, Plan, breaches
+from controller.planning.plan import Plan, breaches
 from controller.planning.planner import Planner
-from controller.planning.qp import SolveError
 from controller.planning.scenarios import Scenarios
 from zonewise.situations import DEFAULT_START, settled_situation
-
-__all__ = [
-    "Certificate",
-    "Evaluation",
-    "InputError",
-    "Plan",
-    "Site",
-    "SolveError",
-    "evaluate",
-    "load_site",
-    "plan",
-]
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import json
 import threading
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +12,8 @@ import numpy as np
 
 from building.bus.address import broker_from_url
 from building.bus.link import Link
-from building.bus.reports import CertificateReport
 from building.bus.topics import Topics
+from building.certificate import Certificate
 from building.clock import HOUR_S, rfc3339
 from building.errors import InputError
 from building.site import write_site
@@ -46,7 +46,7 @@ class Demo:
 class Outcome:
     trace: Trace
     modes: list[str]
-    certificates: list[CertificateReport]
+    certificates: list[Certificate]
 
 
 def prepare(demo: Demo) -> None:
@@ -74,7 +74,7 @@ def run(demo: Demo, stop: threading.Event, progress: Callable[[int], None]) -> O
     link = Link(broker_from_url(url), {Topics(demo.world.site.name).schedule: 0})
     common = "--site", demo.directory / "site.toml", "--broker", url
     trace_file = demo.directory / "trace.csv"
-    plans: dict[str, tuple[str, CertificateReport]] = {}
+    plans: dict[str, tuple[str, Certificate]] = {}
     with Children(demo.directory) as children:
         if demo.broker_url:
             link.open()
@@ -95,7 +95,7 @@ def run(demo: Demo, stop: threading.Event, progress: Callable[[int], None]) -> O
                 finished = children.running["twin"].poll() == 0
                 messages = link.receive(0.2)
                 for schedule in (json.loads(m.payload) for m in messages if not m.retain):
-                    certificate = CertificateReport(**schedule["certificate"])
+                    certificate = Certificate(**schedule["certificate"])
                     plans[schedule["time"]] = schedule["mode"], certificate
                 progress(len(plans))
                 if finished and (len(plans) >= demo.steps or not messages):
@@ -134,8 +134,8 @@ def summary(demo: Demo, outcome: Outcome) -> dict[str, Any]:
         "certified_steps": sum(certificate.certified for certificate in certificates),
         "methods": dict(Counter(certificate.method for certificate in certificates)),
         "scenarios": {"min": min(scenarios), "median": np.median(scenarios), "max": max(scenarios)},
-        "first_certificate": certificates[0].model_dump(),
-        "last_certificate": certificates[-1].model_dump(),
+        "first_certificate": asdict(certificates[0]),
+        "last_certificate": asdict(certificates[-1]),
         "history": "recorded" if demo.world.recording else "simulated",
         "weather": "fixed" if site.fixed_weather else demo.world.weather.name,
     }

@@ -9,6 +9,7 @@ from building.bus.rejections import Rejections
 from building.network import build_network
 from building.site import Site
 from controller.io.inbox import Inbox
+from controller.planning.prediction import decision_variables
 from controller.scenario.calibrated import fewest_scenarios
 from controller.scenario.sizes import stage_size
 from zonewise.lifetime import stop_event
@@ -16,7 +17,7 @@ from zonewise.lifetime import stop_event
 
 def describe(site: Site) -> dict[str, Any]:
     network, planning = build_network(site), site.planning
-    variables = planning.horizon_steps * len(site.actuators)
+    variables = decision_variables(site)
     rows = zip(site.zones, network.heat_loss_w_k(), site.input_limits.tolist(), strict=True)
     return {
         "name": site.name,

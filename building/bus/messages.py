@@ -1,6 +1,6 @@
 """The payloads. Unknown fields are ignored, so that senders may add their own."""
 
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, AwareDatetime, BaseModel, ConfigDict, Field, model_validator
@@ -19,10 +19,6 @@ def _in_range(time: datetime) -> datetime:
 Time = Annotated[AwareDatetime, AfterValidator(_in_range)]
 Irradiance = Annotated[float, Field(ge=0, le=2000)]
 Mode = Literal["optimal", "relaxed", "fallback", "override"]
-
-
-def at(time_s: float) -> datetime:
-    return datetime.fromtimestamp(time_s, UTC)
 
 
 class Payload(BaseModel):

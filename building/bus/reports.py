@@ -5,18 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from building.bus.messages import Mode, Payload, Time
-
-
-class CertificateReport(Payload):
-    """With probability `confidence`, occupancy breaks the band with at most `risk_bound`."""
-
-    method: str
-    scenarios: int
-    support: int
-    risk_bound: float
-    confidence: float
-    certified: bool
-    reason: str
+from building.certificate import Certificate
 
 
 class HistoryReport(Payload):
@@ -64,7 +53,7 @@ class Schedule(Payload):
     mode: Mode
     commanded: list[str] = Field(description="The zones that were sent a setpoint")
     steps: list[ScheduleStep]
-    certificate: CertificateReport
+    certificate: Certificate
     history: HistoryReport = HistoryReport()
     model_margin: dict[str, ModelMargin] = Field(default_factory=dict)
     weather: str = Field("", description="forecast, extended, readings, assumed or fixed")

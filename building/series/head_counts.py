@@ -10,7 +10,7 @@ from building.errors import InputError
 from building.series.holding import Held, hold, nightly_closures
 from building.series.reader import SeriesOptions, read_series
 
-MAX_PEOPLE = 100_000
+MAX_PEOPLE = 10_000  # in a file or a live reading; a failed counter's 65535 is beyond it
 
 
 @dataclass(frozen=True)

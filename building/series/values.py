@@ -34,7 +34,6 @@ _UNITS = {
 class Values:
     numbers: Floats  # NaN where a cell holds no value
     unit: str | None
-    is_state: bool  # words such as on and off, not numbers
 
 
 def is_value(text: str) -> bool:
@@ -65,7 +64,7 @@ def parse_values(
     }
     if len(units := units - {None}) > 1:
         raise InputError(f"{place(0)}: the column mixes the units {sorted(map(str, units))}")
-    return Values(numbers, units.pop() if units else None, is_state=not digits)
+    return Values(numbers, units.pop() if units else None)
 
 
 def _decimal_mark(

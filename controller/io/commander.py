@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from building.arrays import Bools, Floats
-from building.bus.messages import Mode, Setpoint, at
+from building.bus.messages import Mode, Setpoint
 from building.bus.topics import Message, Topics
-from building.clock import rfc3339
+from building.clock import at, rfc3339
 from building.site import Site
 from building.site.schema import COOLING, HEATING
 from controller.course import Course, temperature_setpoints_c

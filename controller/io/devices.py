@@ -6,12 +6,12 @@ from typing import Any
 
 from building.bus.messages import Setpoint
 from building.bus.topics import Message
+from building.point_names import INPUT_FIELDS
 from building.site import Site
 from building.site.points import PLACEHOLDER, OutputPoint
 from building.site.schema import OUTPUT_KINDS
 from controller.io.inbox import Inbox
-from controller.io.points import READBACK_FIELDS
-from controller.io.units import output_scale
+from controller.io.points import output_scale
 
 log = logging.getLogger(__name__)
 
@@ -25,7 +25,7 @@ class Device:
         self.kind = OUTPUT_KINDS.get(output.quantity)
         self.name = f"{output.zone}/{output.quantity}"
         self.scale = output_scale(site, output)
-        self._field = f"{output.quantity}_c" if self.kind is None else READBACK_FIELDS[self.kind]
+        self._field = f"{output.quantity}_c" if self.kind is None else INPUT_FIELDS[self.kind]
         reach = (5.0, 40.0) if self.kind is None else (0.0, site.input_limits[self.zone, self.kind])
         low, high = sorted(self.scale.to_device(value) for value in reach)
         self._low = low if output.min is None else output.min

@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from building.bus.messages import WeatherForecast, at
+from building.bus.messages import WeatherForecast
 from building.bus.payloads import PayloadError, parse_time_s, validate
+from building.clock import at
 from building.site.schema import Location
 from building.sun import Sky, split_ghi
-from controller.io.units import CELSIUS_FROM
+from building.units import CELSIUS_FROM
 
 _OPEN_METEO_BLOCKS = {"minutely_15": 900, "hourly": 3600}
 _OPEN_METEO_SUN = {

@@ -8,9 +8,9 @@ from building.arrays import Bools, Floats
 from building.bus.messages import Override
 from building.bus.payloads import PayloadError, decode_payload, validate
 from building.bus.topics import Message, Topics
+from building.point_names import INPUT_FIELDS
 from building.series.values import STATE_WORDS
 from building.site import Site
-from controller.io.points import READBACK_FIELDS
 
 _NARROWEST_BAND_K = 1.0
 
@@ -79,7 +79,7 @@ class Operator:
         """[zone, kind]; NaN where the plan is free."""
         fixed = np.full(self._limits.shape, np.nan)
         for zone, (_, override) in self._overrides.items():
-            blind, heating, cooling = (getattr(override, name) for name in READBACK_FIELDS)
+            blind, heating, cooling = (getattr(override, name) for name in INPUT_FIELDS)
             heating, cooling = (0 if cooling else heating), (0 if heating else cooling)
             fixed[self._zone_ids.index(zone)] = np.array([blind, heating, cooling], dtype=float)
         return np.asarray(np.minimum(fixed, self._limits))

@@ -8,16 +8,13 @@ from typing import Any
 
 from building.bus.payloads import PayloadError, follow, parse_time_s
 from building.bus.topics import Topics
+from building.point_names import INPUT_FIELDS, IRRADIANCE, OUTDOOR_TEMPERATURE
+from building.series.head_counts import MAX_PEOPLE
 from building.series.values import MISSING_WORDS, STATE_WORDS
 from building.site import Site
-from building.site.points import InputPoint
-from building.site.schema import OUTPUT_KINDS
-from controller.io.units import CELSIUS_FROM, Scale, output_scale
-
-OUTDOOR_TEMPERATURE = "outdoor/temperature"
-IRRADIANCE = "outdoor/irradiance"
-READBACK_FIELDS = ("blind_closed", "heating_w_m2", "cooling_w_m2")  # in the order of the kinds
-MAX_PEOPLE = 10_000
+from building.site.points import InputPoint, OutputPoint
+from building.site.schema import BLIND, OUTPUT_KINDS
+from building.units import CELSIUS_FROM, Scale
 
 
 @dataclass(frozen=True)
@@ -81,7 +78,7 @@ def points_of(site: Site) -> dict[str, Point]:
     for output in site.outputs:
         if output.readback_topic:
             kind = OUTPUT_KINDS.get(output.quantity)
-            name = f"{output.zone}/{output.quantity if kind is None else READBACK_FIELDS[kind]}"
+            name = f"{output.zone}/{output.quantity if kind is None else INPUT_FIELDS[kind]}"
             points[name] = replace(
                 points.get(name) or Point(name, "", -10, 50, 0),
                 topic=output.readback_topic,
@@ -107,7 +104,7 @@ def _own_points(site: Site) -> Iterator[Point]:
                 states=STATE_WORDS,
                 people_when_present=presence,
             )
-        for kind, (name, limit) in enumerate(zip(READBACK_FIELDS, limits, strict=True)):
+        for kind, (name, limit) in enumerate(zip(INPUT_FIELDS, limits, strict=True)):
             if limit:
                 high = 2 * limit if kind else 1.0
                 topic, age_s = topics.readback(zone.id), site.step_s
@@ -132,3 +129,15 @@ def _mapped(point: Point, entry: InputPoint, site: Site) -> Point:
         states={**point.states, **{word.lower(): value for word, value in entry.states.items()}},
         required=True,
     )
+
+
+def output_scale(site: Site, output: OutputPoint) -> Scale:
+    """To °C, W/m² or the fraction closed."""
+    if output.is_temperature:
+        return CELSIUS_FROM[output.unit]
+    zone, kind = site.zone_ids.index(output.zone), OUTPUT_KINDS[output.quantity]
+    if output.unit in ("W", "W/m2"):
+        return Scale(1 / site.zones[zone].floor_area_m2 if output.unit == "W" else 1.0)
+    full = 1.0 if kind == BLIND else float(site.input_limits[zone, kind])
+    gain = full / (100 if output.unit == "%" else 1)
+    return Scale(-gain, full) if output.invert else Scale(gain)

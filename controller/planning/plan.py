@@ -1,26 +1,12 @@
-"""A plan, and the statement of how far it can be trusted."""
+"""A plan, and how far an occupancy takes it out of the band."""
 
 from dataclasses import dataclass
 
 from building.arrays import Floats
+from building.certificate import Certificate
 
 # Absorbs solver rounding when a scenario sits exactly on a limit.
 BREACH_TOLERANCE_K = 1e-5
-
-
-@dataclass(frozen=True)
-class Certificate:
-    """With probability `confidence` over the history, occupancy takes the plan out of the band
-    with probability at most `risk_bound`. `certified` says that this meets the site's ε.
-    """
-
-    method: str
-    scenarios: int
-    support: int
-    risk_bound: float
-    confidence: float
-    certified: bool
-    reason: str
 
 
 @dataclass(frozen=True)

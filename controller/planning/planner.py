@@ -6,10 +6,11 @@ from typing import Literal
 
 import numpy as np
 
+from building.certificate import Certificate
 from building.site import Site
 from building.site.operation import Method
 from controller.planning.long_view import StoredHeatValuer
-from controller.planning.plan import Certificate, Plan
+from controller.planning.plan import Plan
 from controller.planning.prediction import Predictor, Situation
 from controller.planning.program import Solution, WarmStart
 from controller.planning.qp import InfeasibleError

@@ -45,6 +45,12 @@ class Situation:
     long_view: LongView | None = None
 
 
+def decision_variables(site: Site) -> int:
+    """The d of the scenario theory: the inputs, and the peak if it is charged for."""
+    charged = site.planning.objective == "cost" and site.tariff.peak_charge_per_kw > 0
+    return site.planning.horizon_steps * len(site.actuators) + charged
+
+
 class Predictor:
     """Holds the matrices that depend on the site alone."""
 
@@ -52,7 +58,7 @@ class Predictor:
         self.site = site
         self.model = ThermalModel(site, site.step_s)
         self.steps, self.zones = site.planning.horizon_steps, len(site.zones)
-        self.actuators = site.actuators
+        self.actuators, self.decision_variables = site.actuators, decision_variables(site)
         self.limits = np.array([actuator.limit for actuator in self.actuators])
         self.kinds = np.array([actuator.kind for actuator in self.actuators])
         # [actuator, zone, kind]: 1 where the actuator drives that input
@@ -68,12 +74,6 @@ class Predictor:
     @property
     def variables(self) -> int:
         return self.steps * len(self.actuators)
-
-    @property
-    def decision_variables(self) -> int:
-        """The d of the scenario theory: the inputs, and the peak if it is charged for."""
-        charged = self.site.planning.objective == "cost" and self.site.tariff.peak_charge_per_kw > 0
-        return self.variables + charged
 
     def _toeplitz(self, per_unit: Floats) -> Floats:
         """The air's response [step, zone] to an input [step, zone]. Block (i, j) is A^(i−j)."""

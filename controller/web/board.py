@@ -8,12 +8,12 @@ import numpy as np
 from pydantic import Field
 
 from building.arrays import Floats
-from building.bus.messages import Payload, Time, at
+from building.bus.messages import Payload, Time
 from building.bus.reports import Schedule, Status
-from building.clock import DAY_S
+from building.clock import DAY_S, at
+from building.point_names import INPUT_FIELDS
 from controller.core import Controller
 from controller.io.commander import VALID_STEPS
-from controller.io.points import READBACK_FIELDS
 
 _LOOP_STALLED_S = 120
 _SHORTEST_PATIENCE_S = 10
@@ -133,7 +133,7 @@ class Board:
         times_s = first_s + site.step_s * np.arange(float(steps))
         sent_at, nothing = (
             dict(self._sent),
-            np.full((len(site.zones), len(READBACK_FIELDS)), np.nan),
+            np.full((len(site.zones), len(INPUT_FIELDS)), np.nan),
         )
         sent = np.array([sent_at.get(time_s, nothing) for time_s in times_s])
         band_c = site.band_c(times_s + site.step_s / 2)
@@ -146,7 +146,7 @@ class Board:
 
         zones = {}
         for index, zone in enumerate(site.zone_ids):
-            done = np.array([means(f"{zone}/{name}") for name in READBACK_FIELDS])
+            done = np.array([means(f"{zone}/{name}") for name in INPUT_FIELDS])
             inputs = np.where(np.isnan(done), sent[:, index].T, done)
             limits_c = (limit[:, index] for limit in band_c)
             table = np.array(

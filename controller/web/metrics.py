@@ -6,7 +6,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.metrics_core import Metric
 from prometheus_client.registry import Collector
 
-from controller.io.points import READBACK_FIELDS
+from building.point_names import INPUT_FIELDS
 from controller.web.board import Board
 
 
@@ -42,7 +42,7 @@ class BoardCollector(Collector):
             yield self._one("risk_bound_ratio", "The certificate's bound", certificate.risk_bound)
             yield self._one("scenarios", "Used by the plan", certificate.scenarios)
             yield self._one("history_days", "Usable days held", schedule.history.days_held)
-            for name in READBACK_FIELDS:
+            for name in INPUT_FIELDS:
                 planned = {
                     zone: getattr(step, name) for zone, step in schedule.steps[0].zones.items()
                 }

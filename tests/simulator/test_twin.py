@@ -4,8 +4,9 @@ import os
 import numpy as np
 import pytest
 
-from building.bus.messages import Setpoint, at
+from building.bus.messages import Setpoint
 from building.bus.topics import Message
+from building.clock import at
 from building.weather import read_weather
 from simulator.faults import Fault
 from simulator.occupants import record

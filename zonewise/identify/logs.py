@@ -10,12 +10,12 @@ import numpy as np
 from building.arrays import Floats
 from building.clock import HOUR_S
 from building.errors import InputError
+from building.point_names import IRRADIANCE, OUTDOOR_TEMPERATURE
 from building.series import Series, SeriesFile, SeriesOptions
 from building.series.holding import Held, hold
 from building.site import Site
+from building.units import CELSIUS_FROM
 from controller.history.store import Store
-from controller.io.points import IRRADIANCE, OUTDOOR_TEMPERATURE
-from controller.io.units import CELSIUS_FROM
 
 MAX_DAYS = 120  # of the newest data; more would only slow the fit
 _STEPS_S = (900, 1800, 3600)

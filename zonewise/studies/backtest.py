@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from building.arrays import Floats
+from building.certificate import Certificate
 from building.clock import DAY_S, HOUR_S, local_midnight_s
 from building.site import Site
 from building.site.operation import Method
 from building.weather import WeatherYear
 from controller.history.drawing import draw_scenarios
 from controller.history.grid import OccupancyGrid
-from controller.planning.plan import Certificate, breaches
+from controller.planning.plan import breaches
 from controller.planning.planner import Planner
 from controller.planning.prediction import Predictor, Situation
 from simulator.replay import Recording

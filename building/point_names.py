@@ -1,0 +1,17 @@
+"""The names of a site's points, as topics, fault files and the store spell them."""
+
+from building.site import Site
+from building.site.schema import OUTPUT_KINDS
+
+OUTDOOR_TEMPERATURE = "outdoor/temperature"
+IRRADIANCE = "outdoor/irradiance"
+INPUT_FIELDS = ("blind_closed", "heating_w_m2", "cooling_w_m2")  # in the order of the kinds
+
+
+def sensor_names(site: Site) -> list[str]:
+    zoned = [f"{zone}/{what}" for zone in site.zone_ids for what in ("temperature", "occupancy")]
+    return [*zoned, OUTDOOR_TEMPERATURE, IRRADIANCE]
+
+
+def actuator_names(site: Site) -> list[str]:
+    return [f"{zone}/{kind}" for zone in site.zone_ids for kind in OUTPUT_KINDS]

@@ -1,0 +1,18 @@
+"""Straight-line maps between a device's numbers and the controller's units."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Scale:
+    gain: float = 1.0
+    offset: float = 0.0
+
+    def from_device(self, number: float) -> float:
+        return self.gain * number + self.offset
+
+    def to_device(self, value: float) -> float:
+        return (value - self.offset) / self.gain
+
+
+CELSIUS_FROM = {"degC": Scale(), "degF": Scale(5 / 9, -160 / 9), "K": Scale(1.0, -273.15)}
