@@ -15,3 +15,8 @@ def sensor_names(site: Site) -> list[str]:
 
 def actuator_names(site: Site) -> list[str]:
     return [f"{zone}/{kind}" for zone in site.zone_ids for kind in OUTPUT_KINDS]
+
+
+def sent_name(zone: str, field: str) -> str:
+    """Where the store keeps what an input was told to do, if nothing reads it back."""
+    return f"{zone}/sent_{field}"

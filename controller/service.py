@@ -14,7 +14,8 @@ from building.clock import at
 from building.watchdog import Watchdog, notify
 from controller.core import Controller
 from controller.exclusive import Claim
-from controller.io import home_assistant
+from controller.health.status import status_of
+from controller.outputs import home_assistant
 from controller.pacing import BusPacer, WallPacer
 from controller.recording import Recorder
 from controller.web.board import Board
@@ -143,7 +144,7 @@ class ControllerService:
 
     def _plan(self, now_s: float) -> None:
         started = time.perf_counter()
-        for message in self.controller.forecasts_on_file():
+        for message in self.controller.forecasts.on_file():
             self._take(message)
         self._answer = self.controller.step(now_s)
         self._plan_seconds = round(time.perf_counter() - started, 4)
@@ -179,7 +180,7 @@ class ControllerService:
             self._status_at_s, self._status_sent_s = elapsed_s + STATUS_S, elapsed_s
             self._rejected_reported = controller.rejections.total
             ours = {"instance": self._claim.instance, "started": at(self._started_s)}
-            status = controller.status(self.pacer.now_s).model_copy(
+            status = status_of(controller, self.pacer.now_s).model_copy(
                 update=ours | {"plan_seconds": self._plan_seconds}
             )
             self.link.publish([Message.of(controller.topics.status, status, retain=True)])

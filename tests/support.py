@@ -15,6 +15,7 @@ import pytest
 from building.bus.topics import Message
 from building.site import Site, load_site
 from controller.core import Controller
+from controller.health.status import status_of
 from controller.history.store import Store
 from zonewise.lifetime import free_port
 
@@ -79,7 +80,7 @@ class Bench:
             self.send(f"sensor/{zone}/occupancy", 1)
         self.send("sensor/outdoor/temperature", outdoor_c)
         sent = self.core.step(self.now_s)
-        self.status = self.core.status(self.now_s)
+        self.status = status_of(self.core, self.now_s)
         self.now_s += self.site.step_s
         return {m.topic.removeprefix("zonewise/home/"): json.loads(m.payload) for m in sent}
 

@@ -5,9 +5,9 @@ from datetime import date
 import numpy as np
 
 from building.arrays import Floats
+from controller.outlook.prices import PriceOutlook
 from controller.planning.long_view import long_view_of, long_view_steps
 from controller.planning.prediction import Predictor, Situation
-from controller.prices import PriceOutlook
 
 DEFAULT_START = date(2026, 7, 15)
 

@@ -26,6 +26,7 @@ class Draw:
     days_held: int
     expected_people: Floats  # [step, zone]
     conditioned_on: tuple[str, ...]
+    simulated: bool = False
 
     @property
     def uncounted(self) -> Bools:

@@ -4,13 +4,13 @@ import logging
 import sqlite3
 from collections import defaultdict, deque
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from building.clock import DAY_S
 from building.errors import InputError
 from building.site import Site
-from controller.history.store import Origin, Store, to_json
-from controller.io.inbox import Accepted
+from controller.history.store import SITE_KEY, Origin, Store, to_json
+from controller.inputs.inbox import Accepted
 
 log = logging.getLogger(__name__)
 
@@ -34,6 +34,15 @@ def open_for_daemon(directory: Path) -> Store:
         return store
 
 
+class Kept(Protocol):
+    """A part of the controller whose state outlives the process."""
+
+    def dump(self) -> Any:
+        """None if there is nothing to keep yet."""
+
+    def restore(self, saved: Any) -> None: ...
+
+
 class Journal:
     """Gathers writes, and keeps a bounded backlog of them while the store is failing."""
 
@@ -42,7 +51,8 @@ class Journal:
         self.fault: str | None = None
         self._readings: deque[Accepted] = deque(maxlen=MAX_BACKLOG)
         self._audits: deque[tuple[float, float, str | None, float | None]] = deque(maxlen=500)
-        self._state: dict[str, Any] = {}
+        self._state = {SITE_KEY: site.model_dump(mode="json", exclude_defaults=True)}
+        self._key_of: dict[Kept, str] = {}
         self._prune_at_s: float | None = None
 
     def add_readings(self, readings: list[Accepted]) -> None:
@@ -51,8 +61,20 @@ class Journal:
     def add_audit(self, time_s: float, bound: float, pending: Any, breach_k: float | None) -> None:
         self._audits.append((time_s, bound, pending and to_json(pending), breach_k))
 
-    def put(self, key: str, value: Any) -> None:
-        self._state[key] = value
+    def keep(self, **parts: Kept) -> None:
+        """Restore each part from its key in the store, and save it there from now on."""
+        for key, part in parts.items():
+            self._key_of[part] = key
+            if saved := self.store.get(key):
+                part.restore(saved)
+
+    def save(self, *parts: Kept) -> None:
+        for part in parts:
+            if (state := part.dump()) is not None:
+                self._state[self._key_of[part]] = state
+
+    def save_all(self) -> None:
+        self.save(*self._key_of)
 
     def prune_soon(self, now_s: float) -> None:
         self._prune_at_s = now_s
@@ -82,9 +104,9 @@ class Journal:
             by_point[point].append((time_s, value, hold_s, int(Origin.LIVE)))
         for point, rows in by_point.items():
             self.store.add_readings(point, rows)
-        self.store.db.executemany("INSERT OR REPLACE INTO audits VALUES (?, ?, ?, ?)", self._audits)
-        for key, value in self._state.items():
-            self.store.put(key, value)
+        self.store.put_audits(self._audits)
+        for key, state in self._state.items():
+            self.store.put(key, state)
         if self._prune_at_s is not None:
             self._prune(self._prune_at_s)
 
@@ -104,7 +126,4 @@ class Journal:
             if oldest_s is not None:
                 last_s = min(now_s - days * DAY_S, oldest_s + _PRUNE_AT_MOST_S)
                 self.store.delete_readings(point, oldest_s, last_s, [Origin.LIVE])
-        self.store.db.execute(
-            """DELETE FROM audits WHERE time_s < min(?, (SELECT min(time_s) FROM audits) + ?)""",
-            (now_s - history.max_age_days * DAY_S, _PRUNE_AT_MOST_S),
-        )
+        self.store.prune_audits(now_s - history.max_age_days * DAY_S, _PRUNE_AT_MOST_S)

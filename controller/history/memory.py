@@ -8,12 +8,10 @@ from building.clock import DAY_S
 from building.site import Site
 from controller.history.grid import OccupancyGrid
 from controller.history.journal import Journal
-from controller.history.store import Origin
-from controller.io.inbox import CLOCK_SKEW_S, Inbox
-from controller.io.recent import SPAN_S
+from controller.history.store import REVISION_KEY, SIMULATED_KEY, Origin
+from controller.inputs.inbox import CLOCK_SKEW_S, Inbox
+from controller.inputs.recent import SPAN_S
 
-REVISION_KEY = "history_revision"  # raised by whoever writes head counts behind the daemon's back
-SIMULATED_KEY = "history_is_simulated"
 _SPARE_S = 30 * DAY_S
 _REVISITED_STEPS = 8
 

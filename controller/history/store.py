@@ -17,6 +17,8 @@ from building.series.holding import Held
 
 FILE_NAME = "zonewise.sqlite"
 SITE_KEY = "site"  # the site file that the controller last ran with
+REVISION_KEY = "history_revision"  # raised by whoever writes head counts behind the daemon's back
+SIMULATED_KEY = "history_is_simulated"
 SCHEMA_VERSION = 1
 _APPLICATION_ID = 0x5A4F4E45  # "ZONE"
 _SCHEMA = (
@@ -150,6 +152,20 @@ class Store:
         self.db.executemany(
             f"DELETE FROM readings WHERE {_POINT} AND time_s BETWEEN ? AND ? AND origin = ?",
             [(point, first_s, last_s, origin) for origin in origins],
+        )
+
+    def put_audits(self, rows: Iterable[tuple[float, float, str | None, float | None]]) -> None:
+        """Rows are a plan's time, its risk bound, what is pending as JSON, and its breach."""
+        self.db.executemany("INSERT OR REPLACE INTO audits VALUES (?, ?, ?, ?)", rows)
+
+    def pending_audits(self) -> list[tuple[float, float, Any]]:
+        query = "SELECT time_s, risk_bound, pending FROM audits WHERE pending IS NOT NULL"
+        return [(time_s, bound, from_json(text)) for time_s, bound, text in self.db.execute(query)]
+
+    def prune_audits(self, before_s: float, at_most_s: float) -> None:
+        self.db.execute(
+            "DELETE FROM audits WHERE time_s < min(?, (SELECT min(time_s) FROM audits) + ?)",
+            (before_s, at_most_s),
         )
 
     def backup(self, target: Path) -> None:

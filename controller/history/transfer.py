@@ -12,8 +12,7 @@ from building.clock import DAY_S, rfc3339
 from building.errors import InputError
 from building.series.head_counts import HeadCounts
 from building.site import Site
-from controller.history.memory import REVISION_KEY, SIMULATED_KEY
-from controller.history.store import Origin, Store
+from controller.history.store import REVISION_KEY, SIMULATED_KEY, Origin, Store
 
 _SUFFIX = "/occupancy"
 _COVERAGE_STEP_S = 900

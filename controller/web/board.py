@@ -13,7 +13,7 @@ from building.bus.reports import Schedule, Status
 from building.clock import DAY_S, at
 from building.point_names import INPUT_FIELDS
 from controller.core import Controller
-from controller.io.commander import VALID_STEPS
+from controller.outputs.commander import VALID_STEPS
 
 _LOOP_STALLED_S = 120
 _SHORTEST_PATIENCE_S = 10

@@ -130,9 +130,9 @@ def test_short_forecasts_are_extended_and_flagged():
 def test_a_forecast_can_come_from_a_file(tmp_path):
     path = tmp_path / "prices.json"
     bench = Bench(home(inputs=[{"quantity": "price_forecast", "file": str(path)}]))
-    assert (list(bench.core.forecasts_on_file()), bench.core.rejections.total) == ([], 1)
+    assert (list(bench.core.forecasts.on_file()), bench.core.rejections.total) == ([], 1)
     path.write_text(json.dumps({"series": [{"time": rfc3339(JANUARY_S), "price_per_kwh": 2}]}))
-    bench.core.receive(*bench.core.forecasts_on_file(), bench.now_s)
+    bench.core.receive(*bench.core.forecasts.on_file(), bench.now_s)
     assert bench.step()["schedule"]["steps"][0]["price_per_kwh"] == 2
 
 
@@ -304,7 +304,7 @@ def test_a_jumping_wall_clock_keeps_control_and_history():
 def test_home_assistant_templates_render_the_real_payloads():
     from jinja2 import Template
 
-    from controller.io.home_assistant import discovery
+    from controller.outputs.home_assistant import discovery
 
     bench = Bench(home(home_assistant={"discovery": True}))
     payloads = bench.step() | {"status": json.loads(bench.status.model_dump_json())}

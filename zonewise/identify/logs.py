@@ -10,7 +10,7 @@ import numpy as np
 from building.arrays import Floats
 from building.clock import HOUR_S
 from building.errors import InputError
-from building.point_names import IRRADIANCE, OUTDOOR_TEMPERATURE
+from building.point_names import IRRADIANCE, OUTDOOR_TEMPERATURE, sent_name
 from building.series import Series, SeriesFile, SeriesOptions
 from building.series.holding import Held, hold
 from building.site import Site
@@ -76,7 +76,7 @@ def from_store(store: Store, site: Site) -> Logs:
         return np.where(np.isnan(found[0]), found[-1], found[0]) if found else None
 
     def by_zone(name: str) -> Floats:
-        found = (means(f"{zone}/{name}", f"{zone}/sent_{name}") for zone in site.zone_ids)
+        found = (means(f"{zone}/{name}", sent_name(zone, name)) for zone in site.zone_ids)
         return np.column_stack([np.zeros(grid.steps) if m is None else m for m in found])
 
     if (outdoor_c := means(OUTDOOR_TEMPERATURE)) is None:

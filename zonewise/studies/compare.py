@@ -109,8 +109,8 @@ def run_one(setup: Setup, name: str, count_step: Callable[[], None] = lambda: No
         controller, methods = _controller(setup, name), list[str]()
 
         def after_plan() -> None:
-            assert controller.decision
-            decision = controller.decision
+            decision = controller.decider.decision
+            assert decision
             methods.append(
                 decision.certificate.method if decision.mode == "optimal" else decision.mode
             )

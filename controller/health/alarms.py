@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from building.bus.reports import Alarm, Status
 from building.site import Site
-from controller.schedule import Decision
+from controller.deciding.decider import Decision
 
 MAX_UNEXPLAINED_W_M2 = 15.0
 
@@ -33,13 +35,13 @@ def alarms_for(site: Site, status: Status, decision: Decision | None) -> Iterato
             message="The comfort band cannot be held for every scenario.",
             advice="If this lasts, check the plant's capacity or widen the band.",
         )
-    if decision.weather.source not in ("forecast", "fixed"):
+    if decision.assessment.weather.source not in ("forecast", "fixed"):
         yield Alarm(
             code="no_forecast",
             message="The weather forecast does not cover the horizon; the rest is extrapolated.",
             advice="Check whatever publishes the forecast.",
         )
-    if decision.prices.source == "extended" and site.planning.objective == "cost":
+    if decision.assessment.prices.source == "extended" and site.planning.objective == "cost":
         yield Alarm(
             code="no_prices",
             message="Prices do not cover the horizon; the day before or the tariff fills the rest.",
@@ -69,7 +71,7 @@ def _sensor_alarms(status: Status) -> Iterator[Alarm]:
 
 
 def _model_alarms(site: Site, status: Status, decision: Decision) -> Iterator[Alarm]:
-    gains_w_m2 = decision.situation.known_gains_w_m2 + 0 * site.floor_areas_m2
+    gains_w_m2 = np.broadcast_to(decision.assessment.situation.known_gains_w_m2, len(site.zones))
     for (zone_id, zone), gain_w_m2 in zip(status.zones.items(), gains_w_m2, strict=True):
         error_k = zone.prediction_error_k
         if error_k is not None and (

@@ -1,10 +1,7 @@
 """Writes a cycle's outcome as the `schedule` message."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from building.bus.messages import Mode
 from building.bus.reports import (
     HistoryReport,
     ModelMargin,
@@ -12,33 +9,16 @@ from building.bus.reports import (
     ScheduleStep,
     ZoneStep,
 )
-from building.certificate import Certificate
 from building.clock import at
 from building.site import Site
-from controller.course import Course
-from controller.history.drawing import Draw
-from controller.outlook import Weather
-from controller.planning.prediction import Situation
-from controller.prices import Prices
+from controller.deciding.decider import Decision
 from controller.scenario.after_the_fact import risk_bound
 from controller.scenario.calibrated import fewest_scenarios
 
 
-@dataclass(frozen=True)
-class Decision:
-    boundary_s: float
-    mode: Mode
-    course: Course
-    certificate: Certificate
-    support: tuple[int, ...]
-    situation: Situation
-    weather: Weather
-    prices: Prices
-    draw: Draw
-
-
-def schedule_of(site: Site, decision: Decision, commanded: list[str], simulated: bool) -> Schedule:
-    course, situation, draw = decision.course, decision.situation, decision.draw
+def schedule_of(site: Site, decision: Decision, commanded: list[str]) -> Schedule:
+    course, draw, assessed = decision.course, decision.draw, decision.assessment
+    situation = assessed.situation
     steps, priced = len(course.inputs), site.planning.objective == "cost"
     columns = (
         *course.inputs.transpose(2, 0, 1),
@@ -56,7 +36,7 @@ def schedule_of(site: Site, decision: Decision, commanded: list[str], simulated:
             ScheduleStep(
                 time=at(decision.boundary_s + step * site.step_s),
                 outdoor_c=round(situation.outdoor_c[step], 2),
-                price_per_kwh=decision.prices.per_kwh[step] if priced else None,
+                price_per_kwh=assessed.prices.per_kwh[step] if priced else None,
                 zones={
                     zone: ZoneStep(**dict(zip(ZoneStep.model_fields, row, strict=True)))
                     for zone, row in zip(site.zone_ids, rows[step], strict=True)
@@ -68,7 +48,7 @@ def schedule_of(site: Site, decision: Decision, commanded: list[str], simulated:
         history=HistoryReport(
             days_held=draw.days_held,
             days_needed=_days_needed(site, decision),
-            simulated=simulated,
+            simulated=draw.simulated,
             conditioned_on=list(draw.conditioned_on),
             support_days=[at(draw.start_wall_s[i]).date().isoformat() for i in decision.support],
         ),
@@ -76,8 +56,8 @@ def schedule_of(site: Site, decision: Decision, commanded: list[str], simulated:
             zone: ModelMargin(below_k=round(below[0], 3), above_k=round(above[0], 3))
             for zone, below, above in zip(site.zone_ids, *(m.T for m in margins_k), strict=True)
         },
-        weather=decision.weather.source,
-        prices=decision.prices.source if priced else "",
+        weather=assessed.weather.source,
+        prices=assessed.prices.source if priced else "",
     )
 
 

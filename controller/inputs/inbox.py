@@ -7,8 +7,8 @@ from building.bus.rejections import Rejections
 from building.bus.reports import PointStatus
 from building.bus.topics import Message
 from building.site import Site
-from controller.io.points import Point, points_of
-from controller.io.recent import Recent
+from controller.inputs.points import Point, points_of
+from controller.inputs.recent import Recent
 
 CLOCK_SKEW_S = 300
 MAX_READINGS_PER_MINUTE = 600  # for each point

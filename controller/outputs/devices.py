@@ -10,8 +10,8 @@ from building.point_names import INPUT_FIELDS
 from building.site import Site
 from building.site.points import PLACEHOLDER, OutputPoint
 from building.site.schema import OUTPUT_KINDS
-from controller.io.inbox import Inbox
-from controller.io.points import output_scale
+from controller.inputs.inbox import Inbox
+from controller.inputs.points import output_scale
 
 log = logging.getLogger(__name__)
 

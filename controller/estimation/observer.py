@@ -7,14 +7,14 @@ import numpy as np
 
 from building.arrays import Bools, Floats
 from building.clock import DAY_S
-from building.point_names import INPUT_FIELDS, OUTDOOR_TEMPERATURE
+from building.point_names import INPUT_FIELDS, OUTDOOR_TEMPERATURE, sent_name
 from building.site import Site
 from building.site.schema import COOLING, HEATING
 from building.thermal import ThermalModel
-from controller.estimator import Estimator
-from controller.io.inbox import CLOCK_SKEW_S, Accepted, Inbox
-from controller.model_error import ModelError
-from controller.outlook import Weather, WeatherOutlook
+from controller.estimation.estimator import Estimator
+from controller.estimation.model_error import ModelError
+from controller.inputs.inbox import CLOCK_SKEW_S, Accepted, Inbox
+from controller.outlook.weather import Weather, WeatherOutlook
 
 MAX_CATCH_UP_S = DAY_S
 _STALE_READING_K = 0.3  # doubt in a reading that is a step or more old
@@ -33,7 +33,7 @@ class Observer:
         self._sent_is_exact = np.zeros(model.zones, dtype=bool)
         self._planned_for: Weather | None = None
         self._expected_people: Floats = site.usual_max_people / 2
-        self.followed: list[Accepted] = []  # for the caller to store and clear
+        self._followed: list[Accepted] = []
         self.last_inputs = np.zeros(self._limits.shape)
 
     def alive(self, now_s: float) -> Bools:
@@ -63,6 +63,11 @@ class Observer:
             self.model_error.add(measured_c - predicted_c)
             self._sent, self._planned_for = np.full(self._limits.shape, np.nan), None
 
+    def take_followed(self) -> list[Accepted]:
+        """The inputs taken as obeyed since the last call, for want of a read-back."""
+        followed, self._followed = self._followed, []
+        return followed
+
     def _mean_outdoor_c(self, now_s: float) -> float:
         day_c = self._inbox.recent[OUTDOOR_TEMPERATURE].mean(now_s - DAY_S, DAY_S)
         ahead = self._outlook.ahead(now_s, self._site.planning.horizon_steps)
@@ -82,15 +87,9 @@ class Observer:
 
         # Where nothing reads the plant back, what it was told is the only record for a later fit.
         told = np.isnan(read) & ~assumed & (self._limits > 0)
-        self.followed += [
-            (
-                f"{zone_ids[zone]}/sent_{INPUT_FIELDS[kind]}",
-                start_s,
-                inputs[zone, kind],
-                site.step_s,
-            )
-            for zone, kind in np.argwhere(told)
-        ]
+        for zone, kind in np.argwhere(told):
+            name = sent_name(zone_ids[zone], INPUT_FIELDS[kind])
+            self._followed.append((name, start_s, inputs[zone, kind], site.step_s))
 
         people = np.array([self._mean(zone, "occupancy", start_s) for zone in zone_ids])
         half_prior = site.usual_max_people / 2

@@ -1,17 +1,26 @@
 """Gathers what a plan starts from: the estimate, the outlooks, and the band as it now stands."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from building.clock import DAY_S
 from building.site import Site
-from controller.io.operator import Operator
-from controller.observer import Observer
-from controller.outlook import Weather, WeatherOutlook
+from controller.estimation.observer import Observer
+from controller.inputs.operator import Operator
+from controller.outlook.prices import PriceOutlook, Prices
+from controller.outlook.weather import Weather, WeatherOutlook
 from controller.planning.long_view import long_view_of, long_view_steps
 from controller.planning.prediction import Situation
-from controller.prices import PriceOutlook, Prices
 
 _MAX_MARGIN_SHARE = 0.25  # of the band's width, on each side
+
+
+@dataclass(frozen=True)
+class Assessment:
+    situation: Situation
+    weather: Weather
+    prices: Prices
 
 
 def assess(
@@ -21,7 +30,7 @@ def assess(
     outlook: WeatherOutlook,
     price_outlook: PriceOutlook,
     operator: Operator,
-) -> tuple[Situation, Weather, Prices]:
+) -> Assessment:
     steps, step_s, day = site.planning.horizon_steps, site.step_s, DAY_S // site.step_s
     weather = outlook.ahead(start_s, -(-steps // day) * day)
     prices = price_outlook.ahead(start_s, long_view_steps(site))
@@ -51,4 +60,4 @@ def assess(
         peak_charge_share=price_outlook.peak_charge_share(start_s),
         long_view=view,
     )
-    return situation, weather, prices
+    return Assessment(situation, weather, prices)

@@ -1,6 +1,7 @@
 """The weather over the horizon, and over steps gone by, from whatever is known."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from building.network import Facade
 from building.point_names import IRRADIANCE, OUTDOOR_TEMPERATURE
 from building.site import Site
 from building.sun import Sky, clear_sky_ghi_w_m2, facade_irradiance_w_m2, split_ghi
-from controller.io.inbox import Inbox
+from controller.inputs.inbox import Inbox
 
 ASSUMED_CLEARNESS = 0.6
 MAX_FORECAST_GAP_S = 6 * HOUR_S
@@ -64,6 +65,12 @@ class WeatherOutlook:
                 dni, dhi = split_ghi(self._site.location, sky.times_s, ghi)
             sky = Sky(sky.times_s, outdoor_c, ghi, dni, dhi)
         return Weather(outdoor_c, self._on_facades(sky), "readings")
+
+    def dump(self) -> dict[str, Any] | None:
+        return asdict(self.forecast) if self.forecast else None
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        self.forecast = Sky(**saved)
 
     def _fixed(self, steps: int) -> Weather:
         fixed = self._site.fixed_weather

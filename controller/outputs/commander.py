@@ -11,10 +11,11 @@ from building.bus.topics import Message, Topics
 from building.clock import at, rfc3339
 from building.site import Site
 from building.site.schema import COOLING, HEATING
-from controller.course import Course, temperature_setpoints_c
-from controller.io.devices import Device
-from controller.io.inbox import Inbox
-from controller.io.operator import Operator
+from controller.deciding.course import Course
+from controller.inputs.inbox import Inbox
+from controller.inputs.operator import Operator
+from controller.outputs.devices import Device
+from controller.outputs.thermostats import temperature_setpoints_c
 from controller.planning.prediction import Situation
 
 VALID_STEPS = 2  # so that one lost message does not hand the zone back
@@ -93,6 +94,11 @@ class Commander:
             else:
                 sent[device.zone, device.kind] = device.sent_value
         return [message for message in messages if message]
+
+    def overridden_until_s(self, zone: str) -> float:
+        """By an operator's command or by hand at a device; 0 if it never was."""
+        by_hand = [device.manual_until_s for device in self.devices if device.output.zone == zone]
+        return max([self._operator.override_until_s(zone) or 0.0, *by_hand])
 
     def release(self, now_s: float) -> list[Message]:
         return [m for device in self.devices if (m := device.release(rfc3339(now_s)))]

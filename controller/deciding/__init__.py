@@ -1,0 +1,1 @@
+"""One cycle's decision: a plan or a fallback, and how far it can be trusted."""

@@ -1,0 +1,122 @@
+"""Chooses what to follow: a new plan, the rest of the last one, or plain comfort control."""
+
+import logging
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from building.arrays import Bools
+from building.bus.messages import Mode
+from building.certificate import Certificate
+from controller.deciding.audit import Audit
+from controller.deciding.course import Course, comfort_course, without_dead_zones
+from controller.deciding.situation import Assessment
+from controller.history.drawing import Draw
+from controller.inputs.operator import Operator
+from controller.planning.planner import Planner
+from controller.planning.prediction import Situation
+from controller.planning.qp import SolveError
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Decision:
+    boundary_s: float
+    mode: Mode
+    course: Course
+    certificate: Certificate
+    support: tuple[int, ...]
+    assessment: Assessment
+    draw: Draw
+
+
+class Decider:
+    def __init__(self, planner: Planner, audit: Audit, operator: Operator) -> None:
+        self._site, self._planner = planner.site, planner
+        self._audit, self._operator = audit, operator
+        self.decision: Decision | None = None
+        self._last_good: tuple[float, Course] | None = None
+
+    @property
+    def last_good_s(self) -> float | None:
+        return self._last_good[0] if self._last_good else None
+
+    def decide(
+        self, boundary_s: float, assessment: Assessment, draw: Draw, alive: Bools
+    ) -> Decision:
+        """Never raises: whatever goes wrong, the building still needs setpoints."""
+        before = self.decision
+        if before and boundary_s == before.boundary_s + self._site.step_s:
+            self._planner.warm.advance(self._planner.predictor)
+        try:
+            self.decision = self._planned(boundary_s, assessment, draw, alive)
+        except Exception as error:
+            if before is None or before.mode != "fallback":
+                log.error("no plan: %s", error, exc_info=not isinstance(error, SolveError))
+            course, source = self._fallback(boundary_s, assessment.situation, draw)
+            nothing = Certificate("none", 0, 0, 1.0, 0.0, False, f"{error}; following {source}")
+            self.decision = Decision(boundary_s, "fallback", course, nothing, (), assessment, draw)
+        return self.decision
+
+    def _planned(
+        self, boundary_s: float, assessment: Assessment, draw: Draw, alive: Bools
+    ) -> Decision:
+        if not alive.any():
+            raise SolveError("no zone has a fresh temperature")
+        plan = self._planner.plan(assessment.situation, draw.scenarios)
+        course = Course.of(plan)
+        self._last_good = boundary_s, course
+        if plan.certificate.certified:
+            self._audit.enter(boundary_s, plan, draw.uncounted)
+        if not alive.all():
+            comfort = self._comfort_course(assessment.situation, draw)
+            course = without_dead_zones(course, comfort, self._planner.predictor, alive)
+        mode: Mode = "relaxed" if plan.relaxed else "optimal"
+        certificate = self._qualified(plan.certificate, draw, alive)
+        support = plan.support_scenarios
+        return Decision(boundary_s, mode, course, certificate, support, assessment, draw)
+
+    def _fallback(self, boundary_s: float, situation: Situation, draw: Draw) -> tuple[Course, str]:
+        if self._last_good:
+            made_s, course = self._last_good
+            if rest := course.after(round((boundary_s - made_s) / self._site.step_s)):
+                return rest, "the last good plan"
+        return self._comfort_course(situation, draw), "comfort setpoints"
+
+    def _comfort_course(self, situation: Situation, draw: Draw) -> Course:
+        gains_w_m2 = draw.expected_people[0] * self._site.gain_per_person_w_m2
+        return comfort_course(self._planner.predictor, situation, gains_w_m2)
+
+    def _qualified(self, certificate: Certificate, draw: Draw, alive: Bools) -> Certificate:
+        """Withdraw `certified` where something the theorem assumes is known to be untrue."""
+        ids = np.array(self._site.zone_ids)
+        has_sensor = np.array([zone.occupancy_sensor != "none" for zone in self._site.zones])
+        doubts = [
+            f"{what} {', '.join(ids[zones])}"
+            for what, zones in (
+                ("no fresh temperature in", ~alive),
+                ("inputs overridden in", ~np.isnan(self._operator.fixed_inputs()).all(axis=1)),
+                ("only the prior stands for occupancy in", draw.uncounted & has_sensor),
+            )
+            if zones.any()
+        ]
+        if self._audit.tally.alarm:
+            doubts.append("the audit finds that recent days break the promise")
+        notes = ["the history is simulated"] if draw.simulated else []
+        if not has_sensor.all():
+            notes.append(f"assumes at most usual_max_people in {', '.join(ids[~has_sensor])}")
+        reason = "; ".join([*doubts, certificate.reason, *notes])
+        return replace(certificate, certified=certificate.certified and not doubts, reason=reason)
+
+    def dump(self) -> list[Any] | None:
+        if self._last_good is None:
+            return None
+        made_s, course = self._last_good
+        return [self._site.zone_ids, made_s, asdict(course)]
+
+    def restore(self, saved: list[Any]) -> None:
+        zone_ids, made_s, course = saved
+        if tuple(zone_ids) == self._site.zone_ids:
+            self._last_good = made_s, Course(**course)

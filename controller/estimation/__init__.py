@@ -1,0 +1,1 @@
+"""What the building's hidden state is, and how wrong the model has been."""

@@ -1,0 +1,44 @@
+"""Writes the controller's health as the `status` message."""
+
+from building.bus.reports import Status, ZoneStatus
+from building.clock import at
+from controller.core import Controller
+from controller.health.alarms import alarms_for, store_alarm
+
+
+def status_of(controller: Controller, now_s: float | None) -> Status:
+    """Before a bus clock's first tick there is no time, and so no word on the points."""
+    decision, last_good_s = controller.decider.decision, controller.decider.last_good_s
+    status = Status(
+        state="online",
+        store=controller.journal.store.id,
+        time=at(now_s) if now_s else None,
+        last_good_cycle=at(last_good_s) if last_good_s else None,
+        mode=decision.mode if decision else None,
+        enabled=controller.operator.site_enabled,
+        shadow=controller.commander.shadow,
+        rejected_messages=controller.rejections.total,
+        rejected=dict(controller.rejections.by_kind),
+        audit=controller.audit.report(),
+        zones=_zones(controller, now_s or 0.0),
+        points=controller.inbox.status(now_s) if now_s else {},
+    )
+    alarms = list(alarms_for(controller.site, status, decision))
+    if controller.journal.fault:
+        alarms.append(store_alarm(controller.journal.fault))
+    return status.model_copy(update={"alarms": alarms})
+
+
+def _zones(controller: Controller, now_s: float) -> dict[str, ZoneStatus]:
+    modes = controller.commands.modes if controller.commands else {}
+    enabled, errors_k = controller.operator.enabled, controller.observer.model_error.rms_k()
+    found = {}
+    for index, zone in enumerate(controller.site.zone_ids):
+        until_s, error_k = controller.commander.overridden_until_s(zone), errors_k[index]
+        found[zone] = ZoneStatus(
+            mode=modes.get(zone),
+            enabled=bool(enabled[index]),
+            override_until=at(until_s) if until_s > now_s else None,
+            prediction_error_k=error_k and round(error_k, 3),
+        )
+    return found

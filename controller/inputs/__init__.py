@@ -1,0 +1,1 @@
+"""What comes in: readings, checked and kept, and operators' commands."""

@@ -1,1 +1,0 @@
-"""The controller's edges: readings and commands coming in, setpoints going out."""

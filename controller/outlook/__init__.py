@@ -1,0 +1,1 @@
+"""The weather and the prices over the horizon, from forecasts or in their absence."""

@@ -1,0 +1,1 @@
+"""What goes out: setpoints, device writes, the schedule and discovery."""
