@@ -3,8 +3,8 @@
 import numpy as np
 
 from building.arrays import Floats
+from building.input_kinds import COOLING, HEATING, INPUT_KINDS
 from building.site import Site
-from building.site.schema import COOLING, HEATING, INPUT_KINDS
 
 
 def bought_kw_per_input(site: Site, outdoor_c: Floats) -> Floats:

@@ -1,11 +1,10 @@
 """The names of a site's points, as topics, fault files and the store spell them."""
 
+from building.input_kinds import OUTPUT_KINDS
 from building.site import Site
-from building.site.schema import OUTPUT_KINDS
 
 OUTDOOR_TEMPERATURE = "outdoor/temperature"
 IRRADIANCE = "outdoor/irradiance"
-INPUT_FIELDS = ("blind_closed", "heating_w_m2", "cooling_w_m2")  # in the order of the kinds
 
 
 def sensor_names(site: Site) -> list[str]:

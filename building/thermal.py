@@ -4,9 +4,9 @@ import numpy as np
 from scipy.linalg import expm
 
 from building.arrays import Floats
+from building.input_kinds import BLIND, COOLING, HEATING
 from building.network import build_network
 from building.site import Site
-from building.site.schema import BLIND, COOLING, HEATING
 
 
 def discretise(

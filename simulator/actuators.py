@@ -4,8 +4,8 @@ import numpy as np
 
 from building.arrays import Floats
 from building.bus.messages import Setpoint
+from building.input_kinds import BLIND, COOLING, HEATING
 from building.site import Site
-from building.site.schema import BLIND, COOLING, HEATING
 from simulator.surroundings import Conditions
 from simulator.thermostat import Thermostat
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from building.arrays import Floats
+from building.input_kinds import BLIND, COOLING, HEATING
 from building.site import Site
-from building.site.schema import BLIND, COOLING, HEATING
 from building.thermal import ThermalModel
 from simulator.surroundings import Conditions
 

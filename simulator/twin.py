@@ -1,69 +1,25 @@
 """The twin's core: messages in, messages out, and time passed in."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 import simpy
 
 from building.arrays import Floats
-from building.bus.messages import Clock, Readback, Reading, Setpoint
+from building.bus.messages import Clock, Readback, Setpoint
 from building.bus.payloads import decode_payload, validate
 from building.bus.topics import Message, Topics
-from building.clock import DAY_S, HOUR_S, at
-from building.point_names import sensor_names
-from building.site import Site
-from building.weather import WeatherYear
+from building.clock import at
 from simulator import forecaster
 from simulator.actuators import Actuators
-from simulator.faults import Fault, Injector, as_built
-from simulator.occupants import Household, Occupants, PoissonCrowd, Process
-from simulator.plant import Plant, RcPlant
-from simulator.replay import Recording, Replay
+from simulator.injector import Injector
+from simulator.occupants import Process
+from simulator.plant import Plant
 from simulator.rig import Rig
+from simulator.sensors import Sensors
 from simulator.surroundings import Surroundings
 from simulator.trace import Trace
-
-_OUTDOOR_NOISE_K = 0.1
-_IRRADIANCE_NOISE = 0.02
-
-
-@dataclass(frozen=True)
-class World:
-    """Everything that decides a run. The same world gives the same run."""
-
-    site: Site
-    weather: WeatherYear
-    start_s: float  # on a step boundary
-    seed: int = 0
-    recording: Recording | None = None
-    faults: tuple[Fault, ...] = ()
-
-    @property
-    def warmup_start_s(self) -> float:
-        return self.start_s - self.site.twin.warmup_days * DAY_S
-
-    def occupants(self) -> Occupants:
-        if self.recording:
-            return Replay(self.site, self.recording)
-        kind = PoissonCrowd if self.site.twin.occupancy == "poisson" else Household
-        return kind(self.site, self.seed)
-
-
-def make_plant(world: World, kind: str = "rc", duration_s: float = 0.0) -> Plant:
-    """`rc` or `energyplus`, which must know how long the run is."""
-    built, surroundings = (
-        as_built(world.site, world.faults),
-        Surroundings(world.site, world.weather),
-    )
-    if kind == "energyplus":
-        from simulator.energyplus.plant import EnergyPlusPlant
-
-        return EnergyPlusPlant(
-            built, surroundings, world.warmup_start_s, world.start_s + duration_s
-        )
-    day_before_s = world.warmup_start_s - np.arange(0.0, DAY_S, HOUR_S)
-    return RcPlant(built, float(surroundings.sky(day_before_s).outdoor_c.mean()))
+from simulator.world import World, make_plant
 
 
 class Twin:
@@ -84,8 +40,9 @@ class Twin:
         self.now_s = world.start_s
         self.on_step = on_step
         self._surroundings = Surroundings(self.site, world.weather)
-        self._noise = np.random.default_rng([world.seed, 1])
-        self._faults = Injector(self.site, world.faults, world.start_s, self._noise.spawn(1)[0])
+        noise = np.random.default_rng([world.seed, 1])
+        self._faults = Injector(self.site, world.faults, world.start_s, noise.spawn(1)[0])
+        self._sensors = Sensors(self.site, noise, self._faults, external)
         self._zone_of = {self.topics.setpoint(z): i for i, z in enumerate(self.site.zone_ids)}
         self._gain_per_person_w_m2 = self.site.gain_per_person_w_m2
         self._inputs = np.zeros_like(self.site.input_limits)
@@ -182,42 +139,16 @@ class Twin:
                 self._outbox.append(Message.of(self.topics.readback(zone), done))
             self._since_sample.clear()
 
-        for name, true_value in zip(sensor_names(self.site), self._measure(now_s), strict=True):
-            value = self._faults.reading(now_s, name, true_value)
-            if value is not None and not np.isnan(value) and name not in self.rig.external:
-                reading = Reading(value=round(value, 3), time=at(now_s))
-                message = Message.of(self.topics.sensor(*name.split("/")), reading)
-                self._faults.send(now_s, name, message)
-        self._outbox += self._faults.arrivals(now_s)
-
-    def _measure(self, now_s: float) -> list[float]:
-        """In the order of `sensor_names`; NaN where there is no sensor."""
-        noise = self._noise.standard_normal(len(self.site.zones) + 2)
-        air_c = self.plant.air_c + self.site.twin.temperature_noise_k * noise[2:]
-        values = []
-        for zone, temperature_c, count in zip(
-            self.site.zones, air_c, self._people(now_s), strict=True
-        ):
-            seen = {"count": count, "presence": float(count > 0), "none": np.nan}
-            values += [
-                temperature_c,
-                seen[zone.occupancy_sensor] if self._occupants.counted else np.nan,
-            ]
+        people = self._people(now_s) if self._occupants.counted else None
         conditions = self._surroundings.during(now_s)
-        values.append(conditions.outdoor_c + _OUTDOOR_NOISE_K * noise[0])
-        values.append(conditions.ghi_w_m2 * (1 + _IRRADIANCE_NOISE * noise[1]))
-        return [float(value) for value in values]
+        self._outbox += self._sensors.sample(now_s, self.plant.air_c, people, conditions)
 
     def _tick(self, now_s: float) -> None:
         if self._since_step:
             last = self._surroundings.during(now_s - self.site.twin.plant_step_s)
             site_wide = map(np.array, (now_s, last.outdoor_c, self.plant.stored_heat_j))
-            by_zone = (
-                self.plant.air_c,
-                last.lower_c,
-                last.upper_c,
-                *np.mean(self._since_step, axis=0),
-            )
+            at_end = self.plant.air_c, last.lower_c, last.upper_c
+            by_zone = [*at_end, *np.mean(self._since_step, axis=0)]
             self.on_step(Trace(*site_wide, *by_zone))
             self._since_step.clear()
         self._outbox.append(Message.of(self.topics.clock, Clock(time=at(now_s))))

@@ -102,11 +102,8 @@ def _per_step(site: Site, name: str, values: ArrayLike) -> Floats:
 
 
 def _gains(site: Site, scenarios: ArrayLike) -> Floats:
-    gains, steps, zones = (
-        _numbers("scenarios", scenarios),
-        site.planning.horizon_steps,
-        len(site.zones),
-    )
+    gains = _numbers("scenarios", scenarios)
+    steps, zones = site.planning.horizon_steps, len(site.zones)
     if gains.shape[1:] not in ((steps,), (steps, zones)):
         raise InputError(
             f"scenarios: the shape must be (n, {steps}) or (n, {steps}, {zones}), not {gains.shape}"

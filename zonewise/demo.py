@@ -20,7 +20,7 @@ from building.site import write_site
 from controller.exclusive import locked
 from controller.history.store import Store
 from simulator.trace import Trace, read_trace
-from simulator.twin import World
+from simulator.world import World
 from zonewise.lifetime import Children, free_port
 from zonewise.loop import seed_history
 

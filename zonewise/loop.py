@@ -7,7 +7,8 @@ from controller.core import Controller
 from controller.history.store import Origin, Store
 from controller.history.transfer import seed_counts
 from simulator.occupants import record
-from simulator.twin import Twin, World
+from simulator.twin import Twin
+from simulator.world import World
 
 
 def seed_history(store: Store, world: World, days: int) -> None:

@@ -13,7 +13,7 @@ from building.site import Site
 from building.weather import read_weather
 from simulator.faults import read_faults
 from simulator.replay import align, scale_to_site
-from simulator.twin import World
+from simulator.world import World
 from zonewise.situations import DEFAULT_START
 
 log = logging.getLogger(__name__)

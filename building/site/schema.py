@@ -1,7 +1,5 @@
-"""The site file as a whole, with the checks that span its sections."""
+"""The site file as a whole."""
 
-from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo
@@ -10,20 +8,17 @@ import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from building.arrays import Floats
-from building.clock import DAY_S, wall_clock_s, weekday
-from building.site.base import DAYS, Name, NonNegative, OutdoorCelsius, Section
-from building.site.fabric import BOUNDARIES, Construction, Element, Zone
+from building.clock import wall_clock_s
+from building.input_kinds import BLIND, COOLING, HEATING, INPUT_KINDS
+from building.site.base import Name, NonNegative, OutdoorCelsius, Section
+from building.site.consistency import faults_across_sections
+from building.site.fabric import Construction, Element, Zone
 from building.site.operation import Blinds, Comfort, Estimation, HeatOrCool, History, Planning
 from building.site.points import HomeAssistant, InputPoint, OutputPoint
 from building.site.tariff import Tariff
 from building.site.twin import TwinSettings
 
 MAX_ZONES = 100
-
-# The last axis of every array of inputs, in this order.
-INPUT_KINDS = ("blinds", "heating", "cooling")
-BLIND, HEATING, COOLING = range(3)
-OUTPUT_KINDS = {"blind": BLIND, "heating": HEATING, "cooling": COOLING}
 
 
 def known_timezone(name: str) -> str:
@@ -139,77 +134,6 @@ class Site(Section):
 
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:
-        checks = self._zone_faults, self._element_faults, self._operation_faults, self._point_faults
-        for check in checks:
-            if faults := list(check()):
-                raise ValueError("\n  ".join(faults[:10]))
+        if faults := faults_across_sections(self):
+            raise ValueError("\n  ".join(faults[:10]))
         return self
-
-    def _unknown_zones(self, place: str, names: tuple[str, ...] | None) -> Iterator[str]:
-        for name in names or ():
-            if name not in self.zone_ids:
-                yield f"{place}: no zone has the id {name!r}; the ids are {self.zone_ids}"
-
-    def _zone_faults(self) -> Iterator[str]:
-        for zone, count in Counter(self.zone_ids).items():
-            if count > 1:
-                yield f"zones: the id {zone!r} is used {count} times; give each zone its own"
-        for number, period in enumerate(self.comfort.periods, 1):
-            yield from self._unknown_zones(f"comfort.periods[{number}].zones", period.zones)
-        yield from self._unknown_zones("twin.bedrooms", self.twin.bedrooms)
-
-    def _element_faults(self) -> Iterator[str]:
-        for number, element in enumerate(self.elements, 1):
-            place = f"elements[{number}]"
-            yield from self._unknown_zones(f"{place}.zone", (element.zone,))
-            if element.far_side not in (*BOUNDARIES, *self.zone_ids):
-                yield f"{place}.far_side: {element.far_side!r} is neither a zone nor {BOUNDARIES}"
-            if element.construction not in self.constructions:
-                yield f"{place}.construction: add [constructions.{element.construction}]"
-        enclosed = {side for element in self.elements for side in (element.zone, element.far_side)}
-        for zone in self.zones:
-            if zone.lumped:
-                place, neighbours = (
-                    f"{zone.id}.lumped.to_neighbours_w_k",
-                    zone.lumped.to_neighbours_w_k,
-                )
-                yield from self._unknown_zones(place, tuple(neighbours))
-                for other in (z for z in self.zones if z.id in neighbours):
-                    if other.lumped and zone.id in other.lumped.to_neighbours_w_k:
-                        yield f"{place}: give the link to {other.id} once, in one of two zones"
-            elif zone.id not in enclosed:
-                yield f"zones: {zone.id} has no walls; add [[elements]] or [zones.lumped]"
-
-    def _operation_faults(self) -> Iterator[str]:
-        if not (self.heating or self.cooling):
-            yield "there is nothing to control; add [[heating]] or [[cooling]]"
-        for kind in INPUT_KINDS:
-            served = [z for group in getattr(self, kind) for z in group.zones or self.zone_ids]
-            yield from self._unknown_zones(f"{kind}.zones", tuple(served))
-            for zone, count in Counter(served).items():
-                if count > 1:
-                    yield f"{kind}: {zone} is served {count} times; list it in one group only"
-        week_s = np.arange(0.0, 7 * DAY_S, 60)
-        lower, upper = self.comfort.band_c(week_s, self.zone_ids)
-        for minute, zone in np.argwhere(lower >= upper)[:1]:
-            day = DAYS[int(weekday(week_s)[minute])]
-            yield (
-                f"comfort: min_c {lower[minute, zone]:g} is not below max_c "
-                f"{upper[minute, zone]:g} in {self.zone_ids[zone]} on {day} at "
-                f"{minute // 60 % 24:02}:{minute % 60:02}"
-            )
-
-    def _point_faults(self) -> Iterator[str]:
-        for table in ("inputs", "outputs"):
-            points = getattr(self, table)
-            for number, point in enumerate(points, 1):
-                zones = (point.zone,) if point.zone else ()
-                yield from self._unknown_zones(f"{table}[{number}].zone", zones)
-            for (zone, quantity), count in Counter((p.zone, p.quantity) for p in points).items():
-                if count > 1:
-                    yield f"{table}: {quantity} of {zone or 'the site'} is mapped {count} times"
-        for number, output in enumerate(self.outputs, 1):
-            if output.zone in self.zone_ids and output.quantity in OUTPUT_KINDS:
-                zone_index, kind = self.zone_ids.index(output.zone), OUTPUT_KINDS[output.quantity]
-                if not self.input_limits[zone_index, kind]:
-                    yield f"outputs[{number}]: {output.zone} is in no [[{INPUT_KINDS[kind]}]] group"

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from building.arrays import Bools, Floats
-from building.site.schema import BLIND, COOLING, HEATING
+from building.input_kinds import BLIND, COOLING, HEATING
 from controller.planning.plan import Plan
 from controller.planning.prediction import Predictor, Situation
 

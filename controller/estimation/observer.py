@@ -7,9 +7,9 @@ import numpy as np
 
 from building.arrays import Bools, Floats
 from building.clock import DAY_S
-from building.point_names import INPUT_FIELDS, OUTDOOR_TEMPERATURE, sent_name
+from building.input_kinds import COOLING, HEATING, INPUT_FIELDS
+from building.point_names import OUTDOOR_TEMPERATURE, sent_name
 from building.site import Site
-from building.site.schema import COOLING, HEATING
 from building.thermal import ThermalModel
 from controller.estimation.estimator import Estimator
 from controller.estimation.model_error import ModelError

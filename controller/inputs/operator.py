@@ -8,7 +8,7 @@ from building.arrays import Bools, Floats
 from building.bus.messages import Override
 from building.bus.payloads import PayloadError, decode_payload, validate
 from building.bus.topics import Message, Topics
-from building.point_names import INPUT_FIELDS
+from building.input_kinds import INPUT_FIELDS
 from building.series.values import STATE_WORDS
 from building.site import Site
 

@@ -8,12 +8,12 @@ from typing import Any
 
 from building.bus.payloads import PayloadError, follow, parse_time_s
 from building.bus.topics import Topics
-from building.point_names import INPUT_FIELDS, IRRADIANCE, OUTDOOR_TEMPERATURE
+from building.input_kinds import BLIND, INPUT_FIELDS, OUTPUT_KINDS
+from building.point_names import IRRADIANCE, OUTDOOR_TEMPERATURE
 from building.series.head_counts import MAX_PEOPLE
 from building.series.values import MISSING_WORDS, STATE_WORDS
 from building.site import Site
 from building.site.points import InputPoint, OutputPoint
-from building.site.schema import BLIND, OUTPUT_KINDS
 from building.units import CELSIUS_FROM, Scale
 
 

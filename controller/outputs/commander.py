@@ -9,8 +9,8 @@ from building.arrays import Bools, Floats
 from building.bus.messages import Mode, Setpoint
 from building.bus.topics import Message, Topics
 from building.clock import at, rfc3339
+from building.input_kinds import COOLING, HEATING
 from building.site import Site
-from building.site.schema import COOLING, HEATING
 from controller.deciding.course import Course
 from controller.inputs.inbox import Inbox
 from controller.inputs.operator import Operator

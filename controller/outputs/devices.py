@@ -6,10 +6,9 @@ from typing import Any
 
 from building.bus.messages import Setpoint
 from building.bus.topics import Message
-from building.point_names import INPUT_FIELDS
+from building.input_kinds import INPUT_FIELDS, OUTPUT_KINDS
 from building.site import Site
 from building.site.points import PLACEHOLDER, OutputPoint
-from building.site.schema import OUTPUT_KINDS
 from controller.inputs.inbox import Inbox
 from controller.inputs.points import output_scale
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from building.arrays import Floats
-from building.site.schema import COOLING, HEATING
+from building.input_kinds import COOLING, HEATING
 
 FROST_C, OVERHEAT_C = 5.0, 40.0  # setpoints for a band that is open on one side
 MIN_DEADBAND_K = 0.5

@@ -10,8 +10,8 @@ import numpy as np
 
 from building.arrays import Floats
 from building.clock import HOUR_S
+from building.input_kinds import BLIND, COOLING, HEATING
 from building.site import Site
-from building.site.schema import BLIND, COOLING, HEATING
 from controller.planning.prediction import LongView, Predictor, Situation
 from controller.planning.program import ComfortProgram, WarmStart
 from controller.planning.qp import InfeasibleError

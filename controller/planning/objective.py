@@ -7,7 +7,7 @@ from scipy import sparse
 
 from building.arrays import Floats
 from building.clock import HOUR_S
-from building.site.schema import BLIND
+from building.input_kinds import BLIND
 from controller.planning.prediction import Predictor, Situation
 
 FULL_LOAD_MARKUP = 0.1  # the marginal price at full load is higher by this share of the mean price

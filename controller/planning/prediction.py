@@ -9,8 +9,8 @@ import numpy as np
 
 from building.arrays import Floats
 from building.energy import bought_kw_per_input
+from building.input_kinds import BLIND, COOLING, HEATING, INPUT_KINDS
 from building.site import Site
-from building.site.schema import BLIND, COOLING, HEATING, INPUT_KINDS
 from building.thermal import ThermalModel
 
 

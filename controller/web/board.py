@@ -11,7 +11,7 @@ from building.arrays import Floats
 from building.bus.messages import Payload, Time
 from building.bus.reports import Schedule, Status
 from building.clock import DAY_S, at
-from building.point_names import INPUT_FIELDS
+from building.input_kinds import INPUT_FIELDS
 from controller.core import Controller
 from controller.outputs.commander import VALID_STEPS
 

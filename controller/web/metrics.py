@@ -6,7 +6,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.metrics_core import Metric
 from prometheus_client.registry import Collector
 
-from building.point_names import INPUT_FIELDS
+from building.input_kinds import INPUT_FIELDS
 from controller.web.board import Board
 
 

@@ -14,10 +14,11 @@ import numpy as np
 from building.arrays import Floats
 from building.clock import DAY_S, HOUR_S
 from building.errors import InputError
+from building.input_kinds import BLIND, COOLING, HEATING
 from building.network import AIR_CAPACITY_J_M3K
 from building.site import Site
-from building.site.schema import BLIND, COOLING, HEATING
-from simulator.energyplus.files import epjson, epw
+from simulator.energyplus.model import epjson
+from simulator.energyplus.weather import epw
 from simulator.surroundings import Conditions, Surroundings
 
 _CONDUCTION = "Surface {} Face Conduction Heat Transfer Rate"

@@ -21,7 +21,8 @@ from controller.planning.qp import SolveError
 from simulator.faults import Fault
 from simulator.replay import Recording
 from simulator.trace import Trace
-from simulator.twin import Twin, World
+from simulator.twin import Twin
+from simulator.world import World
 from tests.support import JANUARY_S, JULY_S, ZONES, Bench, home, real_data
 from zonewise.loop import run_loop, seed_history
 

@@ -11,7 +11,8 @@ from building.weather import read_weather
 from simulator.faults import Fault
 from simulator.occupants import record
 from simulator.trace import Trace
-from simulator.twin import Twin, World, make_plant
+from simulator.twin import Twin
+from simulator.world import World, make_plant
 from tests.support import JANUARY_S, JULY_S, home
 
 WEATHER = read_weather()

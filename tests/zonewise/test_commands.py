@@ -11,7 +11,8 @@ from building.clock import rfc3339
 from building.weather import read_weather
 from controller.core import Controller
 from controller.history.store import Store
-from simulator.twin import Twin, World
+from simulator.twin import Twin
+from simulator.world import World
 from tests.support import JANUARY_S, ROOT, Bench, cli, home, real_data
 from zonewise.cli import app
 from zonewise.loop import run_loop

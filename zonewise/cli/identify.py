@@ -53,7 +53,7 @@ def identify(
     """Fit a lumped model to logs, and write a site file that runs as it is."""
     from building.site import load_site, write_site
     from zonewise.identify import fitting
-    from zonewise.identify.logs import Columns, from_files
+    from zonewise.identify.files import Columns, from_files
     from zonewise.identify.result import conclude
     from zonewise.plots.identify import plot_fit
 
@@ -63,8 +63,17 @@ def identify(
     if len(files) == 1 and files[0].is_dir():
         logs, known = _from_state(files[0], known)
     else:
-        given = indoor, outdoor and [outdoor], power, cooling, solar and [solar], people, blind
-        columns = Columns(*(names or () for names in given), capacity_w or (), fahrenheit)  # type: ignore[arg-type,call-arg]
+        columns = Columns(
+            indoor=indoor or (),
+            outdoor=[outdoor] if outdoor else (),
+            power=power or (),
+            cooling=cooling or (),
+            solar=[solar] if solar else (),
+            people=people or (),
+            blind=blind or (),
+            capacity_w=capacity_w or (),
+            fahrenheit=fahrenheit,
+        )
         options = series.options(known.location.timezone if known else "UTC")
         logs = from_files(files, columns, options, known.zone_ids if known else ())
     areas_m2 = floor_area_m2 or []
@@ -80,10 +89,8 @@ def identify(
 
     out.parent.mkdir(parents=True, exist_ok=True)
     write_site(result.site, out, _HEADING)
-    report_file, plot = (
-        out.with_name(f"{out.stem}-report.json"),
-        out.with_name(f"{out.stem}-fit.png"),
-    )
+    report_file = out.with_name(f"{out.stem}-report.json")
+    plot = out.with_name(f"{out.stem}-fit.png")
     report = result.summary() | {"site": str(out), "plot": str(plot_fit(result, plot))}
     report_file.write_text(json.dumps(report, indent=2), encoding="utf-8")
     print_json(report) if as_json else _print_report(report, report_file)

@@ -60,3 +60,12 @@ def start_logging(*, as_json: bool = False, level: int = logging.INFO) -> None:
     plain = logging.Formatter("%(asctime)s %(levelname)s %(message)s")
     handler.setFormatter(_JsonFormatter() if as_json else plain)
     logging.basicConfig(level=level, handlers=[handler], force=True)
+
+
+def print_rows(first: str, rows: dict[str, dict[str, Any]], formats: dict[str, str]) -> None:
+    def shown(row: dict[str, Any]) -> list[str | None]:
+        return [
+            None if row[key] is None else format(row[key], spec) for key, spec in formats.items()
+        ]
+
+    print_table([first, *formats], ([name, *shown(row)] for name, row in rows.items()))

@@ -1,4 +1,4 @@
-"""Turns fitted zones into a site, and tests that very site on the data it has not seen."""
+"""Tests the fitted site, just as it will be written, on the data it has not seen."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -12,14 +12,14 @@ from building.site import Site
 from building.site.file import validated
 from building.sun import facade_irradiance_w_m2
 from building.thermal import ThermalModel
-from zonewise.identify.fitting import FACADE, NEIGHBOUR, Split, UndeterminedError, sky_of
+from zonewise.identify.fitting import Split, UndeterminedError, sky_of
 from zonewise.identify.forecasting import Forecaster
 from zonewise.identify.logs import Logs
+from zonewise.identify.site_content import site_content
 from zonewise.identify.zone_fit import HORIZON_S, SETTLE_S, ZoneFit, derived
 
 _GOOD_ENOUGH_K = 0.3  # a room held this steady makes persistence hard to beat
 _SHORT_LEAD_ALLOWANCE = 2.0
-_ASSUMED_LOSS_W_M2K = 1.5
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ def conclude(
     logs: Logs, parts: Split, fits: dict[str, ZoneFit], base: dict[str, Any], areas_m2: list[float]
 ) -> Identified:
     """`base` is the site's content so far; its zones and actuators are kept if it has any."""
-    site = validated(Site, _content(logs, fits, base, areas_m2), "the fitted site")
+    site = validated(Site, site_content(logs, fits, base, areas_m2), "the fitted site")
     forecaster, model = _forecaster(site, logs), ThermalModel(site, logs.step_s)
     start_k = float(np.mean([fit.values.get("start_k", 0.0) for fit in fits.values()]))
     states_c = forecaster.states_c(parts.segments, SETTLE_S // logs.step_s, start_k)
@@ -97,57 +97,6 @@ def conclude(
                 "log whatever else heats or cools the rooms (sun, people, air), and more days",
             )
     return result
-
-
-def _content(
-    logs: Logs, fits: dict[str, ZoneFit], base: dict[str, Any], areas_m2: list[float]
-) -> dict[str, Any]:
-    content = {
-        key: value for key, value in base.items() if key not in ("elements", "constructions")
-    }
-    zones = [dict(zone) for zone in base.get("zones", [{"id": zone} for zone in logs.zone_ids])]
-    for index, (zone, fit) in enumerate(zip(zones, fits.values(), strict=True)):
-        values = {name: float(f"{value:.5g}") for name, value in fit.values.items()}
-        values.pop("start_k", None)
-        for replaced in ("air_changes_per_hour", "furniture_j_k"):
-            zone.pop(replaced, None)
-        if "heat_per_person_w" in values:
-            zone["heat_per_person_w"] = values.pop("heat_per_person_w")
-            zone.setdefault("usual_max_people", np.ceil(np.nanmax(logs.people[:, index])))
-        if areas_m2:
-            zone["floor_area_m2"] = areas_m2[index]
-        elif "floor_area_m2" not in zone:
-            zone["floor_area_m2"] = max(
-                1, round(derived(values)["heat_loss_w_k"] / _ASSUMED_LOSS_W_M2K)
-            )
-            logs.notes.append(
-                f"assumed {zone['floor_area_m2']} m² for {zone['id']}; see --floor-area-m2"
-            )
-        zone["lumped"] = _lumped(values, logs.zone_ids[index + 1 :])
-    content["zones"] = zones
-    if "zones" not in base:
-        content |= _actuators(logs, zones)
-    return content
-
-
-def _lumped(values: dict[str, float], later_zones: tuple[str, ...]) -> dict[str, Any]:
-    lumped: dict[str, Any] = {name: value for name, value in values.items() if "." not in name}
-    lumped[NEIGHBOUR[:-1]] = {zone: values[NEIGHBOUR + zone] for zone in later_zones}
-    facades = (name for name in values if name.startswith(FACADE))
-    return lumped | {FACADE[:-1]: {name.removeprefix(FACADE): values[name] for name in facades}}
-
-
-def _actuators(logs: Logs, zones: list[dict[str, Any]]) -> dict[str, Any]:
-    """Each is given the most that it was seen to do."""
-    found: dict[str, Any] = {"blinds": [], "heating": [], "cooling": []}
-    for index, zone in enumerate(zones):
-        for kind, power_w in (("heating", logs.heating_w), ("cooling", logs.cooling_w)):
-            if (most_w := np.nanmax(power_w[:, index])) > 0:
-                limit = float(f"{most_w / zone['floor_area_m2']:.4g}")
-                found[kind].append({"zones": [zone["id"]], "max_w_m2": limit})
-        if (most := np.nanmax(logs.blind_closed[:, index])) > 0:
-            found["blinds"].append({"zones": [zone["id"]], "max_closed": min(float(most), 1.0)})
-    return found
 
 
 def _forecaster(site: Site, logs: Logs) -> Forecaster:

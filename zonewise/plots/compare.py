@@ -50,10 +50,8 @@ def _scores(comparison: Comparison, title: str, path: Path) -> Path:
 
 def _last_days(comparison: Comparison, title: str, path: Path) -> Path:
     accounts, site = comparison.accounts, comparison.accounts.site
-    shown, zone = (
-        slice(-min(_DAYS_SHOWN * DAY_S // site.step_s, len(accounts.prices)), None),
-        int(site.floor_areas_m2.argmax()),
-    )
+    shown = slice(-min(_DAYS_SHOWN * DAY_S // site.step_s, len(accounts.prices)), None)
+    zone = int(site.floor_areas_m2.argmax())
     figure, (air, power, price) = panels(3, 1, (11, 7.5), sharex=True, height_ratios=[3, 3, 1])
     first = comparison.runs["thermostat"].trace
     times = local_times(first.end_s[shown], site, price)

@@ -21,7 +21,8 @@ from controller.history.store import Store
 from controller.planning.scenarios import Scenarios
 from simulator.occupants import record
 from simulator.trace import Trace
-from simulator.twin import Twin, World, make_plant
+from simulator.twin import Twin
+from simulator.world import World, make_plant
 from zonewise.loop import run_loop, seed_history
 from zonewise.studies.kpis import Accounts
 from zonewise.studies.lower_bound import lower_bound
@@ -92,9 +93,8 @@ class _Clairvoyant(_Timed):
 def true_people(world: World, steps: int) -> Floats:
     """Mean head counts [step, zone] as the plant feels them, through gaps in the counting too."""
     warmup = round((world.start_s - world.warmup_start_s) / world.site.step_s)
-    return record(world.occupants(), world.warmup_start_s, warmup + steps, through_gaps=True)[
-        warmup:
-    ]
+    people = record(world.occupants(), world.warmup_start_s, warmup + steps, through_gaps=True)
+    return people[warmup:]
 
 
 def run_one(setup: Setup, name: str, count_step: Callable[[], None] = lambda: None) -> Run:

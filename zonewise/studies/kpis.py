@@ -8,8 +8,8 @@ import numpy as np
 from building.arrays import Floats
 from building.clock import DAY_S, HOUR_S, wall_clock_s
 from building.energy import bought_kw_per_input
+from building.input_kinds import COOLING, HEATING
 from building.site import Site
-from building.site.schema import COOLING, HEATING
 from simulator.trace import Trace
 
 JOULES_PER_KWH = 3.6e6

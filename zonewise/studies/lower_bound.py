@@ -10,12 +10,13 @@ from scipy.optimize import linprog
 
 from building.arrays import Floats
 from building.clock import HOUR_S
-from building.site.schema import BLIND, COOLING, HEATING
+from building.input_kinds import BLIND, COOLING, HEATING
 from building.thermal import ThermalModel
 from simulator.faults import as_built
 from simulator.plant import RcPlant
 from simulator.surroundings import Surroundings
-from simulator.twin import Twin, World
+from simulator.twin import Twin
+from simulator.world import World
 from zonewise.studies.kpis import Accounts
 
 _TRUNCATION = 1e-4  # Hankel singular values below this share of the largest are dropped

@@ -2,15 +2,11 @@
 
 import time
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 
 from building.arrays import Floats
-from building.errors import InputError
-from building.series.cells import read_sheets
-from building.series.values import parse_values
 from building.site import Site, load_site
 from building.site.file import validated
 from controller.planning.plan import Plan, breaches
@@ -96,41 +92,13 @@ def draw_gains(rng: np.random.Generator, count: int, occupancy: str = "authors")
         staying = np.minimum(rng.poisson(PAPER_MEAN_PEOPLE, (count, 1)), 5)
         passing = np.minimum(rng.poisson(0.3, (count, STEPS)), 2)
         low, high = _GAIN_PER_PERSON_W_M2
-        return _in_every_zone(rng.uniform(low, high, (count, STEPS)) * (staying + passing))
+        return in_every_zone(rng.uniform(low, high, (count, STEPS)) * (staying + passing))
     people = rng.poisson(PAPER_MEAN_PEOPLE, (count, STEPS if occupancy == "poisson" else 1))
-    return _in_every_zone(_GAIN_PER_PERSON_W_M2.mean() * np.broadcast_to(people, (count, STEPS)))
+    return in_every_zone(_GAIN_PER_PERSON_W_M2.mean() * np.broadcast_to(people, (count, STEPS)))
 
 
-def _in_every_zone(gains_w_m2: Floats) -> Floats:
+def in_every_zone(gains_w_m2: Floats) -> Floats:
     return np.repeat(gains_w_m2[:, :, None], 3, axis=2)
-
-
-def read_scenarios(path: Path) -> Floats:
-    sheet = read_sheets(path)[0]
-    rows = [
-        (line, cells[0].split() if len(cells) == 1 else cells)
-        for line, cells in sheet.rows
-        if not cells[0].lower().startswith(("# ", "sep="))
-    ]
-    if not rows:
-        raise InputError(f"{path}: is empty; give one scenario a row, {STEPS} gains in W/m²")
-    for line, cells in rows:
-        if len(cells) != STEPS:
-            raise InputError(
-                f"{path}: line {line}: has {len(cells)} cells, not {STEPS} gains in W/m²"
-            )
-
-    def place(index: int) -> str:
-        return f"{path}: line {rows[index // STEPS][0]}, column {index % STEPS + 1}"
-
-    flat = [cell for _, cells in rows for cell in cells]
-    gains = parse_values(flat, sheet.separator, None, place).numbers
-    for index in np.flatnonzero(~((gains >= 0) & (gains <= 1e5)))[:1]:
-        raise InputError(
-            f"{place(index)}: {flat[index]!r} is not a gain from 0 to 100000 W/m²; "
-            "the file takes no header"
-        )
-    return _in_every_zone(gains.reshape(-1, STEPS))
 
 
 def situation_of(planner: Planner) -> Situation:

@@ -1,0 +1,77 @@
+"""Applies a script of faults to readings, messages and actuators as the run goes."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from building.arrays import Floats
+from building.bus.topics import Message
+from building.clock import HOUR_S
+from building.point_names import actuator_names
+from building.site import Site
+from simulator.faults import ACTUATOR_FAULTS, Fault
+
+
+@dataclass
+class Injector:
+    """Applies the faults that are active at a time. A fault without a target strikes all."""
+
+    site: Site
+    faults: tuple[Fault, ...]
+    start_s: float
+    rng: np.random.Generator
+    _frozen: dict[tuple[Fault, str], float] = field(default_factory=dict)
+    _in_transit: list[tuple[float, Message]] = field(default_factory=list)
+
+    def active(self, now_s: float, target: str | None, *kinds: str) -> list[Fault]:
+        hours = (now_s - self.start_s) / HOUR_S
+        return [
+            fault
+            for fault in self.faults
+            if fault.kind in kinds
+            and fault.target in (None, target)
+            and 0 <= hours - fault.start_hours < fault.duration_hours
+        ]
+
+    def total(self, now_s: float, target: str | None, kind: str) -> float:
+        return sum(fault.value or 0.0 for fault in self.active(now_s, target, kind))
+
+    def reading(self, now_s: float, sensor: str, value: float) -> float | None:
+        for fault in self.active(now_s, sensor, "dropout", "stuck", "bias", "noise"):
+            if fault.kind == "dropout":
+                return None
+            if fault.kind == "stuck":
+                value = self._stuck_at(fault, sensor, value)
+            else:
+                value += (fault.value or 0) * (self.rng.normal() if fault.kind == "noise" else 1)
+        return value
+
+    def send(self, now_s: float, sensor: str, message: Message) -> None:
+        delay_s = 60 * self.total(now_s, sensor, "delay")
+        if self.active(now_s, sensor, "reorder") and self.rng.random() < 0.5:
+            delay_s += 2 * self.site.twin.sample_period_s
+        copies = 1 + len(self.active(now_s, sensor, "repeat"))
+        self._in_transit += [(now_s + delay_s, message)] * copies
+
+    def arrivals(self, now_s: float) -> list[Message]:
+        due = [message for time_s, message in self._in_transit if time_s <= now_s]
+        self._in_transit = [entry for entry in self._in_transit if entry[0] > now_s]
+        return due
+
+    def actuate(self, now_s: float, wanted: Floats, before: Floats) -> Floats:
+        """Inputs [zone, kind] after stuck and lagging actuators have had their say."""
+        if not any(fault.kind in ACTUATOR_FAULTS for fault in self.faults):
+            return wanted
+        inputs = wanted.copy()
+        for index, name in enumerate(actuator_names(self.site)):
+            was = float(before.flat[index])
+            for fault in self.active(now_s, name, *ACTUATOR_FAULTS):
+                if fault.kind == "actuator_stuck":
+                    inputs.flat[index] = self._stuck_at(fault, name, was)
+                elif fault.value:
+                    left = np.exp(-self.site.twin.plant_step_s / (60 * fault.value))
+                    inputs.flat[index] += left * (was - inputs.flat[index])
+        return inputs
+
+    def _stuck_at(self, fault: Fault, name: str, value: float) -> float:
+        return self._frozen.setdefault((fault, name), value if fault.value is None else fault.value)

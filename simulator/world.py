@@ -1,0 +1,50 @@
+"""What decides a run of the twin, and the plant that follows from it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from building.clock import DAY_S, HOUR_S
+from building.site import Site
+from building.weather import WeatherYear
+from simulator.faults import Fault, as_built
+from simulator.occupants import Household, Occupants, PoissonCrowd
+from simulator.plant import Plant, RcPlant
+from simulator.replay import Recording, Replay
+from simulator.surroundings import Surroundings
+
+
+@dataclass(frozen=True)
+class World:
+    """Everything that decides a run. The same world gives the same run."""
+
+    site: Site
+    weather: WeatherYear
+    start_s: float  # on a step boundary
+    seed: int = 0
+    recording: Recording | None = None
+    faults: tuple[Fault, ...] = ()
+
+    @property
+    def warmup_start_s(self) -> float:
+        return self.start_s - self.site.twin.warmup_days * DAY_S
+
+    def occupants(self) -> Occupants:
+        if self.recording:
+            return Replay(self.site, self.recording)
+        kind = PoissonCrowd if self.site.twin.occupancy == "poisson" else Household
+        return kind(self.site, self.seed)
+
+
+def make_plant(world: World, kind: str = "rc", duration_s: float = 0.0) -> Plant:
+    """`rc` or `energyplus`, which must know how long the run is."""
+    built = as_built(world.site, world.faults)
+    surroundings = Surroundings(world.site, world.weather)
+    if kind == "energyplus":
+        from simulator.energyplus.plant import EnergyPlusPlant
+
+        return EnergyPlusPlant(
+            built, surroundings, world.warmup_start_s, world.start_s + duration_s
+        )
+    day_before_s = world.warmup_start_s - np.arange(0.0, DAY_S, HOUR_S)
+    return RcPlant(built, float(surroundings.sky(day_before_s).outdoor_c.mean()))

@@ -1,0 +1,73 @@
+"""The command that tests the promise on a file of head counts."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from building.errors import InputError
+from zonewise.cli import options as o
+from zonewise.cli.output import print_json, print_rows, progress_bar
+
+app = typer.Typer()
+
+
+@app.command(epilog="Example: zonewise backtest counts.csv --at 08:00 --peak-people 6")
+@o.with_series_flags
+def backtest(
+    file: Annotated[Path, Argument(help="Head counts: CSV, xlsx or a Modelica table.")],
+    *,
+    site: o.SiteOption = "home",
+    at: Annotated[str, Option(help="When each day's plan starts, by the file's clock.")] = "08:00",
+    peak_people: o.PeakOption = None,
+    weather: o.WeatherOption = None,
+    out: o.OutOption = Path("zonewise-backtest"),
+    as_json: o.JsonOption = False,
+    series: o.SeriesFlags,
+) -> None:
+    """Plan each day of a file from the days before it, and compare promise with outcome."""
+    from building.series.head_counts import read_head_counts
+    from building.site import load_site
+    from building.weather import read_weather
+    from simulator.replay import scale_to_site
+    from zonewise.plots.backtest import plot_backtest
+    from zonewise.studies import backtest as study
+
+    year, loaded = read_weather(weather), load_site(site)
+    loaded = year.relocate(loaded) if weather or not loaded.fixed_weather else loaded
+    clock = re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)", at)
+    if not clock or int(clock[2]) % loaded.planning.step_minutes:
+        raise InputError(f"--at: {at!r} is not a time like 08:00 on a step boundary")
+    counts = read_head_counts(file, series.options())
+    at_s = 3600 * int(clock[1]) + 60 * int(clock[2])
+    walk = study.Backtest(loaded, scale_to_site(counts, loaded, peak_people), year, at_s)
+    if not walk.usable_s:
+        raise InputError(
+            f"{file}: no day has counts without a gap for the horizon from {at}; "
+            "try another --at, or --max-gap-minutes for a log written on change"
+        )
+    with progress_bar("Planning each day", len(walk.usable_s)) as advance:
+        days = walk.run(advance)
+    methods = {name: study.summarise(record) for name, record in days.items()}
+    plot = plot_backtest(
+        days, loaded.planning.epsilon, f"Backtest of {file.name}", out / "backtest.png"
+    )
+    usable = len(walk.usable_s)
+    notes = [*counts.notes, *(f"skipped {n}: {cause}" for cause, n in counts.skipped.items())]
+    if usable < study.FIRST_COUNTED_DAY:
+        notes.append(f"rates count from usable day {study.FIRST_COUNTED_DAY}, which is not reached")
+    if as_json:
+        print_json({"methods": methods, "usable_days": usable, "notes": notes, "plot": str(plot)})
+        return
+    columns = {
+        "days": "d",
+        "promised_risk": ".1%",
+        "violation_rate": ".1%",
+        "mean_cost": ".4g",
+        "first_certified_day": "d",
+        "total_beta": "g",
+    }
+    print_rows("method", methods, columns)
+    print(f"{usable} usable days.", *notes, f"Plot: {plot}", sep="\n")

@@ -1,0 +1,108 @@
+"""The command that runs the whole loop and shows it."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Option
+
+from zonewise.cli import options as o
+from zonewise.cli.output import note, print_json, progress_bar
+from zonewise.lifetime import free_port, stop_event
+
+app = typer.Typer()
+
+_WATCHABLE_STEP_S = 0.15
+
+
+@app.command(epilog="Example: zonewise demo --start 2026-01-15 --days 3")
+@o.with_series_flags
+def demo(
+    *,
+    days: Annotated[float, Option(min=0.01, max=3650, help="How long to run.")] = 2,
+    speed: Annotated[
+        str | None, Option(help="Times real time, or max. [default: slow enough to watch]")
+    ] = None,
+    history_days: Annotated[
+        int, Option(min=0, max=7300, help="Days of occupancy in the store at the start.")
+    ] = 1825,
+    site: o.SiteOption = "home",
+    occupancy: o.OccupancyOption = None,
+    peak_people: o.PeakOption = None,
+    weather: o.WeatherOption = None,
+    start: o.StartOption = None,
+    seed: o.SeedOption = 0,
+    faults: o.FaultsOption = None,
+    broker: Annotated[str | None, Option(help="Use this broker, not the embedded one.")] = None,
+    out: o.OutOption = Path("zonewise-demo"),
+    web: Annotated[bool, Option(help="Serve the live page.")] = True,
+    as_json: o.JsonOption = False,
+    series: o.SeriesFlags,
+) -> None:
+    """Run the broker, the twin and the controller, and plot what happened."""
+    stop = stop_event()
+    from building.site import load_site
+    from zonewise import demo as runner
+    from zonewise.worlds import WorldRequest, build_world
+
+    request = WorldRequest(weather, occupancy, series.options(), peak_people, start, seed, faults)
+    world = build_world(load_site(site), request, days * 86_400, relocate=True)
+    steps = max(1, round(days * 86_400 / world.site.step_s))
+    watched = web and not as_json
+    speed = speed or (str(world.site.step_s / _WATCHABLE_STEP_S) if watched else "max")
+    o.parse_speed(speed)
+    port = free_port() if web else None
+    given = o.as_arguments(
+        speed=speed,
+        seed=seed,
+        weather=weather,
+        occupancy=occupancy,
+        peak_people=peak_people,
+        faults=faults,
+    )
+    plan = runner.Demo(
+        world,
+        steps,
+        history_days,
+        out,
+        broker,
+        [*given, *series.arguments()],
+        o.as_arguments(web=port),
+    )
+    origin = f"recorded in {occupancy.name}" if occupancy else "simulated"
+    note(f"Seeding the store with up to {history_days} days of occupancy history ({origin}).")
+    runner.prepare(plan)
+    if port:
+        note(f"Live page: http://127.0.0.1:{port}/")
+    try:
+        with progress_bar("Simulating", steps) as advance:
+            outcome = runner.run(plan, stop, advance)
+    except runner.DemoError as error:
+        note(f"error: {error}")
+        raise typer.Exit(1) from None
+    if outcome is None:
+        raise typer.Exit(130)
+
+    from zonewise.plots.demo import plot_demo
+
+    result = runner.summary(plan, outcome)
+    title = (
+        f"Simulated building '{world.site.name}'; weather: {result['weather']}; occupancy: {origin}"
+    )
+    result["plot"] = str(plot_demo(world.site, outcome, title, out / "demo.png"))
+    print_json(result) if as_json else print(_demo_text(title, result))
+
+
+def _demo_text(title: str, result: dict[str, Any]) -> str:
+    last, scenarios = result["last_certificate"], result["scenarios"]
+    methods = ", ".join(f"{count} {method}" for method, count in result["methods"].items())
+    return f"""{title}
+  steps             {result["steps"]}
+  fallback, relaxed {result["fallback_steps"]}, {result["relaxed_steps"]}
+  outside the band  {result["violation_rate"]:.1%} of steps
+  heating, cooling  {result["heating_kwh"]:.1f} kWh, {result["cooling_kwh"]:.1f} kWh
+  plans             {methods}; {result["certified_steps"]} certified
+  scenarios used    {scenarios["min"]} to {scenarios["max"]}
+  last certificate  risk at most {last["risk_bound"]:.2%} with confidence {last["confidence"]:.2%}
+                    ({last["reason"]})
+  plot              {result["plot"]}"""
