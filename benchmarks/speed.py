@@ -10,7 +10,6 @@ from pathlib import Path
 import cvxpy as cp
 import numpy as np
 
-from benchmarks.reference import textbook
 from building.clock import rfc3339
 from building.series.head_counts import read_head_counts
 from building.site import Site, load_site
@@ -23,6 +22,7 @@ from controller.scenario.extremes import RunningExtremes
 from controller.scenario.incremental import incremental
 from controller.scenario.sizes import stage_sizes
 from simulator.occupants import Household, record
+from tests.support.textbook import textbook
 from zonewise.situations import settled_situation
 from zonewise.studies.paper import draw_gains, situation_of
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from building.errors import InputError
 from building.series import SeriesOptions, read_series
 from building.series.head_counts import read_head_counts
-from tests.support import real_data
+from tests.support.sites import real_data
 
 START = datetime(2026, 3, 14, 11, 30, tzinfo=UTC)
 ROWS = [(START + timedelta(minutes=15 * n), value) for n, value in enumerate([0, 2.5, 3, 12.25, 1])]

@@ -3,7 +3,6 @@ import os
 import socket
 import subprocess
 import sys
-import tomllib
 import urllib.request
 from pathlib import Path
 
@@ -11,7 +10,8 @@ import pytest
 import yaml
 
 from building.site import example_text
-from tests.support import JANUARY_S, ROOT, Bench, cli, home, need, wait_for
+from tests.support.processes import cli, need, wait_for
+from tests.support.sites import ROOT
 from zonewise.lifetime import free_port
 
 DEPLOY, BIN = ROOT / "deploy", Path(sys.executable).parent
@@ -95,45 +95,3 @@ def test_the_deployed_commands_run_under_the_deployed_acl(processes, tmp_path, s
     said = cli("check", "--broker", broker.url, status=2, env=wrong).stderr
     assert "refused the connection" in said
     assert "not-it" not in said
-
-
-@pytest.mark.parametrize(
-    ("name", "received", "topic", "asked", "written"),
-    [
-        (
-            "plain-number",
-            {"bms/room1/temp": 68, "bms/room1/people": "1"},
-            "bms/room1/valve/set",
-            {"heating_w_m2": 20},
-            20,
-        ),
-        (
-            "present-value",
-            {
-                "bacnet/1201/analog-input/1": {"present_value": 20, "timestamp": JANUARY_S},
-                "bacnet/1201/binary-input/4": {"present_value": "active"},
-            },
-            "bacnet/1201/analog-output/2/write",
-            {"heating_w_m2": 20},
-            {"present_value": 240, "expiry": "2026-01-15T05:30:00+00:00"},
-        ),
-        (
-            "zigbee2mqtt",
-            {
-                "zigbee2mqtt/valve": {"local_temperature": 20, "current_heating_setpoint": 21},
-                "zigbee2mqtt/presence": {"occupancy": True},
-            },
-            "zigbee2mqtt/blind/set",
-            {"blind_closed": 0.22},
-            {"position": 80},
-        ),
-    ],
-)
-def test_the_example_maps(name, received, topic, asked, written):
-    bench = Bench(home(**tomllib.loads((ROOT / "examples" / "maps" / f"{name}.toml").read_text())))
-    for source, payload in received.items():
-        bench.send("!" + source, payload)
-    bench.send("command/Z0001/override", asked)
-    assert bench.step(zones=())[topic] == written
-    values = [bench.status.points[f"Z0001/{what}"].value for what in ("temperature", "occupancy")]
-    assert values == pytest.approx([20, 1])

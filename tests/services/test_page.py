@@ -7,7 +7,8 @@ from selenium.webdriver.chrome.service import Service
 
 from building.site import example_text
 from controller.web.board import Board
-from tests.support import Bench, need, wait_for
+from tests.support.bench import Bench
+from tests.support.processes import need, wait_for
 
 LABEL = "<script>alert(1)</script>"
 FLAGS = "headless disable-gpu disable-quic no-first-run disable-background-networking"
@@ -27,15 +28,11 @@ def test_the_page_follows_a_running_demo(processes, tmp_path):
     if os.geteuid() == 0:
         options.add_argument("--no-sandbox")
     demo = processes.zonewise(
-        "demo",
+        "demo --days 30 --history-days 120",
         "--site",
         site,
         "--faults",
         faults,
-        "--days",
-        30,
-        "--history-days",
-        120,
         "--out",
         tmp_path / "out",
     )

@@ -13,7 +13,7 @@ from simulator.occupants import record
 from simulator.trace import Trace
 from simulator.twin import Twin
 from simulator.world import World, make_plant
-from tests.support import JANUARY_S, JULY_S, home
+from tests.support.sites import JANUARY_S, JULY_S, home
 
 WEATHER = read_weather()
 

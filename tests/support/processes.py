@@ -1,4 +1,4 @@
-"""Real processes and brokers for tests, and a controller on a bench."""
+"""Real processes and brokers."""
 
 import json
 import os
@@ -7,42 +7,17 @@ import socket
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 import paho.mqtt.client as mqtt
 import pytest
 
-from building.bus.topics import Message
-from building.site import Site, load_site
-from controller.core import Controller
-from controller.health.status import status_of
-from controller.history.store import Store
 from zonewise.lifetime import free_port
-
-ROOT = Path(__file__).parent.parent
-ZONES = ("Z0001", "Z0002", "Z0003")
-JULY_S = 1_784_088_000  # 2026-07-15 00:00 in New York
-JANUARY_S = 1_768_453_200
 
 
 def need(program):
     if found := shutil.which(program, path=f"{os.environ['PATH']}:/usr/sbin"):
         return found
     return (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{program} is not installed")
-
-
-def real_data(name):
-    path = Path(os.environ.get("ZONEWISE_DATA", ROOT.parent / "shared" / "data")) / name
-    if not path.exists():
-        pytest.skip(f"the public data file {name} is absent; see ZONEWISE_DATA")
-    return path
-
-
-def home(**changes):
-    content = load_site("home").model_dump()
-    for key, value in changes.items():
-        content[key] = content[key] | value if isinstance(value, dict) else value
-    return Site.model_validate(content)
 
 
 def wait_for(condition, seconds=60):
@@ -53,36 +28,17 @@ def wait_for(condition, seconds=60):
     return found
 
 
-def cli(*arguments, status=0, **options):
-    command = [sys.executable, "-m", "zonewise", *map(str, arguments)]
+def zonewise_command(words, *arguments):
+    """`words` is split at its spaces; the arguments after it, such as paths, are not."""
+    return [sys.executable, "-m", "zonewise", *words.split(), *map(str, arguments)]
+
+
+def cli(words, *arguments, status=0, **options):
+    command = zonewise_command(words, *arguments)
     done = subprocess.run(command, capture_output=True, text=True, timeout=400, **options)
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr
-    return json.loads(done.stdout) if "--json" in arguments and not status else done
-
-
-class Bench:
-    """A controller's core, fed by hand."""
-
-    def __init__(self, site=None, store=None, now_s=JANUARY_S, **options):
-        self.site, self.now_s = site or home(), now_s
-        self.core = Controller(self.site, store or Store(None), **options)
-
-    def send(self, topic, payload, retain=False):
-        payload = payload if isinstance(payload, bytes) else json.dumps(payload).encode()
-        topic = topic[1:] if topic.startswith("!") else f"zonewise/home/{topic}"
-        self.core.receive(Message(topic, payload, retain), self.now_s)
-
-    def step(self, air_c=22.0, zones=ZONES, outdoor_c=0.0):
-        """Returns payloads by the last two levels of their topic, and moves the clock on."""
-        for zone in zones:
-            self.send(f"sensor/{zone}/temperature", air_c)
-            self.send(f"sensor/{zone}/occupancy", 1)
-        self.send("sensor/outdoor/temperature", outdoor_c)
-        sent = self.core.step(self.now_s)
-        self.status = status_of(self.core, self.now_s)
-        self.now_s += self.site.step_s
-        return {m.topic.removeprefix("zonewise/home/"): json.loads(m.payload) for m in sent}
+    return json.loads(done.stdout) if "--json" in command and not status else done
 
 
 class Processes:
@@ -99,10 +55,8 @@ class Processes:
         self._started.append(process)
         return process
 
-    def zonewise(self, command, *arguments, **options):
-        return self.start(
-            sys.executable, "-m", "zonewise", command, *arguments, name=command, **options
-        )
+    def zonewise(self, words, *arguments, **options):
+        return self.start(*zonewise_command(words, *arguments), name=words.split()[0], **options)
 
     def mosquitto(self, settings="allow_anonymous true"):
         return Mosquitto(self, settings)

@@ -1,0 +1,24 @@
+import numpy as np
+import pytest
+
+from building.errors import InputError
+from building.network import COMPASS
+from building.sun import clear_sky_ghi_w_m2, facade_irradiance_w_m2
+from building.weather import read_weather
+from tests.support.sites import JULY_S, home, real_data
+
+
+def test_the_morning_sun_is_in_the_east_and_under_a_clear_sky():
+    location, times_s = home().location, JULY_S + 3600 * np.array([2.0, 9, 18])
+    sky = read_weather().at(times_s, location.longitude_deg)
+    night, morning, evening = facade_irradiance_w_m2(location, tuple(COMPASS.values()), sky)
+    assert (night.max(), morning.argmax(), evening.argmax()) == (0, 1, 3)
+    assert (sky.ghi_w_m2 <= clear_sky_ghi_w_m2(location, times_s) + 1).all()
+
+
+def test_an_epw_moves_the_site_and_a_cut_one_is_refused(tmp_path):
+    path = real_data("weather/tucson.epw")
+    assert read_weather(path).relocate(home()).location.timezone == "Etc/GMT+7"
+    (cut := tmp_path / "cut.epw").write_text("\n".join(path.read_text().splitlines()[:500]))
+    with pytest.raises(InputError, match="8760"):
+        read_weather(cut)

@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+
+from building.weather import read_weather
+from controller.core import Controller
+from controller.history.store import Store
+from simulator.twin import Twin
+from simulator.world import World
+from tests.support.processes import cli
+from tests.support.sites import JANUARY_S, home, real_data
+from zonewise.loop import run_loop
+
+
+def test_identify_a_real_test_cell_and_run_the_result(tmp_path):
+    report = cli(
+        "identify --json", real_data("thermal/armadillo.csv"), "--out", tmp_path / "site.toml"
+    )
+    assert report["rmse_12h"] < 0.6 * report["persistence_rmse_12h"]
+    assert (
+        cli(
+            "demo --days 0.1 --history-days 0 --json",
+            "--site",
+            tmp_path / "site.toml",
+            "--out",
+            tmp_path / "out",
+        )["fallback_steps"]
+        == 0
+    )
+
+
+def test_identify_writes_no_model_that_fails_one_step_ahead(tmp_path):
+    command = "identify", real_data("thermal/sdu-room.csv"), "--out", tmp_path / "site.toml"
+    assert "0.5 h ahead" in cli(*command, "--capacity-w", 2689, status=2).stderr
+    assert not (tmp_path / "site.toml").exists()
+
+
+def test_identify_finds_the_twins_heat_loss_from_a_shadow_store(tmp_path):
+    setback = {"periods": [{"start": "23:00", "end": "06:00", "min_c": 18}]}
+    site = home(comfort=setback, planning={"objective": "effort", "horizon_steps": 2})
+    controller = Controller(site, Store(tmp_path), shadow=True)
+    run_loop(Twin(World(site, read_weather(), JANUARY_S)), controller, 21 * 96)
+    report = cli("identify --json", tmp_path, "--out", tmp_path / "site.toml")
+    assert report["heat_loss_w_k"] == pytest.approx(
+        controller.planner.predictor.model.network.heat_loss_w_k().sum(), rel=0.1
+    )
+
+
+@pytest.mark.parametrize(
+    ("rows", "room_varies", "heater_varies", "said"),
+    [(90, 1, 1, "days"), (900, 1, 0, "never varies"), (900, 0, 1, "hardly ever changes")],
+)
+def test_identify_refuses_data_that_cannot_decide(tmp_path, rows, room_varies, heater_varies, said):
+    lines = (
+        f"{900 * n},{20 + room_varies * np.sin(n / 9)},{np.cos(n / 15)},{500 + heater_varies * n}\n"
+        for n in range(rows)
+    )
+    (tmp_path / "log.csv").write_text("time,indoor,outdoor,power\n" + "".join(lines))
+    assert (
+        said
+        in cli("identify", tmp_path / "log.csv", "--out", tmp_path / "site.toml", status=2).stderr
+    )
+    assert not (tmp_path / "site.toml").exists()
