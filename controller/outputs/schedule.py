@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from building.arrays import nullable_lists
 from building.bus.reports import (
     HistoryReport,
     ModelMargin,
@@ -25,8 +26,7 @@ def schedule_of(site: Site, decision: Decision, commanded: list[str]) -> Schedul
         *(course.lowest_c, course.expected_c, course.highest_c),
         *(situation.lower_c[:steps], situation.upper_c[:steps], draw.expected_people[:steps]),
     )
-    table = np.stack(columns, axis=-1).round(4) + 0.0
-    rows = np.where(np.isfinite(table), table, np.array(None)).tolist()
+    rows = nullable_lists(np.stack(columns, axis=-1).round(4))
     margins_k = np.broadcast_arrays(situation.margin_below_k, situation.margin_above_k)
     return Schedule(
         time=at(decision.boundary_s),

@@ -1,9 +1,9 @@
 import json
 import os
+import re
 import socket
 import subprocess
 import sys
-import urllib.request
 from pathlib import Path
 
 import pytest
@@ -20,6 +20,12 @@ DEPLOY, BIN = ROOT / "deploy", Path(sys.executable).parent
 def run(*command):
     done = subprocess.run(list(map(str, command)), capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
+
+
+def container_is_healthy(port):
+    line = re.search(r"HEALTHCHECK .* CMD (.*)", (DEPLOY / "Dockerfile").read_text())[1]
+    _, *arguments = json.loads(line.replace("8080", str(port)))
+    return not subprocess.run([sys.executable, *arguments], capture_output=True).returncode
 
 
 def test_the_manifests_meet_their_schemas(tmp_path):
@@ -81,6 +87,7 @@ def test_the_deployed_commands_run_under_the_deployed_acl(processes, tmp_path, s
             env["NOTIFY_SOCKET"] = f"@zonewise-test-{port}"
             processes.zonewise(*(local.get(word, word) for word in command.split()), env=env)
             wait_for(lambda: operator.on("/status"))
+            assert name == "twin" or not container_is_healthy(port)  # there is no plan yet
         assert [manager.recv(64), manager.recv(64)] == [b"READY=1", b"WATCHDOG=1"]
     operator.send("setpoint/Z0001", {"mode": "forged"})
     wait_for(
@@ -88,8 +95,7 @@ def test_the_deployed_commands_run_under_the_deployed_acl(processes, tmp_path, s
     )
     wait_for(lambda: operator.on("/status")[-1]["last_good_cycle"])
     assert "forged" not in {setpoint["mode"] for setpoint in operator.on("setpoint/Z0001")}
-    with urllib.request.urlopen(f"http://127.0.0.1:{port}/healthz") as reply:
-        assert json.load(reply)["healthy"]
+    wait_for(lambda: container_is_healthy(port))
 
     wrong = os.environ | {"ZONEWISE_MQTT_USERNAME": "twin", "ZONEWISE_MQTT_PASSWORD": "not-it"}
     said = cli("check", "--broker", broker.url, status=2, env=wrong).stderr

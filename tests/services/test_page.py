@@ -1,76 +1,101 @@
 import os
 import re
-import urllib.request
+from datetime import datetime
 
+import numpy as np
+import pytest
 from selenium import webdriver
 from selenium.webdriver.chrome.service import Service
 
 from building.site import example_text
 from controller.web.board import Board
+from controller.web.server import serving
 from tests.support.bench import Bench
 from tests.support.processes import need, wait_for
+from tests.support.sites import home
+from zonewise.lifetime import free_port
 
 LABEL = "<script>alert(1)</script>"
-FLAGS = "headless disable-gpu disable-quic no-first-run disable-background-networking"
+FLAGS = (
+    "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
+    "--disable-component-update --disable-sync"
+)
 
 
-def test_the_page_follows_a_running_demo(processes, tmp_path):
-    (site := tmp_path / "site.toml").write_text(
-        example_text("home").replace("Living room", LABEL), "utf-8"
-    )
-    (faults := tmp_path / "faults.toml").write_text(
-        '[[faults]]\nkind = "dropout"\ntarget = "Z0002/temperature"\nstart_hours = 3'
-    )
+class Browser(webdriver.Chrome):
+    def value(self, expression):
+        return self.execute_script(f"return {expression}")
+
+    def text(self, selector):
+        return self.value(f"[...document.querySelectorAll('{selector}')].map(e => e.innerText)")
+
+    def traces(self, name):
+        """One for each zone; None until it is drawn."""
+        charts = "[...document.querySelectorAll('.chart')]"
+        return self.value(f"{charts}.map(c => c.data?.find(t => t.name == '{name}') ?? null)")
+
+
+@pytest.fixture
+def browser():
     options = webdriver.ChromeOptions()
     options.binary_location = need("chromium")
-    for flag in [*FLAGS.split(), "disable-component-update", "disable-sync"]:
-        options.add_argument(f"--{flag}")
-    if os.geteuid() == 0:
-        options.add_argument("--no-sandbox")
-    demo = processes.zonewise(
-        "demo --days 30 --history-days 120",
-        "--site",
-        site,
-        "--faults",
-        faults,
-        "--out",
-        tmp_path / "out",
-    )
+    for flag in FLAGS.split() + ["--no-sandbox"] * (os.geteuid() == 0):
+        options.add_argument(flag)
+    with Browser(options, Service(need("chromedriver"))) as started:
+        yield started
+
+
+def test_the_page_follows_a_running_demo(processes, tmp_path, browser):
+    site, faults, out = tmp_path / "site.toml", tmp_path / "faults.toml", tmp_path / "out"
+    site.write_text(example_text("home").replace("Living room", LABEL), "utf-8")
+    faults.write_text('[[faults]]\nkind = "dropout"\ntarget = "Z0002/temperature"\nstart_hours = 3')
+    files = "--site", site, "--faults", faults, "--out", out
+    demo = processes.zonewise("demo --days 30 --history-days 120", *files)
     address = wait_for(lambda: re.search(r"http://\S+", demo.log.read_text()))[0]
-    wait_for((tmp_path / "out" / "trace.csv").exists)
-    with webdriver.Chrome(options, Service(need("chromedriver"))) as browser:
-        browser.get(address)
+    wait_for((out / "trace.csv").exists)
+    browser.get(address)
 
-        def page(expression):
-            return browser.execute_script(f"return {expression}")
+    first = wait_for(lambda: all(found := browser.traces("plan")) and found)
+    assert [len(plan["y"]) for plan in first] == [48] * 3
+    wait_for(lambda: browser.traces("plan")[0]["x"] != first[0]["x"])
+    wait_for(lambda: "Z0002/temperature is silent" in browser.text("#alarms")[0])
+    assert browser.text("h3 .badge")[1] == "fallback"
+    for name in ("measured", "people", "blind", "heating", "cooling", "price"):
+        assert sum(value is not None for value in browser.traces(name)[0]["y"]) >= 12
+    assert len(browser.text(".chart path.js-line")) >= 24
+    assert LABEL in browser.text("h3")[2]
+    fetched = browser.value("performance.getEntriesByType('resource').map(entry => entry.name)")
+    assert all(url.startswith(address) for url in fetched)
+    assert browser.get_log("browser") == []
 
-        plans = "[...document.querySelectorAll('.chart')]"
-        plans += ".map(c => c.data?.find(t => t.name == 'plan').x)"
-        first = wait_for(lambda: all(found := page(plans)) and found)
-        assert [len(times) for times in first] == [48] * 3
-        wait_for(lambda: page(plans) != first)
-        wait_for(
-            lambda: (
-                "Z0002/temperature is silent" in page("document.getElementById('alarms').innerText")
-            )
-        )
-        assert page("document.querySelectorAll('.chart path.js-line').length") >= 24
-        assert LABEL in page("document.querySelectorAll('h3')[2].innerText")
-        assert browser.get_log("browser") == []
-    with urllib.request.urlopen(address + "metrics") as reply:
-        assert b'zonewise_alarm{code="sensor_silent",site="home"} 1.0' in reply.read()
     demo.terminate()
     demo.wait(30)
+    wait_for(lambda: "does not answer" in browser.text("#alarms")[0])
 
 
-def test_health_fails_when_plans_stop_though_the_process_lives(monkeypatch):
-    bench = Bench()
-    board = Board(bench.core, simulated_time=False)
-    bench.step()
-    reasons = []
-    for elapsed_s in (0, 1801):
-        monkeypatch.setattr("controller.web.board.time.monotonic", lambda s=elapsed_s: s)
-        board.turned(broker_connected=True)
+def test_a_phone_in_the_dark_shows_local_units_through_a_change_of_clocks(browser):
+    site = home(location={"temperature_unit": "degF"}, comfort={"max_c": None})
+    bench = Bench(site, now_s=datetime.fromisoformat("2026-11-01T00:00-04:00").timestamp())
+    board, port = Board(bench.core, simulated_time=False), free_port()
+    phone = {"width": 360, "height": 740, "deviceScaleFactor": 1, "mobile": True}
+    dark = {"features": [{"name": "prefers-color-scheme", "value": "dark"}]}
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
+    browser.execute_cdp_cmd("Emulation.setEmulatedMedia", dark)
+    with serving(board, "127.0.0.1", port):
+        browser.get(f"http://127.0.0.1:{port}/")
+        wait_for(lambda: "The broker is not connected" in browser.text("#alarms")[0])
+        for _ in range(2):
+            bench.step(25.0)
         board.post(bench.status)
-        reasons.append(board.health().reason)
-    assert reasons == ["planning on time", "plans have stopped"]
+
+        plan = wait_for(lambda: (browser.traces("plan") or [None])[-1])
+        assert set(np.diff(np.array(plan["x"], "datetime64[s]").astype(int))) == {900}
+        axis = browser.value("document.querySelector('.chart').layout.xaxis")
+        assert axis["ticktext"][-2:] == ["00:00<br>Sun", "06:00"]
+        assert axis["tickvals"][-2:] == ["2026-11-01T00:00:00", "2026-11-01T07:00:00"]
+        assert browser.traces("measured")[0]["y"][-1] == 77
+        assert "104 more needed" in browser.text("#assurance")[0]
+        assert browser.value("document.documentElement.scrollWidth") == phone["width"]
+        background = browser.value("getComputedStyle(document.body).backgroundColor")
+        assert max(map(int, re.findall(r"\d+", background))) < 64
+        assert browser.get_log("browser") == []

@@ -1,81 +1,97 @@
 // One zone's past day and plan: five panels on one time axis.
 import { unitsOf } from "./format.js";
+import { timelineOf } from "./timeline.js";
+
+const HEADROOM_K = 0.3;
+const OPTIONS = { displayModeBar: false, responsive: true };
 
 const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
 const escaped = (text) => text.replace(/[&<>]/g, (mark) => `&#${mark.charCodeAt(0)};`);
+const known = (values) => values.filter((value) => value !== null);
 
-function traces({ site, past, schedule }, zoneId) {
-  const units = unitsOf(site);
+function traces({ site, past, schedule }, zoneId, { at }) {
+  const degrees = (values) => values.map(unitsOf(site).temperature);
   const gone = past.zones[zoneId];
   const coming = (field) => schedule.steps.map((step) => step.zones[zoneId][field]);
+  const both = (field) => [...gone[field], ...coming(field)];
   const stepTimes = schedule.steps.map((step) => step.time);
-  const at = (times, share) => times.map((time) => units.local(time, share * site.step_s));
-  const starts = at([...past.times, ...stepTimes], 0);
+  const middles = at(past.times, 0.5);
   const ends = at(stepTimes, 1);
-  const line = (name, x, y, style, more = {}) =>
-    ({ name, x, y, mode: "lines", line: { width: 1.6, ...style }, showlegend: false, ...more });
-  const degrees = (values) => values.map(units.temperature);
-  const steps = (name, y, axis) =>
-    line(name, starts, y, { color: colour(name === "price" ? "muted" : name), shape: "hv" }, { yaxis: axis });
-  const input = (field) => [...gone[field], ...coming(field)];
+  const edges = [...at([...past.times, ...stepTimes], 0), ends.at(-1)];
 
-  const seen = [...gone.temperature_c, ...coming("predicted_min_c"), ...coming("predicted_max_c")]
-    .filter((value) => value !== null);
-  const limit = (field, open) => degrees(input(field).map((value) => value ?? open));
-  const bandTimes = [...at(past.times, 0.5), ...ends];
-  const edge = { width: 0 };
-  const filled = (name) => ({ fill: "tonexty", fillcolor: colour(name), showlegend: true });
-  const found = [
-    line("lower limit", bandTimes, limit("band_min_c", Math.min(...seen) - 1), edge),
-    line("band", bandTimes, limit("band_max_c", Math.max(...seen) + 1), edge, filled("band")),
-    line("lowest scenario", ends, degrees(coming("predicted_min_c")), edge),
-    line("scenarios", ends, degrees(coming("predicted_max_c")), edge, filled("range")),
-    line("measured", at(past.times, 0.5), degrees(gone.temperature_c), { color: colour("text") }, { showlegend: true }),
-    line("plan", ends, degrees(coming("predicted_c")), { color: colour("plan") }, { showlegend: true }),
-    steps("people", [...gone.people, ...coming("expected_people")], "y2"),
-    steps("blind", input("blind_closed").map((share) => share && 100 * share), "y3"),
-    { ...steps("heat", input("heating_w_m2"), "y4"), showlegend: true },
-    { ...steps("cool", input("cooling_w_m2"), "y4"), showlegend: true },
+  const line = (name, x, y, style, more = {}) =>
+    ({ name, x, y, mode: "lines", line: { width: 1.6, ...style }, ...more });
+  const area = (fill, x, [lowName, low], [highName, high]) => [
+    line(lowName, x, degrees(low), { width: 0 }),
+    line(highName, x, degrees(high), { width: 0 }, { fill: "tonexty", fillcolor: colour(fill) }),
   ];
+  const steps = (name, y, yaxis) =>
+    line(name, edges, [...y, y.at(-1)], { color: colour(name), shape: "hv" }, { yaxis });
+
+  // A band that is open on one side runs off the panel there.
+  const [lowest, highest] = [coming("predicted_min_c"), coming("predicted_max_c")];
+  const [lower, upper] = [both("band_min_c"), both("band_max_c")];
+  const seen = known([...gone.temperature_c, ...lowest, ...highest, ...lower, ...upper]);
+  const [bottom, top] = [Math.min(...seen) - HEADROOM_K, Math.max(...seen) + HEADROOM_K];
+  const closed = (limits, edge) => limits.map((value) => value ?? edge);
+  const found = [
+    ...area("band", [edges[0], ...middles.slice(1), ...ends],
+      ["lower limit", closed(lower, bottom)], ["upper limit", closed(upper, top)]),
+    ...area("range", ends, ["lowest scenario", lowest], ["highest scenario", highest]),
+    line("measured", middles, degrees(gone.temperature_c), { color: colour("text") }),
+    line("plan", ends, degrees(coming("predicted_c")), { color: colour("plan") }),
+    steps("people", [...gone.people, ...coming("expected_people")], "y2"),
+    steps("blind", both("blind_closed").map((share) => share && 100 * share), "y3"),
+    steps("heating", both("heating_w_m2"), "y4"),
+    steps("cooling", both("cooling_w_m2"), "y4"),
+  ];
+  if (lower.includes(null)) found[0].hoverinfo = "skip";
+  if (upper.includes(null)) found[1].hoverinfo = "skip";
   if (past.price_per_kwh) {
-    const prices = [...past.price_per_kwh, ...schedule.steps.map((step) => step.price_per_kwh)];
-    found.push(steps("price", prices, "y5"));
+    found.push(steps("price", [...past.price_per_kwh, ...schedule.steps.map((step) => step.price_per_kwh)], "y5"));
   }
-  return found;
+  return { drawn: found, temperatures: degrees([bottom, top]) };
 }
 
-function layout({ site, past, schedule }) {
-  const units = unitsOf(site);
-  const axis = (text, domain, more = {}) => ({
-    title: { text, font: { size: 11 }, standoff: 4 }, domain, gridcolor: colour("line"),
-    zeroline: false, fixedrange: true, hoverformat: ".2f", nticks: 4, rangemode: "tozero", ...more,
-  });
-  const now = units.local(schedule.time);
-  const floor = past.price_per_kwh ? 0.14 : 0;
+function layout({ site, past }, timeline, { drawn, temperatures }) {
+  const grid = { gridcolor: colour("line"), zeroline: false, fixedrange: true };
+  const axis = (text, domain, more) =>
+    ({ title: { text, font: { size: 11 }, standoff: 4 }, domain, hoverformat: ".2f", ...grid, ...more });
+  // The small panels have room for two labels: their lowest and highest.
+  const small = (id, leastTop, round) => {
+    const values = known(drawn.filter((trace) => trace.yaxis === id).flatMap((trace) => trace.y));
+    const [low, high] = [Math.min(0, ...values), round(Math.max(leastTop, ...values))];
+    const room = 0.08 * (high - low);
+    const ticktext = [low, high].map((value) => String(+value.toPrecision(3)));
+    return { range: [low - room, high + room], tickvals: [low, high], ticktext };
+  };
   return {
-    margin: { l: 46, r: 6, t: 8, b: 38 },
+    margin: { l: 46, r: 16, t: 18, b: 38 },
     paper_bgcolor: "transparent",
     plot_bgcolor: "transparent",
     font: { color: colour("muted"), size: 11 },
     hovermode: "x unified",
     hoverlabel: { bgcolor: colour("card") },
-    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal", itemwidth: 30 },
+    showlegend: false,
     dragmode: false,
-    xaxis: { type: "date", gridcolor: colour("line"), anchor: "free", position: 0, fixedrange: true, dtick: 6 * 3600e3, tickangle: 0, tickformat: "%H:%M\n%a" },
-    yaxis: axis(units.degree, [0.64, 1], { rangemode: "normal", nticks: 6 }),
-    yaxis2: axis("people", [0.49, 0.6]),
-    yaxis3: axis("blind %", [0.35, 0.45], { range: [-5, 105], tickvals: [0, 100], ticktext: ["0", "100"] }),
-    yaxis4: axis("W/m²", [floor, 0.31]),
-    yaxis5: axis(site.currency ? `${escaped(site.currency)}/kWh` : "price", [0, 0.1]),
+    xaxis: { ...timeline.axis, ...grid, anchor: "free", position: 0, tickangle: 0 },
+    yaxis: axis(unitsOf(site).degree, [0.63, 1], { nticks: 6, range: temperatures }),
+    yaxis2: axis("people", [0.48, 0.59], small("y2", 1, Math.ceil)),
+    yaxis3: axis("blind %", [0.34, 0.44], small("y3", 100, Math.ceil)),
+    yaxis4: axis("W/m²", [past.price_per_kwh ? 0.14 : 0, 0.3], small("y4", 10, (top) => 10 * Math.ceil(top / 10))),
+    yaxis5: axis(site.currency ? `${escaped(site.currency)}/kWh` : "price", [0, 0.1], small("y5", 0.01, Number)),
     shapes: [{
-      type: "line", x0: now, x1: now, yref: "paper", y0: 0, y1: 1,
+      type: "line", x0: timeline.now, x1: timeline.now, yref: "paper", y0: 0, y1: 1,
       line: { color: colour("muted"), width: 1, dash: "dot" },
-      label: { text: "now", textposition: "end", textangle: 0, xanchor: "left", yanchor: "top" },
     }],
+    annotations: [{ text: "now", x: timeline.now, yref: "paper", y: 1, yanchor: "bottom", showarrow: false }],
   };
 }
 
-export function drawZone(element, overview, zoneId) {
-  const options = { displayModeBar: false, responsive: true };
-  return Plotly.react(element, traces(overview, zoneId), layout(overview), options);
+export function drawZones(overview, chartOf) {
+  const timeline = timelineOf(overview);
+  for (const zoneId of Object.keys(overview.site.zones)) {
+    const content = traces(overview, zoneId, timeline);
+    Plotly.react(chartOf(zoneId), content.drawn, layout(overview, timeline, content), OPTIONS);
+  }
 }

@@ -1,0 +1,68 @@
+// Is it well?
+import { byId, element, fill, fillList, setBadge } from "./dom.js";
+import { counted, duration, sentence, unitsOf } from "./format.js";
+
+const MODES = {
+  optimal: "optimal: the plan keeps the band",
+  relaxed: "relaxed: the band cannot be held",
+  fallback: "fallback: there is no new plan",
+};
+const WEATHER = {
+  forecast: "forecast",
+  extended: "forecast, extended where it stops",
+  readings: "no forecast; from the outdoor sensors",
+  assumed: "no forecast and no outdoor sensor; assumed",
+  fixed: "fixed by the site file",
+};
+const PRICES = { forecast: "forecast", extended: "forecast, extended where it stops", tariff: "the site's tariff" };
+
+export function showAlarms(alarms) {
+  fill(byId("alarms"), ...alarms.map(({ message, advice }) =>
+    element("div", "alarm", element("p", "", element("strong", "", message)), element("p", "muted", advice))));
+}
+
+export function showHealth({ site, health, status, schedule }) {
+  const alarms = [...(status?.alarms ?? [])];
+  if (!health.healthy && !alarms.some(({ advice }) => advice === health.advice)) {
+    alarms.unshift({ message: sentence(health.reason), advice: health.advice });
+  }
+  showAlarms(alarms);
+  if (!health.healthy) setBadge(byId("verdict"), health.reason, "bad");
+  else if (alarms.length) setBadge(byId("verdict"), "needs attention", "warn");
+  else setBadge(byId("verdict"), "all is well", "good");
+
+  const took = status?.plan_seconds ? `, made in ${status.plan_seconds.toFixed(2)} s` : "";
+  fillList("health", {
+    Mode: MODES[status?.mode] ?? "waiting for readings",
+    Setpoints: status?.shadow ? "none are written (shadow mode)" : status?.enabled === false && "switched off",
+    Broker: health.broker_connected ? "connected" : "not connected",
+    "Last plan": health.last_plan_age_s === null ? "none yet" : `${duration(health.last_plan_age_s)} ago${took}`,
+    Weather: WEATHER[schedule?.weather],
+    Prices: PRICES[schedule?.prices],
+    Rejected: status?.rejected_messages && counted(status.rejected_messages, "message"),
+  });
+  showPoints(site, status?.points ?? {});
+}
+
+function showPoints(site, points) {
+  const isReadback = (name) => /\/(blind_closed|heating_w_m2|cooling_w_m2)$/.test(name);
+  const entries = Object.entries(points).filter(([name, point]) => point.fault || !isReadback(name));
+  const faulty = entries.filter(([, point]) => point.fault).length;
+  const ages = entries.map(([, point]) => point.age_s).filter((age) => age !== null);
+  const oldest = ages.length ? `; the oldest reading is ${duration(Math.max(...ages))} old` : "";
+  fill(byId("sensor-summary"), `${counted(entries.length, "sensor")}, ${faulty || "none"} with a fault${oldest}`);
+
+  const units = unitsOf(site);
+  fill(byId("points"), ...entries.map(([name, point]) => {
+    const age = duration(point.age_s) + (point.fault ? ` (${point.fault})` : "");
+    const cells = [name, reading(name.split("/")[1], point.value, units), age];
+    return element("tr", point.fault ? "bad" : "", ...cells.map((text) => element("td", "", text)));
+  }));
+}
+
+function reading(quantity, value, units) {
+  if (value === null) return "–";
+  if (/temperature|setpoint/.test(quantity)) return `${units.temperature(value).toFixed(1)} ${units.degree}`;
+  if (quantity === "occupancy") return value === 1 ? "1 person" : `${+value.toFixed(1)} people`;
+  return quantity === "blind_closed" ? `${Math.round(100 * value)}% closed` : `${Math.round(value)} W/m²`;
+}
