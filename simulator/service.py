@@ -68,10 +68,12 @@ class TwinService:
                 if pace.speed and time.monotonic() > _deadline(origin, twin.now_s, pace.speed) + 1:
                     origin = time.monotonic(), twin.now_s  # a long wait is a pause, not a debt
             batch, boundary_s = [], (twin.now_s // step_s + 1) * step_s
-            while twin.now_s < boundary_s and not self._stop.is_set():
+            while twin.now_s < boundary_s:
                 until_s = twin.now_s + plant_step_s if pace.speed else boundary_s
                 if pace.speed:
                     self._listen_until(_deadline(origin, until_s, pace.speed))
+                if self._stop.is_set():
+                    break  # or it would publish readings from the future
                 sent = twin.step(until_s)
                 if until_s == boundary_s:
                     self._report.steps += 1

@@ -1,5 +1,6 @@
 """JSON Schema for the site file and AsyncAPI for the topics, generated from the models."""
 
+from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any
 
@@ -11,25 +12,51 @@ from building.bus.topics import Topics
 from building.site import Site
 
 _TOPICS = Topics("{site}")
-_SWITCH = {"type": "string", "description": "on or off"}
-# What the controller does on each topic, and with which payload.
-_CHANNELS: dict[str, tuple[str, str, type[BaseModel] | dict[str, str]]] = {
-    "zoneTemperature": (_TOPICS.sensor("{zone}", "temperature"), "receive", messages.Reading),
-    "zoneOccupancy": (_TOPICS.sensor("{zone}", "occupancy"), "receive", messages.Reading),
-    "outdoorTemperature": (_TOPICS.outdoor_temperature, "receive", messages.Reading),
-    "irradiance": (_TOPICS.irradiance, "receive", messages.Reading),
-    "readback": (_TOPICS.readback("{zone}"), "receive", messages.Readback),
-    "weatherForecast": (_TOPICS.weather_forecast, "receive", messages.WeatherForecast),
-    "priceForecast": (_TOPICS.price_forecast, "receive", messages.PriceForecast),
-    "clock": (_TOPICS.clock, "receive", messages.Clock),
-    "enable": (_TOPICS.enable, "receive", _SWITCH),
-    "zoneEnable": (_TOPICS.zone_enable("{zone}"), "receive", _SWITCH),
-    "override": (_TOPICS.override("{zone}"), "receive", messages.Override),
-    "ping": (_TOPICS.ping, "receive", {"type": "string", "description": "Asks for a status"}),
-    "setpoint": (_TOPICS.setpoint("{zone}"), "send", messages.Setpoint),
-    "schedule": (_TOPICS.schedule, "send", reports.Schedule),
-    "status": (_TOPICS.status, "send", reports.Status),
-    "heartbeat": (_TOPICS.heartbeat, "send", messages.Heartbeat),
+_PARAMETERS = {"site": "The site file's name", "zone": "A zone's id"}
+_SWITCH = {"type": "string", "description": "on or off, as plain text"}
+_NUMBER = {"type": "number", "description": "Measured now"}
+_EMPTY = {"type": "string", "maxLength": 0, "description": "No payload; ends the override"}
+_OPEN_METEO = {
+    "type": "object",
+    "required": ["utc_offset_seconds"],
+    "description": "Open-Meteo's reply, with temperature_2m under minutely_15 or hourly",
+}
+_READING = messages.Reading, _NUMBER
+
+_Form = type[BaseModel] | dict[str, Any]
+
+
+@dataclass(frozen=True)
+class _Channel:
+    topic: str
+    summary: str
+    forms: tuple[_Form, ...]  # that the payload may take
+    retained: bool = False
+
+
+_RECEIVED = {
+    "zoneTemperature": _Channel(_TOPICS.sensor("{zone}", "temperature"), "Air, in °C", _READING),
+    "zoneOccupancy": _Channel(_TOPICS.sensor("{zone}", "occupancy"), "People", _READING),
+    "outdoorTemperature": _Channel(_TOPICS.outdoor_temperature, "Outdoor air, in °C", _READING),
+    "irradiance": _Channel(_TOPICS.irradiance, "Horizontal sun, in W/m²", _READING),
+    "readback": _Channel(_TOPICS.readback("{zone}"), "What the plant did", (messages.Readback,)),
+    "weatherForecast": _Channel(
+        _TOPICS.weather_forecast, "The coming weather", (messages.WeatherForecast, _OPEN_METEO)
+    ),
+    "priceForecast": _Channel(_TOPICS.price_forecast, "Coming prices", (messages.PriceForecast,)),
+    "clock": _Channel(_TOPICS.clock, "The time, under --clock bus", (messages.Clock,)),
+    "enable": _Channel(_TOPICS.enable, "Switches the whole site", (_SWITCH,)),
+    "zoneEnable": _Channel(_TOPICS.zone_enable("{zone}"), "Switches one zone", (_SWITCH,)),
+    "override": _Channel(
+        _TOPICS.override("{zone}"), "Overrides a zone", (messages.Override, _EMPTY)
+    ),
+    "ping": _Channel(_TOPICS.ping, "Asks for a status", ({"description": "Anything"},)),
+}
+_SENT = {
+    "setpoint": _Channel(_TOPICS.setpoint("{zone}"), "A zone's command", (messages.Setpoint,)),
+    "schedule": _Channel(_TOPICS.schedule, "The plan", (reports.Schedule,), retained=True),
+    "status": _Channel(_TOPICS.status, "Health, and the will", (reports.Status,), retained=True),
+    "heartbeat": _Channel(_TOPICS.heartbeat, "Commands are in force", (messages.Heartbeat,)),
 }
 
 
@@ -38,19 +65,28 @@ def site_schema() -> dict[str, Any]:
 
 
 def asyncapi() -> dict[str, Any]:
-    models = dict.fromkeys(kind for _, _, kind in _CHANNELS.values() if isinstance(kind, type))
+    every = _RECEIVED | _SENT
+    models = dict.fromkeys(f for c in every.values() for f in c.forms if isinstance(f, type))
     references, schemas = models_json_schema(
         [(model, "validation") for model in models], ref_template="#/components/schemas/{model}"
     )
-    channels, operations = {}, {}
-    for name, (topic, action, kind) in _CHANNELS.items():
-        payload = references[kind, "validation"] if isinstance(kind, type) else kind
+    channels: dict[str, Any] = {}
+    operations: dict[str, Any] = {}
+    for name, channel in every.items():
+        forms = [references[f, "validation"] if isinstance(f, type) else f for f in channel.forms]
+        used = (key for key in _PARAMETERS if f"{{{key}}}" in channel.topic)
         channels[name] = {
-            "address": topic,
-            "parameters": {key: {} for key in ("site", "zone") if f"{{{key}}}" in topic},
-            "messages": {name: {"payload": payload}},
+            "address": channel.topic,
+            "summary": channel.summary,
+            "parameters": {key: {"description": _PARAMETERS[key]} for key in used},
+            "messages": {name: {"payload": forms[0] if len(forms) == 1 else {"anyOf": forms}}},
         }
-        operations[name] = {"action": action, "channel": {"$ref": f"#/channels/{name}"}}
+        operations[name] = {
+            "action": "send" if name in _SENT else "receive",
+            "channel": {"$ref": f"#/channels/{name}"},
+        }
+        if name in _SENT:
+            operations[name]["bindings"] = {"mqtt": {"retain": channel.retained}}
     return {
         "asyncapi": "3.0.0",
         "info": {"title": "zonewise controller", "version": version("zonewise")},

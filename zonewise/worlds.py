@@ -50,7 +50,8 @@ def build_world(site: Site, request: WorldRequest, duration_s: float, *, relocat
 
 def _start_s(text: str | None, site: Site) -> float:
     if text is None:
-        return local_midnight_s(DEFAULT_START, site.timezone)
+        day = DEFAULT_START if site.cooling else DEFAULT_START.replace(month=1)
+        return local_midnight_s(day, site.timezone)
     try:
         start = datetime.now(UTC) if text == "now" else datetime.fromisoformat(text)
     except ValueError:

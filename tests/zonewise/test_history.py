@@ -41,3 +41,10 @@ def test_a_newer_store_is_refused(tmp_path):
     ).connection.close()
     with pytest.raises(zonewise.InputError, match="upgrade"):
         Store(tmp_path)
+
+
+def test_an_import_says_when_the_counts_cannot_be_the_zones(tmp_path):
+    (file := tmp_path / "counts.csv").write_text("time,people\n1700000100,90\n1700001000,65535\n")
+    result = cli("history import --zone Z0001 --json", file, "--state", tmp_path)
+    assert (result["readings"], result["skipped"]) == (1, 1)
+    assert "the counts reach 90 and are not scaled" in " ".join(result["notes"])

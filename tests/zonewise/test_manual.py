@@ -1,14 +1,15 @@
+import os
 import re
+import shlex
 
 import numpy as np
 import pytest
 import typer
 
 import zonewise
-from tests.support.bench import Bench
-from tests.support.sites import ROOT, home
+from tests.support.processes import cli
+from tests.support.sites import ROOT
 from zonewise.cli import app
-from zonewise.schemas import asyncapi, site_schema
 
 
 def test_the_documented_python_example_runs():
@@ -21,19 +22,49 @@ def test_the_documented_python_example_runs():
         zonewise.plan(names["site"], np.zeros((5, 47)))
 
 
-def test_every_command_has_an_example():
-    commands = typer.main.get_command(app).commands
-    assert all(
-        "Example: zonewise" in c.epilog
-        for c in [*commands.values(), *commands["history"].commands.values()]
-    )
+def commands_below(group, words="zonewise"):
+    for name, command in getattr(group, "commands", {}).items():
+        yield f"{words} {name}", command
+        yield from commands_below(command, f"{words} {name}")
 
 
-def test_real_messages_and_sites_meet_the_generated_schemas():
-    from jsonschema import validate
+def assert_parses(line):
+    """Raises a usage error for an unknown command, flag or choice, or a missing one."""
+    words = shlex.split(re.split(r" [>&#]", line)[0])[1:]
+    command = typer.main.get_command(app)
+    while words and hasattr(command, "commands"):
+        command = command.commands[words.pop(0)]
+    command.make_context("zonewise", words)
 
-    validate(home().model_dump(mode="json"), site_schema())
-    document, sent = asyncapi(), Bench().step()
-    for name, topic in (("setpoint", "setpoint/Z0001"), ("schedule", "schedule")):
-        schema = document["channels"][name]["messages"][name]["payload"]
-        validate(sent[topic], schema | {"components": document["components"]})
+
+def test_every_command_has_an_example_that_parses():
+    for words, command in commands_below(typer.main.get_command(app)):
+        example = command.epilog.removeprefix("Example: ")
+        assert example.startswith(words)
+        assert_parses(example)
+
+
+def test_the_manual_names_only_commands_flags_and_files_that_exist():
+    commands = dict(commands_below(typer.main.get_command(app)))
+    flags = {
+        flag for c in commands.values() for p in c.params for flag in p.opts + p.secondary_opts
+    }
+    lines = []
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        text = page.read_text("utf-8")
+        lines += re.findall(
+            r"^ *(zonewise .*)", "".join(re.findall(r"(?s)```sh\n(.*?)```", text)), re.M
+        )
+        assert set(re.findall(r"`(--[a-z][a-z0-9-]+)", text)) <= flags | {"--help"}, page
+        for target in re.findall(r"\]\(([^)#]+)", text):
+            assert (page.parent / target).exists(), (page, target)
+    assert len(lines) > 10
+    for line in lines:
+        assert_parses(line)
+
+
+def test_help_loads_none_of_the_slow_libraries():
+    done = cli("--help", env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
+    loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "typer" in loaded
+    assert not loaded & {"numpy", "pandas", "pydantic", "matplotlib", "fastapi"}

@@ -27,7 +27,10 @@ def backtest(
     as_json: o.JsonOption = False,
     series: o.SeriesFlags,
 ) -> None:
-    """Plan each day of a file from the days before it, and compare promise with outcome."""
+    """Test the promise on a file of head counts.
+
+    Each day is planned from the days before it, and what came is replayed against the plan.
+    """
     from building.series.head_counts import read_head_counts
     from building.site import load_site
     from building.weather import read_weather

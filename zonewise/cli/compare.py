@@ -40,7 +40,10 @@ def compare(
     as_json: o.JsonOption = False,
     series: o.SeriesFlags,
 ) -> None:
-    """Run zonewise, a thermostat and two other planners on the same simulated building."""
+    """Compare cost and comfort with a thermostat's, in simulation.
+
+    Two other planners and a lower bound on the cost run on the same building too.
+    """
     from building.site import load_site
     from zonewise.plots.compare import plot_comparison
     from zonewise.studies import compare as study

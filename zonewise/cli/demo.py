@@ -1,5 +1,6 @@
 """The command that runs the whole loop and shows it."""
 
+import math
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -39,7 +40,10 @@ def demo(
     as_json: o.JsonOption = False,
     series: o.SeriesFlags,
 ) -> None:
-    """Run the broker, the twin and the controller, and plot what happened."""
+    """Run a simulated building under control, with a live page.
+
+    The broker, the twin and the controller run as three processes, and a plot sums up the run.
+    """
     stop = stop_event()
     from building.site import load_site
     from zonewise import demo as runner
@@ -86,11 +90,20 @@ def demo(
     from zonewise.plots.demo import plot_demo
 
     result = runner.summary(plan, outcome)
-    title = (
-        f"Simulated building '{world.site.name}'; weather: {result['weather']}; occupancy: {origin}"
-    )
+    title = f"Simulated building '{world.site.name}'"
+    title += f"; weather: {result['weather']}; occupancy: {origin}"
     result["plot"] = str(plot_demo(world.site, outcome, title, out / "demo.png"))
     print_json(result) if as_json else print(_demo_text(title, result))
+
+
+def _claim(certificate: dict[str, Any]) -> str:
+    """Rounded so that it never says more than the certificate does."""
+    if certificate["risk_bound"] == 1:
+        return "no bound on the risk"
+    risk = math.ceil(1e4 * certificate["risk_bound"] - 1e-8) / 1e4
+    confidence = math.floor(1e4 * certificate["confidence"] + 1e-8) / 1e4
+    claim = f"risk at most {risk:.2%} with confidence {confidence:.2%}"
+    return claim if certificate["certified"] else f"not certified; {claim}"
 
 
 def _demo_text(title: str, result: dict[str, Any]) -> str:
@@ -103,6 +116,6 @@ def _demo_text(title: str, result: dict[str, Any]) -> str:
   heating, cooling  {result["heating_kwh"]:.1f} kWh, {result["cooling_kwh"]:.1f} kWh
   plans             {methods}; {result["certified_steps"]} certified
   scenarios used    {scenarios["min"]} to {scenarios["max"]}
-  last certificate  risk at most {last["risk_bound"]:.2%} with confidence {last["confidence"]:.2%}
+  last certificate  {_claim(last)}
                     ({last["reason"]})
   plot              {result["plot"]}"""

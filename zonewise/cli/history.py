@@ -15,10 +15,12 @@ from zonewise.cli import options as o
 from zonewise.cli.output import print_json, print_table
 
 app = typer.Typer(
-    help="Import, show, export and back up history; safe while the controller runs.",
+    help="Import, show, export and back up history. Safe while the controller runs.",
     epilog="Example: zonewise history show --state state",
     no_args_is_help=True,
 )
+
+_CROWD = 3  # times a zone's usual most
 
 
 @app.command(
@@ -55,6 +57,16 @@ def import_file(
     if imported.conflicting:
         notes.append(
             f"{imported.conflicting} differ from stored values, which stay (see --replace)"
+        )
+    described = loaded.zones[loaded.zone_ids.index(zone)]
+    if described.occupancy_sensor == "none":
+        notes.append(f'{zone} has occupancy_sensor = "none", so plans will not use these counts')
+    elif (
+        described.occupancy_sensor == "count" and counts.peak > _CROWD * described.usual_max_people
+    ):
+        notes.append(
+            f"the counts reach {counts.peak:g} and are not scaled, but usual_max_people of {zone} "
+            f"is {described.usual_max_people:g}; check that they are this zone's"
         )
     first, last = rfc3339(times_s[0]), rfc3339(times_s[-1])
     if as_json:

@@ -50,7 +50,7 @@ def identify(
     as_json: o.JsonOption = False,
     series: o.SeriesFlags,
 ) -> None:
-    """Fit a lumped model to logs, and write a site file that runs as it is."""
+    """Fit a model to logs, and write it as a site file."""
     from building.site import load_site, write_site
     from zonewise.identify import fitting
     from zonewise.identify.files import Columns, from_files

@@ -38,8 +38,9 @@ PeakOption = Annotated[
         help="Scale the file's peak to this. [default: the sum of usual_max_people]",
     ),
 ]
+USUAL_START = "2026-07-15, or 2026-01-15 for a site that cannot cool"
 StartOption = Annotated[
-    str | None, Option("--start", help="A local date or time. [default: 2026-07-15]")
+    str | None, Option("--start", help=f"A local date or time. [default: {USUAL_START}]")
 ]
 FaultsOption = Annotated[Path | None, Option("--faults", help="A TOML script of faults.")]
 LogJsonOption = Annotated[bool, Option("--log-json", help="Log one JSON object a line.")]

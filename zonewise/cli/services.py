@@ -47,7 +47,8 @@ def twin(
         float | None, Option(min=0.01, help="Seconds to wait for setpoints before going on.")
     ] = None,
     start: Annotated[
-        str | None, Option(help="A local date or time. [default: now at speed 1, else 2026-07-15]")
+        str | None,
+        Option(help=f"A local date or time. [default: now at speed 1, else {o.USUAL_START}]"),
     ] = None,
     seed: o.SeedOption = 0,
     weather: o.WeatherOption = None,

@@ -3,7 +3,7 @@
 import json
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
@@ -49,26 +49,29 @@ def check(
     if as_json:
         print_json(facts | ({"points": points} if broker else {}))
     else:
-        print(
-            f"{loaded.name}: valid. {len(loaded.zones)} zones, {facts['states']} states, "
-            f"{facts['decision_variables']} decision variables.\n"
-            f"Risk {loaded.planning.epsilon:g} can be certified from {facts['days_to_calibrate']} "
-            f"days of history; the incremental rule starts at {facts['first_stage']} scenarios."
-        )
-        headings = (
-            "zone",
-            "label",
-            "floor m²",
-            "heat loss W/K",
-            "blind",
-            "heating W/m²",
-            "cooling W/m²",
-        )
-        print_table(headings, ([zone, *row.values()] for zone, row in facts["zones"].items()))
-    if points and not as_json:
-        headings_of_points = "point", "topic", "last value", "age s", "fault"
-        print_table(headings_of_points, ([name, *row.values()] for name, row in points.items()))
+        _print_facts(facts, loaded.planning.epsilon)
+        _print_points(points, seconds)
     raise typer.Exit(1 if any(point["fault"] for point in points.values()) else 0)
+
+
+def _print_facts(facts: dict[str, Any], epsilon: float) -> None:
+    print(
+        f"{facts['name']}: valid. {len(facts['zones'])} zones, {facts['states']} states, "
+        f"{facts['decision_variables']} decision variables.\n"
+        f"Risk {epsilon:g} can be certified from {facts['days_to_calibrate']} "
+        f"days of history; the incremental rule starts at {facts['first_stage']} scenarios."
+    )
+    limits = "blind", "heating W/m²", "cooling W/m²"
+    rows = ([zone, *row.values()] for zone, row in facts["zones"].items())
+    print_table(["zone", "label", "floor m²", "heat loss W/K", *limits], rows)
+
+
+def _print_points(points: dict[str, dict[str, Any]], seconds: float) -> None:
+    if points:
+        rows = ([name, *row.values()] for name, row in points.items())
+        print_table(["point", "topic", "last value", "age s", "fault"], rows)
+    if any(point["fault"] == "never heard" for point in points.values()):
+        print(f"A sensor that reports less often than every {seconds:g} s needs more --seconds.")
 
 
 class Document(StrEnum):
@@ -78,7 +81,10 @@ class Document(StrEnum):
 
 @app.command(epilog="Example: zonewise schema asyncapi > asyncapi.json")
 def schema(document: Annotated[Document, Argument(help="Which one.")]) -> None:
-    """Print the site file's JSON Schema, or the AsyncAPI document with every message's."""
+    """Print the schema of the site file or of the messages.
+
+    `site` is JSON Schema; `asyncapi` is an AsyncAPI document with every topic and payload.
+    """
     from zonewise.schemas import asyncapi, site_schema
 
     print(json.dumps(site_schema() if document == "site" else asyncapi(), indent=2))
