@@ -23,6 +23,7 @@ _YEAR_H = 8760
 _MONTH_STARTS = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30])
 _PLAUSIBLE = {"temp_air": (-70, 65), "ghi": (0, 2000), "dni": (0, 2000), "dhi": (0, 2000)}
 _MAX_MISSING_H = 6
+_MAX_TITLE_LINES = 20
 
 
 @dataclass(frozen=True)
@@ -75,16 +76,21 @@ class WeatherYear:
 def read_weather(path: Path | None = None) -> WeatherYear:
     """Read an EPW or TMY3 file; without one, the year for Greensboro that pvlib ships."""
     path = path or Path(str(files("pvlib") / "data" / "723170TYA.CSV"))
-    lines = _as_comma_separated(read_text(path, MAX_WEATHER_BYTES))
-    is_epw = bool(lines) and lines[0].upper().startswith("LOCATION")
+    lines = _from_the_station_on(_as_comma_separated(read_text(path, MAX_WEATHER_BYTES)), path)
+    is_epw = lines[0].upper().startswith("LOCATION")
     try:
         reader = iotools.read_epw if is_epw else iotools.read_tmy3
         table, meta = reader(io.StringIO("\n".join(lines)))
         values = table[list(_PLAUSIBLE)].apply(pd.to_numeric, errors="coerce")
         place = float(meta["latitude"]), float(meta["longitude"]), float(meta["TZ"])
-    except (ValueError, KeyError, IndexError, TypeError, AttributeError) as error:
+    except KeyError as error:
+        raise InputError(
+            f"{path}: lacks a field of the station's line, or the column of dry-bulb temperature, "
+            "GHI, DNI or DHI; use the file as it was published"
+        ) from error
+    except (ValueError, IndexError, TypeError, AttributeError) as error:
         cause = str(error).partition("\n")[0][:100]
-        raise InputError(f"{path}: not an EPW or TMY3 weather file ({cause})") from error
+        raise InputError(f"{path}: damaged as an EPW or TMY3 weather file ({cause})") from error
     if not (abs(place[0]) <= 90 and abs(place[1]) <= 180 and -12 <= place[2] <= 14):
         raise InputError(f"{path}: line 1: latitude, longitude and time zone {place} are no place")
     values = values[~((values.index.month == 2) & (values.index.day == 29))] if is_epw else values
@@ -92,6 +98,9 @@ def read_weather(path: Path | None = None) -> WeatherYear:
         raise InputError(
             f"{path}: has {len(values)} rows of weather; a year of {_YEAR_H} is needed"
         )
+    # Each month may come from another year, so a few steps are not an hour.
+    if (values.index.to_series().diff() == pd.Timedelta(hours=1)).mean() < 0.99:
+        raise InputError(f"{path}: the rows are not in time order; sort them by date and hour")
     name = str(meta.get("city") or meta.get("Name")).strip('" ').title()
     return WeatherYear(name, *place, _without_holes(values, path))
 
@@ -103,6 +112,19 @@ def _as_comma_separated(text: str) -> list[str]:
         separator = max(";\t", key=lines[-1].count)
         lines = [line.replace(",", ".").replace(separator, ",") for line in lines]
     return [re.sub(r" *, *", ",", line.replace('"', "")).rstrip(",") for line in lines]
+
+
+def _from_the_station_on(lines: list[str], path: Path) -> list[str]:
+    """Drop any title above the line that describes the station."""
+    for number, line in enumerate(lines[:_MAX_TITLE_LINES]):
+        if line.upper().startswith("LOCATION,"):
+            return lines[number:]
+        if number and line.upper().startswith("DATE (MM/DD/YYYY)"):
+            return lines[number - 1 :]
+    raise InputError(
+        f"{path}: not an EPW or TMY3 weather file, which starts with LOCATION or has the heading "
+        "Date (MM/DD/YYYY) on its second line"
+    )
 
 
 def _without_holes(values: pd.DataFrame, path: Path) -> Floats:

@@ -56,6 +56,8 @@ def _too_deep() -> PayloadError:
 
 
 def validate(model: type[ModelT], content: Any) -> ModelT:
+    if not isinstance(content, dict):
+        raise PayloadError("malformed", f"{repr(content)[:40]} is not a JSON object")
     try:
         return model.model_validate(content)
     except ValidationError as error:

@@ -1,3 +1,5 @@
+from importlib.resources import files
+
 import numpy as np
 import pytest
 
@@ -22,3 +24,16 @@ def test_an_epw_moves_the_site_and_a_cut_one_is_refused(tmp_path):
     (cut := tmp_path / "cut.epw").write_text("\n".join(path.read_text().splitlines()[:500]))
     with pytest.raises(InputError, match="8760"):
         read_weather(cut)
+
+
+def test_a_titled_tmy3_file_reads_alike_and_a_shuffled_one_is_refused(tmp_path):
+    lines = (files("pvlib") / "data" / "723170TYA.CSV").read_text().splitlines()
+    (path := tmp_path / "year.csv").write_text("\r\n".join(["sep=,", "Our weather", "", *lines]))
+    np.testing.assert_array_equal(read_weather(path).hourly, read_weather().hourly)
+    for content, said in (
+        ([*lines[:2], *lines[:1:-1]], "time order"),
+        (["a,b", "1,2"], "LOCATION"),
+    ):
+        path.write_text("\n".join(content))
+        with pytest.raises(InputError, match=said):
+            read_weather(path)
