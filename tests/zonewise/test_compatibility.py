@@ -1,0 +1,61 @@
+"""What users have stored, or written programs against, must keep working."""
+
+import inspect
+import json
+import sqlite3
+from contextlib import closing
+
+import pytest
+import typer
+
+import zonewise
+from controller.core import Controller
+from controller.history.store import FILE_NAME, Store
+from controller.web.board import Board
+from controller.web.routes import create_app
+from tests.support.bench import Bench
+from tests.support.processes import cli
+from tests.support.sites import JANUARY_S, ROOT
+from zonewise.cli import app
+from zonewise.schemas import asyncapi
+
+STORED = ROOT / "tests" / "stored"
+
+
+def test_a_store_of_schema_1_and_a_site_of_format_1_go_on_where_they_stopped(tmp_path):
+    with closing(sqlite3.connect(tmp_path / FILE_NAME)) as database:
+        database.executescript((STORED / "store-schema-1.sql").read_text("utf-8"))
+    assert cli("history show --json --state", tmp_path)["zones"].keys() == {"A", "B"}
+
+    controller = Controller(zonewise.load_site(STORED / "site-format-1.toml"), Store(tmp_path))
+    *sent, _ = controller.step(JANUARY_S + 6 * 3600)
+    setpoint, valve = (json.loads(message.payload) for message in sent)
+    schedule = controller.schedule
+    assert (setpoint["seq"], setpoint["mode"], valve) == (7, "optimal", {"open": 36})
+    assert setpoint["heating_w_m2"] == pytest.approx(42, abs=1)
+    assert (schedule.commanded, schedule.steps[0].zones["A"].band_min_c) == (["A"], 22)
+    assert (schedule.weather, schedule.prices) == ("forecast", "forecast")
+    assert (schedule.history.days_held, schedule.history.simulated) == (20, True)
+    assert controller.audit.report().plans_audited == 4
+
+
+def interface():
+    """A line for each command, Python name, route, topic and payload, with its parts."""
+    commands = dict(typer.main.get_command(app).commands)
+    commands |= {f"history {name}": c for name, c in commands.pop("history").commands.items()}
+    found = {f"zonewise {n}": [o for p in c.params for o in p.opts] for n, c in commands.items()}
+    for name in set(zonewise.__all__) - {"InputError", "SolveError"}:
+        found[f"zonewise.{name}"] = list(inspect.signature(getattr(zonewise, name)).parameters)
+    topics, routes = asyncapi(), create_app(Board(Bench().core, simulated_time=False)).openapi()
+    found["python"], found["routes"] = zonewise.__all__, list(routes["paths"])
+    found["topics"] = [channel["address"] for channel in topics["channels"].values()]
+    for name, schema in (topics["components"]["schemas"] | routes["components"]["schemas"]).items():
+        found[f"payload {name}"] = list(schema["properties"])
+    return found
+
+
+def test_nothing_has_left_the_public_interface():
+    now = interface()
+    for line in (STORED / "interface.txt").read_text("utf-8").splitlines()[1:]:
+        name, _, parts = line.partition(": ")
+        assert set(parts.split()) <= set(now[name]), name
