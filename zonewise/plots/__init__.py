@@ -30,8 +30,11 @@ def local_times(times_s: Floats, site: Site, axis: Any) -> Any:
     locator = mdates.AutoDateLocator(tz=site.timezone)  # type: ignore[no-untyped-call]
     axis.xaxis.set_major_locator(locator)
     axis.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator, tz=site.timezone))  # type: ignore[no-untyped-call]
-    axis.set_xlabel(f"local time ({site.location.timezone})")
-    return [datetime.fromtimestamp(time_s, site.timezone) for time_s in times_s]
+    times = [datetime.fromtimestamp(time_s, site.timezone) for time_s in times_s]
+    zone = site.location.timezone
+    # Etc/GMT+7 means seven hours behind UTC, which few readers would guess.
+    axis.set_xlabel(f"local time ({f'UTC{times[0]:%z}' if zone.startswith('Etc/') else zone})")
+    return times
 
 
 def plain(text: str) -> str:

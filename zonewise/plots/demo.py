@@ -1,9 +1,12 @@
 """The demo's figure: temperatures, occupancy, the three inputs and the scenarios used."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from building.arrays import Floats
+from building.clock import wall_clock_s
 from building.site import Site
 from zonewise.demo import Outcome
 from zonewise.plots import BAND, local_times, panels, plain, save, side_legend
@@ -36,6 +39,9 @@ def plot_demo(site: Site, outcome: Outcome, title: str, path: Path) -> Path:
         top = max(1.0, 1.05 * values.max())
         axis.set(ylabel=label, ylim=(-0.04 * top, top))
 
+    if site.planning.objective == "cost":
+        _mark_dear_hours(axes[3:5], site, trace.end_s, times)
+
     certificates = outcome.certificates[: len(times)]
     for name, colour in (("scenarios", "black"), ("support", "tab:purple")):
         counts = [getattr(certificate, name) for certificate in certificates]
@@ -44,3 +50,12 @@ def plot_demo(site: Site, outcome: Outcome, title: str, path: Path) -> Path:
     side_legend(axes[-1])
     figure.suptitle(plain(title))
     return save(figure, path)
+
+
+def _mark_dear_hours(axes: Any, site: Site, ends_s: Floats, times: Any) -> None:
+    prices = site.tariff.prices(wall_clock_s(ends_s - site.step_s / 2, site.timezone))
+    if (dear := prices > prices.min()).any():
+        style = {"step": "pre", "color": "0.9", "linewidth": 0, "zorder": 0, "label": "dear hours"}
+        for axis in axes:
+            axis.fill_between(times, 0, dear, transform=axis.get_xaxis_transform(), **style)
+        side_legend(axes[0])

@@ -33,4 +33,5 @@ def plot_fit(result: Identified, path: Path) -> Path:
         axes[-1].plot(hours, rmse_k, color=colour, label=label)
     axes[-1].set(xlabel="hours ahead", ylabel="RMS error, unseen [K]", ylim=(0, None))
     side_legend(axes[-1])
+    figure.suptitle("The fitted model on the last third of the logs")
     return save(figure, path)

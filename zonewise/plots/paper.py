@@ -59,7 +59,7 @@ def _temperatures(study: Study, path: Path) -> Path:
         axis.plot(hours, edge_c[:, zone], label="worst case planned for")
         axis.axhline(comfort.max_c or comfort.min_c, color=LIMIT, linestyle="--", label="limit")
         axis.set_title(f"{title} (risk of the plan {result.empirical_risk:.1%})", fontsize="medium")
-    axes[0].legend(loc="upper left")
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
     figure.supxlabel("hours")
     figure.supylabel("air temperature [°C]")
     return save(figure, path)
@@ -68,11 +68,11 @@ def _temperatures(study: Study, path: Path) -> Path:
 def _histogram(study: Study, path: Path) -> Path:
     figure, (axis,) = panels(1, 1, (7, 4))
     percent, epsilon = 100 * study.risks_over_sets, study.site.planning.epsilon
-    axis.hist(percent, bins=12, range=(percent.min() - 0.01, percent.max() + 0.01), ec="white")
+    axis.hist(percent, bins=50, range=(0, max(100 * epsilon, percent.max())), ec="white")
     axis.axvline(100 * epsilon, color=LIMIT, linestyle="--", label=f"ε = {epsilon:.1%}")
     axis.set(xlabel="empirical risk [%]", ylabel="validation sets", xlim=(0, None))
     axis.set_title(
         f"Incremental plan on {len(percent)} sets of {VALIDATION_SCENARIOS} simulated scenarios"
     )
-    axis.legend(loc="upper left")
+    axis.legend(loc="best")
     return save(figure, path)

@@ -19,8 +19,10 @@ let drawnPlan = "";
 function showHeader({ site, status }) {
   document.title = `zonewise ${site.name}`;
   fill(byId("site"), site.name);
+  // Etc/GMT+7 means seven hours behind UTC, which few readers would guess.
+  const zone = site.timezone.replace("Etc/GMT+", "UTC−").replace("Etc/GMT-", "UTC+");
   const kind = site.simulated_time ? ", simulated time" : "";
-  fill(byId("clock"), status?.time ? `${unitsOf(site).local(Date.parse(status.time))} (${site.timezone}${kind})` : "");
+  fill(byId("clock"), status?.time ? `${unitsOf(site).local(Date.parse(status.time))} (${zone}${kind})` : "");
 }
 
 function makeCards(labels) {
