@@ -4,6 +4,7 @@ import asyncio
 import logging
 import threading
 from collections.abc import Callable
+from typing import Any
 
 from amqtt.broker import Broker
 from amqtt.errors import BrokerError
@@ -13,6 +14,29 @@ from building.errors import InputError
 HOST = "127.0.0.1"
 
 
+class _Broker(Broker):  # type: ignore[misc]
+    """Sends retained messages only in answer to a subscription, as MQTT has it.
+
+    amqtt also sends every connecting client those of all clients' subscriptions, and abandons
+    that client if anyone subscribes meanwhile.
+    """
+
+    def __init__(self, config: dict[str, Any]) -> None:
+        super().__init__(config)
+        self._subscribing: set[str] = set()
+
+    async def _handle_subscription(self, session: Any, *rest: Any) -> None:
+        self._subscribing.add(session.client_id)
+        try:
+            await super()._handle_subscription(session, *rest)
+        finally:
+            self._subscribing.discard(session.client_id)
+
+    async def _publish_retained_messages_for_subscription(self, wanted: Any, session: Any) -> None:
+        if session.client_id in self._subscribing:
+            await super()._publish_retained_messages_for_subscription(wanted, session)
+
+
 def serve(port: int, stop: threading.Event, ready: Callable[[], None]) -> None:
     for chatty in ("amqtt", "transitions"):
         logging.getLogger(chatty).setLevel(logging.CRITICAL)
@@ -20,7 +44,7 @@ def serve(port: int, stop: threading.Event, ready: Callable[[], None]) -> None:
 
 
 async def _serve(port: int, stop: threading.Event, ready: Callable[[], None]) -> None:
-    broker = Broker(
+    broker = _Broker(
         {
             "listeners": {"default": {"type": "tcp", "bind": f"{HOST}:{port}"}},
             "plugins": {

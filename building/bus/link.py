@@ -197,7 +197,7 @@ class Link:
             self._waiting.qsize() >= MAX_WAITING_MESSAGES
             or self._bytes_in - self._bytes_out > MAX_WAITING_BYTES
         )
-        # amqtt also delivers retained messages of other clients' subscriptions.
+        # A kept session may hold older subscriptions, and a plain amqtt sends other clients' too.
         if raw.topic in self._subscriptions and not crowded:
             self._bytes_in += len(raw.payload)
             self._waiting.put((self._connections, raw))

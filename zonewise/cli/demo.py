@@ -74,7 +74,8 @@ def demo(
         o.as_arguments(web=port),
     )
     origin = f"recorded in {occupancy.name}" if occupancy else "simulated"
-    note(f"Seeding the store with up to {history_days} days of occupancy history ({origin}).")
+    if history_days:
+        note(f"Seeding the store with up to {history_days} days of occupancy history ({origin}).")
     runner.prepare(plan)
     if port:
         note(f"Live page: http://127.0.0.1:{port}/")

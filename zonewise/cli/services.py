@@ -147,5 +147,7 @@ def replay(
 
     result = recording.replay(directory, load_site(site) if site else None)
     text = f"{result.steps} plans replayed, {result.different_steps} different"
-    print_json(asdict(result)) if as_json else print(text, result.first_difference or "", sep="\n")
+    if result.first_difference:
+        text += f"\n{result.first_difference}"
+    print_json(asdict(result)) if as_json else print(text)
     raise typer.Exit(1 if result.different_steps else 0)
