@@ -61,10 +61,11 @@ def _sensor_alarms(status: Status) -> Iterator[Alarm]:
     for name, point in status.points.items():
         if point.fault and point.fault.startswith(("silent", "never")):
             is_room = name.endswith("/temperature") and not name.startswith("outdoor/")
+            falls_back = is_room and not status.shadow
             yield Alarm(
                 code="sensor_silent",
                 message=f"Sensor {name} is {point.fault.replace('never heard', 'not yet heard')}."
-                + (" Its zone is on plain comfort setpoints." if is_room else ""),
+                + (" Its zone is on plain comfort setpoints." if falls_back else ""),
                 advice="Check the sensor and its topic. If it reports only on change, "
                 "raise its max_age_minutes.",
             )

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from building.site import load_site
 from building.weather import read_weather
 from controller.core import Controller
 from controller.history.store import Store
@@ -60,3 +61,14 @@ def test_identify_refuses_data_that_cannot_decide(tmp_path, rows, room_varies, h
         in cli("identify", tmp_path / "log.csv", "--out", tmp_path / "site.toml", status=2).stderr
     )
     assert not (tmp_path / "site.toml").exists()
+
+
+def test_identify_never_takes_people_to_give_no_heat(tmp_path):
+    rng, air_c, lines = np.random.default_rng(0), 20.0, ["time,indoor,outdoor,power,people"]
+    for n in range(700):
+        outdoor_c, power_w = 5 * np.sin(n / 15), 1500 * (n // 20 % 3)
+        lines.append(f"{900 * n},{air_c},{outdoor_c},{power_w},{rng.integers(2)}")
+        air_c += 900 * (power_w - 75 * (air_c - outdoor_c)) / 5e6
+    (tmp_path / "log.csv").write_text("\n".join(lines))
+    cli("identify", tmp_path / "log.csv", "--out", tmp_path / "site.toml")
+    assert load_site(tmp_path / "site.toml").zones[0].heat_per_person_w == pytest.approx(50, abs=1)

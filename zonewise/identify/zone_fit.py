@@ -13,6 +13,8 @@ from zonewise.identify.forecasting import Forecaster, Segment
 ORDERS = (1, 2, 3)
 HORIZON_S = 12 * HOUR_S
 SETTLE_S = 6 * HOUR_S
+# Counts that follow the sun or a setback can fit as 0 W a person, which would empty a certificate.
+MIN_HEAT_PER_PERSON_W = 50
 _INDEPENDENT_S = 3 * HOUR_S  # errors closer together than this count as one observation
 _MAX_STARTS = 160
 _TYPICAL_ERROR_K = 0.1
@@ -175,7 +177,7 @@ def _parameters(data: ZoneData, order: int) -> dict[str, Parameter]:
     if order > 1 and data.through_windows_w_m2:
         found["sun_to_air"] = Parameter.between(0, 0.2, 1, 0.3)
     if data.people is not None:
-        found["heat_per_person_w"] = Parameter.between(0, 100, 500, 40.0)
+        found["heat_per_person_w"] = Parameter.between(MIN_HEAT_PER_PERSON_W, 100, 500, 40.0)
     suns = [*data.through_windows_w_m2, *(["wall_aperture_m2"] * (data.on_walls_w_m2 is not None))]
     found |= dict.fromkeys(suns, Parameter.between(0, 0, 5 * loss, loss / 10))
     return found | dict.fromkeys(data.neighbours_c, Parameter.between(0, 0, 50 * loss, loss / 2))
