@@ -53,6 +53,7 @@ def test_the_page_follows_a_running_demo(processes, tmp_path, browser):
     demo = processes.zonewise("demo --days 30 --history-days 120", *files)
     address = wait_for(lambda: re.search(r"http://\S+", demo.log.read_text()))[0]
     wait_for((out / "trace.csv").exists)
+    wait_for(lambda: "serving" in (out / "controller.log").read_text())
     browser.get(address)
 
     first = wait_for(lambda: all(found := browser.traces("plan")) and found)

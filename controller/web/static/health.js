@@ -2,6 +2,7 @@
 import { byId, element, fill, fillList, setBadge } from "./dom.js";
 import { counted, duration, sentence, unitsOf } from "./format.js";
 
+const MESSAGES_SHOWN = 3;
 const MODES = {
   optimal: "optimal: the plan keeps the band",
   relaxed: "relaxed: the band cannot be held",
@@ -16,9 +17,16 @@ const WEATHER = {
 };
 const PRICES = { forecast: "forecast", extended: "forecast, extended where it stops", tariff: "the site's tariff" };
 
+// Alarms with one remedy share a card, or a dead gateway would fill the screen.
 export function showAlarms(alarms) {
-  fill(byId("alarms"), ...alarms.map(({ message, advice }) =>
-    element("div", "alarm", element("p", "", element("strong", "", message)), element("p", "muted", advice))));
+  const remedies = [...new Set(alarms.map(({ advice }) => advice))];
+  fill(byId("alarms"), ...remedies.map((advice) => {
+    const messages = alarms.filter((alarm) => alarm.advice === advice).map(({ message }) => message);
+    const more = messages.splice(MESSAGES_SHOWN).length;
+    if (more) messages.push(`And ${more} more like these.`);
+    const lines = messages.map((message) => element("p", "", element("strong", "", message)));
+    return element("div", "alarm", ...lines, element("p", "muted", advice));
+  }));
 }
 
 export function showHealth({ site, health, status, schedule }) {
