@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from tests.support.browsers import stalled
-from tests.support.processes import Processes, cli, wait_for
+from tests.support.processes import Processes, cli
 from zonewise.lifetime import free_port
 
 STEPS, POLLERS = 32, 4
@@ -19,10 +19,7 @@ def plan_seconds(browsers):
         directory = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         processes = stack.enter_context(Processes(directory))
         broker, port = processes.mosquitto(), free_port()
-        seen = processes.listen(broker, "zonewise/home/status")
-        words = f"controller --clock bus --broker {broker.url} --web {port}"
-        processes.zonewise(words, "--state", directory / "state")
-        wait_for(lambda: seen.on("/status"))
+        _, seen = processes.controller(broker, "--clock=bus", "--web", port)
         if browsers == "stalled":
             stack.enter_context(stalled(port))
         for _ in range(POLLERS if browsers == "polling" else 0):

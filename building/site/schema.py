@@ -132,6 +132,10 @@ class Site(Section):
         """Lower and upper comfort limits [time, zone] at these instants."""
         return self.comfort.band_c(wall_clock_s(times_s, self.timezone), self.zone_ids)
 
+    def price_per_kwh(self, times_s: Floats) -> Floats:
+        """The tariff's price at these instants."""
+        return self.tariff.prices(wall_clock_s(times_s, self.timezone))
+
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:
         if faults := faults_across_sections(self):

@@ -9,6 +9,8 @@ from building.site import Site
 from controller.deciding.decider import Decision
 
 MAX_UNEXPLAINED_W_M2 = 15.0
+# The health check gives it too, which is how the page knows the two for one problem.
+NO_PLAN_ADVICE = "Check the temperature sensors first, then the controller's log."
 
 
 def alarms_for(site: Site, status: Status, decision: Decision | None) -> Iterator[Alarm]:
@@ -27,7 +29,7 @@ def alarms_for(site: Site, status: Status, decision: Decision | None) -> Iterato
         yield Alarm(
             code="no_plan",
             message=f"No new plan: {decision.certificate.reason}.",
-            advice="Check the temperature sensors first, then the controller's log.",
+            advice=NO_PLAN_ADVICE,
         )
     elif decision.mode == "relaxed":
         yield Alarm(

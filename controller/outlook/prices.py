@@ -8,7 +8,7 @@ import numpy as np
 
 from building.arrays import Floats
 from building.bus.messages import MAX_SERIES_LENGTH, PriceForecast
-from building.clock import DAY_S, HOUR_S, wall_clock_s
+from building.clock import DAY_S, HOUR_S
 from building.energy import bought_kw_per_input
 from building.series.holding import Held
 from building.site import Site
@@ -67,9 +67,7 @@ class PriceOutlook:
         used = not np.isnan(prices[: len(covered)]).all()
 
         middles_s = start_s + site.step_s * (np.arange(float(steps)) + 0.5)
-        prices = np.where(
-            np.isnan(prices), tariff.prices(wall_clock_s(middles_s, site.timezone)), prices
-        )
+        prices = np.where(np.isnan(prices), site.price_per_kwh(middles_s), prices)
         carbon = np.nan_to_num(carbon, nan=tariff.carbon_kg_per_kwh or 0.0)
         source = "forecast" if covered.all() else "extended" if used else "tariff"
         return Prices(prices, prices + tariff.carbon_price_per_kg * carbon, source)

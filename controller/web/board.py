@@ -7,19 +7,13 @@ import numpy as np
 
 from building.bus.reports import Schedule, Status
 from controller.core import Controller
+from controller.health.alarms import NO_PLAN_ADVICE
 from controller.outputs.commander import VALID_STEPS
 from controller.web.past import PastDay
 from controller.web.replies import Health, Overview, Past, SiteFacts
 
 _LOOP_STALLED_S = 120
 _SHORTEST_PATIENCE_S = 10
-_ADVICE = {
-    "the control loop has stalled": "Restart the controller, and keep its log.",
-    "the broker is not connected": "Check the broker and the network. Setpoints expire meanwhile.",
-    "the last step had no plan": "Check the temperature sensors first, then the controller's log.",
-    "there is no plan yet": "The first plan follows the first temperature reading.",
-    "plans have stopped": "Check this machine's clock, or whatever sends the ticks.",
-}
 
 
 class Board:
@@ -59,26 +53,40 @@ class Board:
         return time.monotonic() - self._turned_s < _LOOP_STALLED_S
 
     def health(self) -> Health:
-        planned_s, schedule = self._planned_s, self.snapshot[1]
+        planned_s = self._planned_s
         age_s = round(time.monotonic() - planned_s[-1], 1) if planned_s else None
-        patience_s: float = VALID_STEPS * self.facts.step_s
-        if self.facts.simulated_time and len(planned_s) > 2:
-            patience_s = min(patience_s, max(_SHORTEST_PATIENCE_S, 5 * median(np.diff(planned_s))))
-        present = {
-            "the control loop has stalled": not self.loop_is_turning,
-            "the broker is not connected": not self.broker_connected,
-            "the last step had no plan": schedule is not None and schedule.mode == "fallback",
-            "there is no plan yet": age_s is None,
-            "plans have stopped": age_s is not None and age_s > patience_s,
-        }
-        problem = next((name for name, found in present.items() if found), None)
+        problem = self._problem(age_s)
+        reason, advice = problem or ("planning on time", "")
         return Health(
             healthy=problem is None,
-            reason=problem or "planning on time",
-            advice=_ADVICE[problem] if problem else "",
+            reason=reason,
+            advice=advice,
             broker_connected=self.broker_connected,
             last_plan_age_s=age_s,
         )
+
+    def _problem(self, plan_age_s: float | None) -> tuple[str, str] | None:
+        """The gravest one, and what to do about it."""
+        schedule = self.snapshot[1]
+        if not self.loop_is_turning:
+            return "the control loop has stalled", "Restart the controller, and keep its log."
+        if not self.broker_connected:
+            advice = "Check the broker and the network. Setpoints expire meanwhile."
+            return "the broker is not connected", advice
+        if schedule is not None and schedule.mode == "fallback":
+            return "the last step had no plan", NO_PLAN_ADVICE
+        if plan_age_s is None:
+            return "there is no plan yet", "The first plan follows the first temperature reading."
+        if plan_age_s > self._patience_s():
+            return "plans have stopped", "Check this machine's clock, or whatever sends the ticks."
+        return None
+
+    def _patience_s(self) -> float:
+        planned_s = self._planned_s
+        patience_s: float = VALID_STEPS * self.facts.step_s
+        if self.facts.simulated_time and len(planned_s) > 2:
+            patience_s = min(patience_s, max(_SHORTEST_PATIENCE_S, 5 * median(np.diff(planned_s))))
+        return patience_s
 
     def overview(self) -> Overview:
         status, schedule, past = self.snapshot

@@ -20,16 +20,9 @@ def get(port, path, **headers):
         return reply.status, reply.read().decode()
 
 
-def start_controller(processes, broker):
-    port, seen = free_port(), processes.listen(broker)
-    words = f"controller --clock bus --log-json --broker {broker.url} --web {port}"
-    controller = processes.zonewise(words, "--state", processes.directory / "state")
-    wait_for(lambda: seen.on("/status"))
-    return controller, port
-
-
 def test_the_routes_follow_the_controller_from_no_plan_to_a_lost_broker(processes, mosquitto):
-    controller, port = start_controller(processes, mosquitto)
+    port = free_port()
+    controller, _ = processes.controller(mosquitto, "--clock=bus", "--log-json", "--web", port)
     assert [get(port, path)[0] for path in ("/healthz", "/api/schedule", "/livez")] == [
         503,
         503,
@@ -61,7 +54,8 @@ def test_the_routes_follow_the_controller_from_no_plan_to_a_lost_broker(processe
 
 
 def test_stalled_browsers_hold_up_neither_plans_nor_others_nor_the_exit(processes, mosquitto):
-    controller, port = start_controller(processes, mosquitto)
+    port = free_port()
+    controller, _ = processes.controller(mosquitto, "--clock=bus", "--log-json", "--web", port)
     with stalled(port):
         report = cli(f"twin --broker {mosquitto.url} --speed max --steps 8 --timeout 30 --json")
         assert (report["steps"], report["timeouts"]) == (8, 0)

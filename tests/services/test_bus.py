@@ -6,15 +6,6 @@ from tests.support.processes import cli, need, wait_for
 from tests.support.sites import ROOT, ZONES
 
 
-def start_controller(processes, broker, *arguments, state="state"):
-    seen = processes.listen(broker)
-    process = processes.zonewise(
-        "controller", "--broker", broker.url, "--state", processes.directory / state, *arguments
-    )
-    wait_for(lambda: any(status["state"] == "online" for status in seen.on("/status")))
-    return process, seen
-
-
 def test_mosquitto_pub_alone_gets_setpoints_also_after_a_broker_restart(processes, mosquitto):
     def publish(zone, *more):
         topic = f"zonewise/home/sensor/{zone}/temperature"
@@ -22,7 +13,7 @@ def test_mosquitto_pub_alone_gets_setpoints_also_after_a_broker_restart(processe
         subprocess.run([need("mosquitto_pub"), *words, *more], check=True)
 
     publish("Z0002", "--retain")
-    controller, seen = start_controller(processes, mosquitto)
+    controller, seen = processes.controller(mosquitto)
     publish("Z0001")
     assert wait_for(lambda: seen.on("setpoint/Z0001"))[-1]["mode"] != "fallback"
     assert wait_for(lambda: seen.on("setpoint/Z0002"))[-1]["mode"] == "fallback"
@@ -41,7 +32,7 @@ def test_mosquitto_pub_alone_gets_setpoints_also_after_a_broker_restart(processe
 
 
 def test_a_second_controller_is_refused(processes, mosquitto, tmp_path):
-    first, seen = start_controller(processes, mosquitto)
+    first, seen = processes.controller(mosquitto)
     for state, said in (("state", "on this store"), ("other", "for the site")):
         assert (
             said
@@ -53,9 +44,7 @@ def test_a_second_controller_is_refused(processes, mosquitto, tmp_path):
 
 
 def test_a_recorded_run_replays_to_the_same_setpoints(processes, mosquitto, tmp_path):
-    controller, _ = start_controller(
-        processes, mosquitto, "--clock", "bus", "--record", tmp_path / "run"
-    )
+    controller, _ = processes.controller(mosquitto, "--clock", "bus", "--record", tmp_path / "run")
     cli("twin --speed max --steps 8", "--broker", mosquitto.url)
     controller.terminate()
     controller.wait(10)

@@ -58,6 +58,13 @@ class Processes:
     def zonewise(self, words, *arguments, **options):
         return self.start(*zonewise_command(words, *arguments), name=words.split()[0], **options)
 
+    def controller(self, broker, *arguments):
+        """A controller that has come online, and a listener to all that passes."""
+        seen, state = self.listen(broker), self.directory / "state"
+        process = self.zonewise("controller", "--broker", broker.url, "--state", state, *arguments)
+        wait_for(lambda: any(status["state"] == "online" for status in seen.on("/status")))
+        return process, seen
+
     def mosquitto(self, settings="allow_anonymous true"):
         return Mosquitto(self, settings)
 

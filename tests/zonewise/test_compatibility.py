@@ -14,6 +14,7 @@ from controller.history.store import FILE_NAME, Store
 from controller.web.board import Board
 from controller.web.routes import create_app
 from tests.support.bench import Bench
+from tests.support.commands import commands_below
 from tests.support.processes import cli
 from tests.support.sites import JANUARY_S, ROOT
 from zonewise.cli import app
@@ -41,9 +42,8 @@ def test_a_store_of_schema_1_and_a_site_of_format_1_go_on_where_they_stopped(tmp
 
 def interface():
     """A line for each command, Python name, route, topic and payload, with its parts."""
-    commands = dict(typer.main.get_command(app).commands)
-    commands |= {f"history {name}": c for name, c in commands.pop("history").commands.items()}
-    found = {f"zonewise {n}": [o for p in c.params for o in p.opts] for n, c in commands.items()}
+    commands = commands_below(typer.main.get_command(app))
+    found = {words: [flag for p in c.params for flag in p.opts] for words, c in commands}
     for name in set(zonewise.__all__) - {"InputError", "SolveError"}:
         found[f"zonewise.{name}"] = list(inspect.signature(getattr(zonewise, name)).parameters)
     topics, routes = asyncapi(), create_app(Board(Bench().core, simulated_time=False)).openapi()

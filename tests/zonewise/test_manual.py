@@ -7,6 +7,7 @@ import pytest
 import typer
 
 import zonewise
+from tests.support.commands import commands_below
 from tests.support.processes import cli
 from tests.support.sites import ROOT
 from zonewise.cli import app
@@ -20,12 +21,6 @@ def test_the_documented_python_example_runs():
     assert 0 < names["outcome"].risk < 0.1
     with pytest.raises(zonewise.InputError, match="shape"):
         zonewise.plan(names["site"], np.zeros((5, 47)))
-
-
-def commands_below(group, words="zonewise"):
-    for name, command in getattr(group, "commands", {}).items():
-        yield f"{words} {name}", command
-        yield from commands_below(command, f"{words} {name}")
 
 
 def assert_parses(line):

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from building.arrays import Floats
-from building.clock import wall_clock_s
 from building.site import Site
 from zonewise.demo import Outcome
 from zonewise.plots import BAND, local_times, panels, plain, save, side_legend
@@ -53,7 +52,7 @@ def plot_demo(site: Site, outcome: Outcome, title: str, path: Path) -> Path:
 
 
 def _mark_dear_hours(axes: Any, site: Site, ends_s: Floats, times: Any) -> None:
-    prices = site.tariff.prices(wall_clock_s(ends_s - site.step_s / 2, site.timezone))
+    prices = site.price_per_kwh(ends_s - site.step_s / 2)
     if (dear := prices > prices.min()).any():
         style = {"step": "pre", "color": "0.9", "linewidth": 0, "zorder": 0, "label": "dear hours"}
         for axis in axes:

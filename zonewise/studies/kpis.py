@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from building.arrays import Floats
-from building.clock import DAY_S, HOUR_S, wall_clock_s
+from building.clock import DAY_S, HOUR_S
 from building.energy import bought_kw_per_input
 from building.input_kinds import COOLING, HEATING
 from building.site import Site
@@ -30,7 +30,7 @@ class Accounts:
     @classmethod
     def against(cls, site: Site, baseline: Trace) -> "Accounts":
         gain_j, baseline = _heat_gained_j(baseline), baseline.since(1)
-        prices = site.tariff.prices(wall_clock_s(baseline.end_s - site.step_s / 2, site.timezone))
+        prices = site.price_per_kwh(baseline.end_s - site.step_s / 2)
         bought_kw = bought_kw_per_input(site, baseline.outdoor_c)
         last = slice(-(_SEASON_S // site.step_s), None)
         heated, cooled = baseline.heating_w_m2[last], baseline.cooling_w_m2[last]
