@@ -32,6 +32,7 @@ def test_the_routes_follow_the_controller_from_no_plan_to_a_lost_broker(processe
 
     cli(f"twin --broker {mosquitto.url} --speed max --steps 2")
     wait_for(lambda: get(port, "/healthz")[0] == 200)
+    assert json.loads(get(port, "/healthz")[1])["healthy"]
     document = json.loads(get(port, "/openapi.json")[1])
     for path in ("/api/overview", "/api/status", "/api/schedule", "/healthz"):
         reply = document["paths"][path]["get"]["responses"]["200"]["content"]["application/json"]

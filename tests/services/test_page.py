@@ -1,5 +1,6 @@
 import os
 import re
+import urllib.request
 from datetime import datetime
 
 import numpy as np
@@ -68,6 +69,8 @@ def test_the_page_follows_a_running_demo(processes, tmp_path, browser):
     fetched = browser.value("performance.getEntriesByType('resource').map(entry => entry.name)")
     assert all(url.startswith(address) for url in fetched)
     assert browser.get_log("browser") == []
+    with urllib.request.urlopen(address + "metrics") as reply:
+        assert b'zonewise_alarm{code="sensor_silent",site="home"} 1.0' in reply.read()
 
     demo.terminate()
     demo.wait(30)
