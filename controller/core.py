@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from building.bus.messages import Heartbeat
 from building.bus.payloads import PayloadError
 from building.bus.rejections import Rejections
 from building.bus.reports import Schedule
@@ -44,6 +45,7 @@ class Controller:
         self.commander = Commander(site, self.inbox, self.operator, shadow=shadow)
         self.commands: Commands | None = None
         self.schedule: Schedule | None = None
+        self._beats = 0
 
         # These names are keys in users' stores.
         self.journal.keep(
@@ -108,6 +110,13 @@ class Controller:
         self.journal.save_all()
         self.flush()
         return [*commands.messages, Message.of(self.topics.schedule, self.schedule, retain=True)]
+
+    def heartbeat(self) -> list[Message]:
+        """The next heartbeat, unless no zone is ours to answer for."""
+        if not (zones := self.commands.commanded if self.commands else []):
+            return []
+        self._beats += 1
+        return [Message.of(self.topics.heartbeat, Heartbeat(count=self._beats, zones=zones))]
 
     def draw(self, boundary_s: float) -> Draw:
         windows = self.memory.grid.windows(boundary_s)

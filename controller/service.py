@@ -7,7 +7,6 @@ from typing import Literal
 
 from building.bus.address import Broker
 from building.bus.link import Link
-from building.bus.messages import Heartbeat
 from building.bus.payloads import PayloadError
 from building.bus.topics import Message
 from building.clock import at
@@ -65,7 +64,7 @@ class ControllerService:
         self._greeted_session = 0
         self._status_at_s = self._heartbeat_at_s = self._flush_at_s = 0.0
         self._status_sent_s = self._stored_s = time.monotonic()
-        self._beats = self._rejected_reported = self._dropped_counted = 0
+        self._rejected_reported = self._dropped_counted = 0
 
     def run(self) -> None:
         notify("READY=1")
@@ -186,12 +185,9 @@ class ControllerService:
             self.link.publish([Message.of(controller.topics.status, status, retain=True)])
             if self.board:
                 self.board.post(status)
-        if elapsed_s >= self._heartbeat_at_s and controller.commands and self._in_force():
+        if elapsed_s >= self._heartbeat_at_s and self._in_force():
             self._heartbeat_at_s = elapsed_s + HEARTBEAT_S
-            if zones := controller.commands.commanded:
-                self._beats += 1
-                beat = Heartbeat(count=self._beats, zones=zones)
-                self.link.publish([Message.of(controller.topics.heartbeat, beat)])
+            self.link.publish(controller.heartbeat())
 
     def _show_life(self) -> None:
         if self.board:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from building.arrays import Floats
+from building.arrays import Bools, Floats
 from building.bus.messages import Setpoint
 from building.input_kinds import BLIND, COOLING, HEATING
 from building.site import Site
@@ -23,6 +23,11 @@ class Actuators:
         self._inputs = np.zeros_like(self._limits)
         self._targets_c = np.full((2, zones), np.nan)
         self.on_thermostat = np.ones(zones, dtype=bool)
+        self._lent_until_s = np.full(zones, -np.inf if site.twin.follows_heartbeat else np.inf)
+
+    def lend(self, zones: Bools, until_s: float) -> None:
+        """Follow the setpoints of these zones until then, and take the others back now."""
+        self._lent_until_s = np.where(zones, until_s, -np.inf)
 
     def command(self, zone: int, setpoint: Setpoint) -> None:
         """A setpoint older than the one in force is ignored."""
@@ -35,7 +40,9 @@ class Actuators:
 
     def outputs(self, start_s: float, air_c: Floats, conditions: Conditions) -> Floats:
         """Inputs [zone, kind] for the plant step that begins at `start_s`."""
-        self.on_thermostat = expired = self._valid_until_s <= start_s
+        self.on_thermostat = expired = (
+            np.minimum(self._valid_until_s, self._lent_until_s) <= start_s
+        )
         inputs = self._inputs.copy()
         if self._obey_flux and not expired.any():
             return inputs.clip(0, self._limits)

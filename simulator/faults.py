@@ -11,15 +11,17 @@ from building.site import Site
 from building.site.base import NonNegative, Section
 from building.site.file import load_toml
 
-SENSOR_FAULTS = ("dropout", "stuck", "bias", "noise", "delay", "repeat", "reorder")
+MEASURING_FAULTS = ("stuck", "bias", "drift", "noise", "spikes")
+SENSOR_FAULTS = (*MEASURING_FAULTS, "dropout", "delay", "repeat", "reorder")
 ACTUATOR_FAULTS = ("actuator_stuck", "actuator_lag")
 FABRIC_FAULTS = ("wall_conductivity", "wall_capacity", "window_u", "window_shgc")
 _NEEDS_NO_VALUE = ("dropout", "stuck", "repeat", "reorder", "actuator_stuck")
+_MAY_BE_NEGATIVE = ("bias", "drift", "spikes", "stuck", "forecast_temperature")
 
 
 class Fault(Section):
     kind: Literal[
-        "dropout", "stuck", "bias", "noise", "delay", "repeat", "reorder",
+        "dropout", "stuck", "bias", "drift", "noise", "spikes", "delay", "repeat", "reorder",
         "actuator_stuck", "actuator_lag",
         "wall_conductivity", "wall_capacity", "window_u", "window_shgc",
         "forecast_temperature", "forecast_sun", "crowd",
@@ -33,7 +35,7 @@ class Fault(Section):
     def _is_complete(self) -> Self:
         if self.value is None and self.kind not in _NEEDS_NO_VALUE:
             raise ValueError(f"{self.kind} needs a value")
-        if (self.value or 0) < 0 and self.kind not in ("bias", "stuck", "forecast_temperature"):
+        if (self.value or 0) < 0 and self.kind not in _MAY_BE_NEGATIVE:
             raise ValueError(f"the value of {self.kind} cannot be negative")
         if self.kind in FABRIC_FAULTS and (self.start_hours or not self.value):
             raise ValueError(f"{self.kind} is a factor above 0 that holds for the whole run")

@@ -9,7 +9,9 @@ from building.bus.topics import Message
 from building.clock import HOUR_S
 from building.point_names import actuator_names
 from building.site import Site
-from simulator.faults import ACTUATOR_FAULTS, Fault
+from simulator.faults import ACTUATOR_FAULTS, MEASURING_FAULTS, Fault
+
+_SPIKE_CHANCE = 0.1
 
 
 @dataclass
@@ -37,13 +39,21 @@ class Injector:
         return sum(fault.value or 0.0 for fault in self.active(now_s, target, kind))
 
     def reading(self, now_s: float, sensor: str, value: float) -> float | None:
-        for fault in self.active(now_s, sensor, "dropout", "stuck", "bias", "noise"):
-            if fault.kind == "dropout":
-                return None
+        """What a sensor publishes of a true value; None while it is silent."""
+        return None if self.active(now_s, sensor, "dropout") else self.sensed(now_s, sensor, value)
+
+    def sensed(self, now_s: float, sensor: str, value: float) -> float:
+        """What a sensor makes of a true value, whether or not its messages get through."""
+        for fault in self.active(now_s, sensor, *MEASURING_FAULTS):
+            size = fault.value or 0.0
             if fault.kind == "stuck":
                 value = self._stuck_at(fault, sensor, value)
+            elif fault.kind == "spikes":
+                value = size if self.rng.random() < _SPIKE_CHANCE else value
+            elif fault.kind == "drift":
+                value += size * ((now_s - self.start_s) / HOUR_S - fault.start_hours)
             else:
-                value += (fault.value or 0) * (self.rng.normal() if fault.kind == "noise" else 1)
+                value += size * (self.rng.normal() if fault.kind == "noise" else 1)
         return value
 
     def send(self, now_s: float, sensor: str, message: Message) -> None:

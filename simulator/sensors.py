@@ -22,6 +22,14 @@ class Sensors:
         """The `external` ones are left to outside devices."""
         self._site, self._noise, self._faults, self._external = site, noise, faults, external
         self._topics = Topics(site.name)
+        self._rooms = [f"{zone}/temperature" for zone in site.zone_ids]
+
+    def at_thermostats_c(self, now_s: float, air_c: Floats) -> Floats:
+        """The air [zone] as the building's own thermostats take it to be."""
+        if self._site.twin.thermostat_sensor == "own":
+            return air_c
+        rooms = zip(self._rooms, air_c.tolist(), strict=True)
+        return np.array([self._faults.sensed(now_s, name, true_c) for name, true_c in rooms])
 
     def sample(
         self, now_s: float, air_c: Floats, people: Floats | None, conditions: Conditions
@@ -31,6 +39,8 @@ class Sensors:
         for name, measured in zip(sensor_names(self._site), values, strict=True):
             value = self._faults.reading(now_s, name, float(measured))
             if value is not None and not np.isnan(value) and name not in self._external:
+                if name in self._rooms and (step_k := self._site.twin.temperature_resolution_k):
+                    value = round(value / step_k) * step_k
                 reading = Reading(value=round(value, 3), time=at(now_s))
                 message = Message.of(self._topics.sensor(*name.split("/")), reading)
                 self._faults.send(now_s, name, message)

@@ -6,7 +6,7 @@ import numpy as np
 import simpy
 
 from building.arrays import Floats
-from building.bus.messages import Clock, Readback, Setpoint
+from building.bus.messages import Clock, Heartbeat, Readback, Setpoint
 from building.bus.payloads import decode_payload, validate
 from building.bus.topics import Message, Topics
 from building.clock import at
@@ -63,7 +63,8 @@ class Twin:
 
     @property
     def subscriptions(self) -> list[str]:
-        return [*self._zone_of, *self.rig.subscriptions]
+        heartbeat = [self.topics.heartbeat] if self.site.twin.follows_heartbeat else []
+        return [*self._zone_of, *heartbeat, *self.rig.subscriptions]
 
     def receive(self, message: Message) -> None:
         """Raises PayloadError for a bad payload, and is then unchanged."""
@@ -74,6 +75,10 @@ class Twin:
             # One from the future, such as an earlier run's, would shut out the right ones.
             if setpoint.time.timestamp() <= self.now_s + self.site.step_s:
                 self.actuators.command(self._zone_of[message.topic], setpoint)
+        elif message.topic == self.topics.heartbeat and self.site.twin.follows_heartbeat:
+            zones = validate(Heartbeat, decode_payload(message.payload)).zones
+            # A fast run has only one heartbeat a step, so each stands for that long.
+            self.actuators.lend(np.isin(self.site.zone_ids, zones), self.now_s + self.site.step_s)
         else:
             self.rig.receive(message)
 
@@ -109,7 +114,8 @@ class Twin:
     def _run_plant(self, end_s: float) -> None:
         start_s = end_s - self.site.twin.plant_step_s
         conditions = self._surroundings.during(start_s)
-        wanted = self.actuators.outputs(start_s, self.plant.air_c, conditions)
+        sensed_c = self._sensors.at_thermostats_c(start_s, self.plant.air_c)
+        wanted = self.actuators.outputs(start_s, sensed_c, conditions)
         self._inputs = self._faults.actuate(start_s, self.rig.actuate(wanted), self._inputs)
         people = self._people(start_s)
         self.plant.step(conditions, self._inputs, people * self._gain_per_person_w_m2)
@@ -129,7 +135,7 @@ class Twin:
         self._outbox.append(Message.of(self.topics.weather_forecast, issued, retain=True))
 
     def _sense(self, now_s: float) -> None:
-        if self._since_sample:
+        if self._since_sample and self.site.twin.readbacks:
             since = at(now_s - len(self._since_sample) * self.site.twin.plant_step_s)
             means = np.mean(self._since_sample, axis=0).round(4)
             for zone, (blind, heat, cool) in zip(self.site.zone_ids, means, strict=True):
@@ -137,7 +143,7 @@ class Twin:
                     time=since, blind_closed=blind, heating_w_m2=heat, cooling_w_m2=cool
                 )
                 self._outbox.append(Message.of(self.topics.readback(zone), done))
-            self._since_sample.clear()
+        self._since_sample.clear()
 
         people = self._people(now_s) if self._occupants.counted else None
         conditions = self._surroundings.during(now_s)

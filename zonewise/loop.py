@@ -26,7 +26,7 @@ def run_loop(
     for _ in range(steps):
         for message in twin.step(twin.now_s):
             controller.receive(message, twin.now_s)
-        for message in controller.step(twin.now_s):
+        for message in [*controller.step(twin.now_s), *controller.heartbeat()]:
             twin.receive(message)
         after_plan()
         for message in twin.step(twin.now_s + twin.site.step_s):

@@ -64,6 +64,7 @@ class Alarm(Payload):
     code: str
     message: str
     advice: str
+    point: str | None = Field(None, description="The sensor or device at fault, if it is one")
 
 
 class PointStatus(Payload):

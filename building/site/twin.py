@@ -9,6 +9,13 @@ from building.site.base import IndoorCelsius, NonNegative, Section
 
 class TwinSettings(Section):
     obey: Literal["flux", "temperature"] = "flux"
+    thermostat_sensor: Literal["own", "shared"] = Field(
+        "own", description="A shared one is the published sensor, and has its faults"
+    )
+    follows_heartbeat: bool = Field(
+        False, description="Take back each zone that the heartbeat leaves out, as a BMS would"
+    )
+    readbacks: bool = Field(True, description="Publish what the plant really did")
     occupancy: Literal["habits", "poisson"] = "habits"
     bedrooms: Annotated[tuple[str, ...], Field(max_length=1000)] | None = Field(
         None, description="One resident for each entry; one in every zone if left out"
@@ -16,6 +23,7 @@ class TwinSettings(Section):
     plant_step_s: Literal[10, 15, 20, 30, 60] = 60
     sample_period_s: Literal[60, 300] = 300
     temperature_noise_k: NonNegative = 0.05
+    temperature_resolution_k: NonNegative = Field(0.0, description="Room sensors round to this")
     forecast_noise_k: NonNegative = Field(0.3, description="Forecast error 12 hours ahead")
     forecast_noise_sun: NonNegative = Field(0.05, description="The same for sun, as a fraction")
     energyplus_convection: Literal["site", "natural"] = Field(
