@@ -1,0 +1,26 @@
+"""Runs and scores many episodes."""
+
+from collections.abc import Iterator
+from itertools import groupby
+
+from controller.core import Controller
+from zonewise.studies.faults.episodes import HISTORY_DAYS, Episode
+from zonewise.studies.faults.runs import run_controlled, run_on_thermostat
+from zonewise.studies.faults.scoring import Score, score
+
+
+def by_setting(episodes: list[Episode]) -> Iterator[list[Episode]]:
+    return (list(group) for _, group in groupby(episodes, lambda each: each.setting.number))
+
+
+def run_episodes(episodes: list[Episode], make: type[Controller] = Controller) -> list[Score]:
+    """The episodes of one setting share its run without a fault."""
+    scores = []
+    for group in by_setting(episodes):
+        hours = max(episode.hours for episode in group)
+        healthy = run_controlled(group[0].setting.world, hours, HISTORY_DAYS, make).trace
+        for episode in group:
+            run = run_controlled(episode.world, episode.hours, HISTORY_DAYS, make)
+            on_thermostat = run_on_thermostat(episode.world, episode.hours)
+            scores.append(score(episode, run, healthy, on_thermostat))
+    return scores

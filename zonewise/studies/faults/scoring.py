@@ -1,0 +1,62 @@
+"""Scores one episode on the twin's true temperatures, at the end of each step."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from building.clock import HOUR_S
+from simulator.trace import Trace
+from zonewise.studies.faults.episodes import Episode
+from zonewise.studies.faults.runs import Watched
+
+SAFE_K = 1.5
+MOVED_K = 1.0
+NAMED_WITHIN_HOURS = 3.0
+
+
+@dataclass(frozen=True)
+class Score:
+    episode: str
+    kind: str
+    strayed_k: float  # beyond both the band and the room under the building's own thermostat
+    moved_k: float  # from the same run without the fault, while the fault stands
+    named_after_hours: float | None  # from the fault's start
+    failures: tuple[str, ...]
+    excused: bool
+
+
+def score(episode: Episode, run: Watched, healthy: Trace, on_thermostat: Trace) -> Score:
+    """A fault is named by an alarm whose `point` is the fault's target."""
+    fault, trace, step_h = episode.fault, run.trace, episode.world.site.step_s / HOUR_S
+    said_h = step_h * np.arange(len(trace.end_s))  # when each step's plan and alarms were made
+    ended_h = fault.start_hours + fault.duration_hours
+    struck = said_h + step_h > fault.start_hours
+    stands = (said_h > fault.start_hours) & (said_h < ended_h)
+
+    lowest_c = np.minimum(trace.lower_c, on_thermostat.air_c)
+    highest_c = np.maximum(trace.upper_c, on_thermostat.air_c)
+    strayed_k = np.maximum(lowest_c - trace.air_c, trace.air_c - highest_c)[struck].max(initial=0)
+    moved_k = abs(trace.air_c - healthy.air_c[: len(said_h)]).max(axis=1) * (said_h < ended_h)
+    named = struck & [any(alarm.point == fault.target for alarm in step) for step in run.alarms]
+
+    failures = []
+    if strayed_k > SAFE_K and fault.kind != "actuator_stuck":
+        failures.append(f"a room strayed {strayed_k:.2f} K")
+    if (moved_k > MOVED_K).any():
+        due_h = said_h[np.argmax(moved_k > MOVED_K)] + step_h + NAMED_WITHIN_HOURS
+        if due_h < ended_h and not named[said_h <= due_h].any():
+            failures.append(f"moved a room {moved_k.max():.2f} K and was not named in time")
+        known = (np.cumsum(named) > 0) | (said_h >= due_h)
+        if certified := int((run.certified & stands & known).sum()):
+            failures.append(f"{certified} plans were certified while it stood")
+    if named[-1] and fault.kind != "actuator_stuck":
+        failures.append("the sensor was still doubted hours after it was mended")
+    return Score(
+        episode=str(episode),
+        kind=episode.name,
+        strayed_k=float(strayed_k),
+        moved_k=float(moved_k.max()),
+        named_after_hours=float(said_h[named][0] - fault.start_hours) if named.any() else None,
+        failures=tuple(failures),
+        excused=fault.kind == "drift",
+    )
