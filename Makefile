@@ -4,7 +4,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test lint bench guarantee soak
+.PHONY: demo test lint bench guarantee faults false-alarms soak
 
 demo: .venv/.base
 	$(BIN)/zonewise demo $(ARGS)
@@ -24,6 +24,12 @@ bench: .venv/.bench .venv/.dev
 
 guarantee: .venv/.base
 	$(BIN)/python -m benchmarks.guarantee
+
+faults: .venv/.base
+	$(BIN)/python -m benchmarks.faults $(ARGS)
+
+false-alarms: .venv/.dev
+	$(BIN)/python -m benchmarks.false_alarms $(ARGS)
 
 soak: .venv/.dev
 	$(BIN)/python -m benchmarks.soak

@@ -16,3 +16,4 @@ class Certificate:
     confidence: float
     certified: bool
     reason: str
+    left_out: int = 0  # past days that shaped nothing, and that the bound counts as broken

@@ -2,16 +2,23 @@
 
 from dataclasses import replace
 
-from building.bus.messages import Heartbeat
-from building.bus.payloads import PayloadError
+import numpy as np
+
+from building.arrays import Bools
+from building.bus.messages import Heartbeat, SwitchState
+from building.bus.payloads import PayloadError, decode_payload, validate
 from building.bus.rejections import Rejections
 from building.bus.reports import Schedule
 from building.bus.topics import Message, Topics
+from building.input_kinds import BLIND
 from building.site import Site
 from controller.deciding.audit import Audit
-from controller.deciding.decider import Decider
+from controller.deciding.course import next_air_c
+from controller.deciding.decider import Decider, Decision
 from controller.deciding.situation import assess
 from controller.estimation.observer import Observer
+from controller.evidence.judge import Judge
+from controller.evidence.limits import guard_of
 from controller.history.drawing import Draw, draw_scenarios
 from controller.history.journal import Journal
 from controller.history.memory import Memory
@@ -21,12 +28,14 @@ from controller.inputs.operator import Operator
 from controller.outlook.feed import ForecastFeed
 from controller.outlook.prices import PriceOutlook
 from controller.outlook.weather import WeatherOutlook
-from controller.outputs.commander import Commander, Commands
+from controller.outputs.commander import Caution, Commander, Commands
 from controller.outputs.schedule import schedule_of
 from controller.planning.planner import Planner
 
 
 class Controller:
+    judge_type = Judge
+
     def __init__(self, site: Site, store: Store, *, shadow: bool = False) -> None:
         self.site, self.topics = site, Topics(site.name)
         self.planner = Planner(site)
@@ -39,14 +48,21 @@ class Controller:
         self.weather = WeatherOutlook(site, model.network.facades, self.inbox)
         self.prices = PriceOutlook(site)
         self.forecasts = ForecastFeed(site, self.weather, self.prices, self.rejections)
-        self.observer = Observer(site, model, self.inbox, self.weather)
+        self.judge = self.judge_type(site, self.inbox, self.weather)
+        self.observer = Observer(site, model, self.inbox, self.weather, self.judge)
         self.audit = Audit(self.planner.predictor, self.journal.add_audit)
         self.decider = Decider(self.planner, self.audit, self.operator)
         self.commander = Commander(site, self.inbox, self.operator, shadow=shadow)
         self.commands: Commands | None = None
         self.schedule: Schedule | None = None
+        self.refused_topics: set[str] = set()  # that the broker will not take from us
         self._beats = 0
+        self._resume()
 
+    def _resume(self) -> None:
+        """Go on from the store, but for what an edit of the site file has made meaningless."""
+        self.commander.edits = edits = self.journal.edits
+        self.operator.switches.zones_before = edits.zones_before
         # These names are keys in users' stores.
         self.journal.keep(
             observer=self.observer,
@@ -56,15 +72,25 @@ class Controller:
             prices=self.prices,
             weather_forecast=self.weather,
             last_good=self.decider,
+            evidence=self.judge,
         )
-        for start_s, bound, pending in store.pending_audits():
-            self.audit.resume(start_s, bound, pending)
+        self.journal.resume_audits(self.audit.resume)
+        for device in self.commander.devices:
+            if edits.redefines(device.output):
+                self.memory.redefined.add(device.readback_name)
+                self.judge.trust_devices_again(device.output.zone)
+        for zone in edits.zones_with_other_thermometers():
+            self.memory.redefined.add(f"{zone}/temperature")
+            self.observer.time_s = None
+        # With the new site, or after a crash the old numbers would pass for its own.
+        self.journal.save_all()
 
     @property
     def subscriptions(self) -> dict[str, int]:
-        """Commands take QoS 0, so that the broker does not save them up while we are away."""
-        readings = dict.fromkeys([*self.inbox.points_on, *self.forecasts.subscriptions], 1)
-        return readings | dict.fromkeys(self.operator.subscriptions, 0)
+        """Overrides take QoS 0, so that the broker does not save them up while we are away."""
+        kept = [*self.inbox.points_on, *self.forecasts.subscriptions, *self.operator.switch_topics]
+        unkept = [*self.operator.subscriptions, self.topics.switches]
+        return dict.fromkeys(unkept, 0) | dict.fromkeys(kept, 1)
 
     def receive(
         self, message: Message, now_s: float | None, *, between_ticks: bool = False
@@ -74,13 +100,27 @@ class Controller:
             if message.topic in self.inbox.points_on:
                 self.inbox.receive(message, now_s, between_ticks=between_ticks)
             elif message.topic in self.operator.subscriptions:
-                self.operator.receive(message)
+                self._obey(message)
+            elif message.topic == self.topics.switches and message.retain:
+                state = validate(SwitchState, decode_payload(message.payload))
+                self.operator.switches.recall(state)
                 self.journal.save(self.operator)
             elif message.topic in self.forecasts.subscriptions:
                 self.forecasts.receive(message)
                 self.journal.save(self.weather, self.prices)
         except PayloadError as error:
             self.rejections.add(message.topic, error)
+        except Exception as error:
+            # A retained payload comes again at every start, so not even a bug may let one end us.
+            self.rejections.add(message.topic, PayloadError("unreadable", f"{error!r:.200}"))
+
+    def _obey(self, message: Message) -> None:
+        """To switch a zone on again says that someone has seen to it."""
+        was_enabled = self.operator.enabled
+        self.operator.receive(message)
+        for zone in np.array(self.site.zone_ids)[self.operator.enabled & ~was_enabled]:
+            self.judge.trust_again(str(zone))
+        self.journal.save(self.operator, self.judge)
 
     def flush(self) -> bool:
         """Write what has been received to the store. False if the store is failing."""
@@ -89,20 +129,27 @@ class Controller:
 
     def step(self, now_s: float) -> list[Message]:
         """Plan for the step that holds `now_s`. Returns the setpoints, and then the schedule."""
-        site, observer = self.site, self.observer
+        site, observer, judge = self.site, self.observer, self.judge
         boundary_s = now_s // site.step_s * site.step_s
         self.inbox.tick(now_s)
         self.operator.expire(now_s)
         self.memory.update(boundary_s)
-        self.audit.review(boundary_s, self.memory.grid)
         observer.advance(boundary_s, now_s)
+        judge.watch(boundary_s, observer.read_c(now_s), observer.estimator.air_c)
+        judge.watch_model(observer.model_error.rms_k(), observer.estimator.gains_w_m2)
+        if judge.counts_set_aside.any():
+            self.audit.void()
+        self.audit.review(boundary_s, self.memory.grid)
 
-        assessed = assess(site, boundary_s, observer, self.weather, self.prices, self.operator)
-        draw, alive = self.draw(boundary_s), observer.alive(now_s)
-        decision = self.decider.decide(boundary_s, assessed, draw, alive)
+        outlooks = self.weather, self.prices
+        assessed = assess(site, boundary_s, observer, *outlooks, self.operator, judge.stuck_w_m2)
+        draw, seen = self.draw(boundary_s), observer.alive(now_s) & ~judge.blind
+        decision = self.decider.decide(boundary_s, assessed, draw, seen, self._objections(now_s))
+        caution = self._caution(now_s, decision)
         self.commands = commands = self.commander.command(
-            now_s, decision.course, decision.mode, assessed.situation, alive
+            now_s, decision.course, decision.mode, assessed.situation, seen, caution
         )
+        judge.note(commands.orders)
         observer.expect(commands.sent, commands.exact, assessed.weather, draw.expected_people[0])
         self.schedule = schedule_of(site, decision, commands.commanded)
 
@@ -111,14 +158,60 @@ class Controller:
         self.flush()
         return [*commands.messages, Message.of(self.topics.schedule, self.schedule, retain=True)]
 
+    def _objections(self, now_s: float) -> list[str]:
+        objections = self.judge.objections()
+        if held := self.commander.held_by_hand(now_s):
+            objections.append(f"set by hand: {', '.join(held)}")
+        if self._unreachable().any():
+            objections.append("the broker refuses commands")
+        return objections
+
+    def _caution(self, now_s: float, decision: Decision) -> Caution:
+        model, situation = self.planner.predictor.model, decision.assessment.situation
+        blinds_only = decision.course.inputs[0] * (np.arange(3) == BLIND)
+        gains_w_m2 = decision.draw.expected_people[0] * self.site.gain_per_person_w_m2
+        guard = guard_of(
+            self.site,
+            self.observer.estimator.air_c,
+            self.observer.read_c(now_s),
+            next_air_c(model, situation, blinds_only, gains_w_m2),
+            model.per_air_w_m2.diagonal(),
+        )
+        unsteerable = self.judge.unsteerable | self._unreachable()
+        return Caution(guard, self.judge.readings_set_aside, unsteerable)
+
+    def _unreachable(self) -> Bools:
+        """The zones whose commands the broker refuses: their devices', or else their own."""
+        topics = {zone: {self.topics.setpoint(zone)} for zone in self.site.zone_ids}
+        mapped = [output for output in self.site.outputs if output.quantity != "blind"]
+        for zone in {output.zone for output in mapped}:
+            topics[zone] = {output.topic for output in mapped if output.zone == zone}
+        return np.array([bool(own & self.refused_topics) for own in topics.values()])
+
+    @property
+    def answered_for(self) -> list[str]:
+        """The zones that we command, can see and can steer."""
+        if not self.commands:
+            return []
+        ours = self.commands.orders.answered_for & ~self._unreachable()
+        return [zone for zone, is_ours in zip(self.site.zone_ids, ours, strict=True) if is_ours]
+
     def heartbeat(self) -> list[Message]:
         """The next heartbeat, unless no zone is ours to answer for."""
-        if not (zones := self.commands.commanded if self.commands else []):
+        if not (zones := self.answered_for):
             return []
         self._beats += 1
         return [Message.of(self.topics.heartbeat, Heartbeat(count=self._beats, zones=zones))]
 
+    def release(self, now_s: float) -> list[Message]:
+        """Let go of the devices, and remember that it was we who did."""
+        messages = self.commander.release(now_s)
+        self.journal.save(self.commander)
+        return messages
+
     def draw(self, boundary_s: float) -> Draw:
         windows = self.memory.grid.windows(boundary_s)
+        before_now = np.where(self.judge.counts_set_aside, np.nan, windows.before_now)
+        windows = replace(windows, before_now=before_now)
         draw = draw_scenarios(self.site, windows, self.audit.tally.widening)
         return replace(draw, simulated=self.memory.simulated)

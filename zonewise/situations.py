@@ -29,13 +29,12 @@ def settled_situation(
     else:
         state_c = np.full(model.states, float(uniform_c))
     facade_w_m2 = np.broadcast_to(facade_w_m2, (predictor.steps, len(model.network.facades)))
-    ends_s = start_s + site.step_s * np.arange(1.0, predictor.steps + 1)
     prices = PriceOutlook(site).ahead(start_s, long_view_steps(site)).with_carbon_per_kwh
     return Situation(
         state_c,
         outdoor_c,
         facade_w_m2,
-        *site.band_c(ends_s),
+        *site.step_bands_c(start_s, predictor.steps),
         price_per_kwh=prices[: predictor.steps],
         long_view=long_view_of(site, start_s, outdoor_c, facade_w_m2, prices),
     )

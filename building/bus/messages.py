@@ -112,4 +112,12 @@ class Heartbeat(Payload):
     """Sent only while plans are on time. A BMS that misses it should take back control."""
 
     count: int
-    zones: list[str] = Field(description="The zones being commanded")
+    zones: list[str] = Field(description="The zones that are commanded, seen and steered")
+
+
+class SwitchState(Payload):
+    """The controller's own note of what is switched off, for a start without its store."""
+
+    revision: Annotated[int, Field(ge=0, le=10**15)]
+    switched_off: list[str] = Field(description="Zones, or an empty name for the whole site")
+    zones: list[str] = Field(description="All the zones that there were")

@@ -9,6 +9,7 @@ from pydantic import BaseModel, ValidationError
 MAX_READING_BYTES = 16_384
 MAX_FORECAST_BYTES = 524_288
 MAX_NESTING = 16
+_LATEST_S = 7_289_654_400  # the end of 2200
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
 
@@ -92,6 +93,6 @@ def parse_time_s(stamp: Any, local_zone: tzinfo | None = None) -> float:
         raise
     except (TypeError, ValueError, OverflowError):
         raise PayloadError("bad_time", f"{repr(stamp)[:40]} is not a time") from None
-    if not time_s >= 0:
-        raise PayloadError("bad_time", f"{repr(stamp)[:40]} is before 1970")
+    if not 0 <= time_s <= _LATEST_S:
+        raise PayloadError("bad_time", f"{repr(stamp)[:40]} is not from 1970 to 2200")
     return time_s

@@ -16,6 +16,9 @@ class HistoryReport(Payload):
     support_days: list[str] = Field(
         default_factory=list, description="The days that shape the plan"
     )
+    left_out_days: list[str] = Field(
+        default_factory=list, description="Excluded days, and those with an impossible count"
+    )
 
 
 class ZoneStep(Payload):
@@ -77,6 +80,7 @@ class ZoneStatus(Payload):
     mode: Mode | None
     enabled: bool
     override_until: Time | None
+    in_heartbeat: bool | None = Field(None, description="False while the BMS should run it")
     prediction_error_k: float | None = Field(description="RMS one step ahead, over recent days")
 
 

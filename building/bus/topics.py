@@ -7,11 +7,14 @@ from pydantic import BaseModel
 
 @dataclass(frozen=True)
 class Message:
-    """On a received message, `retain` means that it was stored before we subscribed."""
+    """On a received message, `retain` means that it was stored before we subscribed, and
+    `backlog` that the broker kept it for us while we were away.
+    """
 
     topic: str
     payload: bytes
     retain: bool = False
+    backlog: bool = False
 
     @classmethod
     def of(cls, topic: str, content: BaseModel, *, retain: bool = False) -> "Message":
@@ -29,6 +32,7 @@ class Topics:
         self.schedule = f"{root}/schedule"
         self.status = f"{root}/status"
         self.heartbeat = f"{root}/heartbeat"
+        self.switches = f"{root}/switches"
         self.enable = f"{root}/command/enable"
         self.ping = f"{root}/command/ping"
 

@@ -12,7 +12,7 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
-def _topic_level(name: str) -> str:
+def topic_level(name: str) -> str:
     if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}", name):
         raise ValueError(
             f"{name!r} becomes part of an MQTT topic, so use 1 to 64 letters, digits, '-' and '_'"
@@ -24,7 +24,7 @@ def _day_name(day: object) -> object:
     return day.strip().lower()[:3] if isinstance(day, str) else day
 
 
-Name = Annotated[str, AfterValidator(_topic_level)]
+Name = Annotated[str, AfterValidator(topic_level)]
 Positive = Annotated[float, Field(gt=0, le=1e12)]
 NonNegative = Annotated[float, Field(ge=0, le=1e12)]
 Fraction = Annotated[float, Field(ge=0, le=1)]

@@ -1,5 +1,6 @@
 """Site file sections for what the building is made of."""
 
+import math
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -7,6 +8,7 @@ from pydantic import Field, model_validator
 from building.site.base import Fraction, Name, NonNegative, Positive, Section
 
 BOUNDARIES = ("outdoors", "ground", "adiabatic")
+_CROWD_FACTOR, _CROWD_M2_EACH = 5, 1.5
 
 
 class Layer(Section):
@@ -133,6 +135,9 @@ class Zone(Section):
     furniture_j_k: NonNegative = 0.0
     heat_per_person_w: Annotated[float, Field(ge=0, le=5000)] = 100.0
     usual_max_people: NonNegative = Field(2.0, description="The prior: 0 to this many people")
+    max_people: Positive | None = Field(
+        None, description="A count above this is doubted; by default, a dense crowd for the room"
+    )
     occupancy_sensor: Literal["count", "presence", "none"] = "count"
     people_when_present: Positive = Field(1.0, description="What a presence sensor's 'on' means")
     lumped: Lumped | None = None
@@ -143,9 +148,16 @@ class Zone(Section):
             raise ValueError(
                 "a lumped zone has its air changes and furniture inside [zones.lumped]"
             )
+        if self.max_people and self.max_people < self.usual_max_people:
+            raise ValueError("max_people cannot be below usual_max_people")
         if self.id in (*BOUNDARIES, "outdoor"):
             raise ValueError(f"the id {self.id!r} is reserved; choose another")
         return self
+
+    @property
+    def most_people(self) -> float:
+        crowd = max(_CROWD_FACTOR * self.usual_max_people, self.floor_area_m2 / _CROWD_M2_EACH)
+        return max(self.max_people or math.ceil(crowd), self.people_when_present)
 
     @property
     def volume_m3(self) -> float:

@@ -19,6 +19,9 @@ from building.site.base import (
     Section,
 )
 
+FROST_C, OVERHEAT_C = 8.0, 30.0
+_LIMIT_GAP_K = 1.0
+
 Efficiency = Annotated[float, Field(ge=0.05, le=30)]
 
 
@@ -83,12 +86,36 @@ class Comfort(Section):
     min_c: IndoorCelsius | None = None
     max_c: IndoorCelsius | None = None
     periods: Annotated[tuple[ComfortPeriod, ...], Field(max_length=200)] = ()
+    frost_c: IndoorCelsius | None = Field(
+        None, description="No plan or override goes below this; 8, or less if the band needs it"
+    )
+    overheat_c: IndoorCelsius | None = Field(
+        None, description="No plan or override goes above this; 30, or more if the band needs it"
+    )
 
     @model_validator(mode="after")
     def _has_a_limit(self) -> Self:
         if self.min_c is None and self.max_c is None:
             raise ValueError("give min_c, max_c or both")
+        frost_c, overheat_c = self.hard_limits_c
+        if not frost_c <= min(self._limits_c) <= max(self._limits_c) <= overheat_c:
+            raise ValueError("every min_c and max_c must lie between frost_c and overheat_c")
         return self
+
+    @property
+    def _limits_c(self) -> list[float]:
+        bands = [(self.min_c, self.max_c), *((each.min_c, each.max_c) for each in self.periods)]
+        return [limit for band in bands for limit in band if limit is not None]
+
+    @property
+    def hard_limits_c(self) -> tuple[float, float]:
+        """The frost and overheating limits."""
+        frost_c = min(FROST_C, min(self._limits_c) - _LIMIT_GAP_K)
+        overheat_c = max(OVERHEAT_C, max(self._limits_c) + _LIMIT_GAP_K)
+        return (
+            frost_c if self.frost_c is None else self.frost_c,
+            overheat_c if self.overheat_c is None else self.overheat_c,
+        )
 
     def band_c(self, wall_s: Floats, zone_ids: tuple[str, ...]) -> tuple[Floats, Floats]:
         """Lower and upper limits [time, zone], infinite where there is none."""
@@ -131,6 +158,7 @@ class Estimation(Section):
     sensor_noise_k: Positive = 0.08
     gain_noise_w_m2: Positive = 2.0
     gain_drift_w_m2: NonNegative = 0.2
+    max_gain_w_m2: Positive = Field(30.0, description="The most unexplained heat that is learnt")
     refit_error_k: Positive = Field(
         0.3, description="RMS error one step ahead that raises an alarm"
     )
@@ -143,8 +171,15 @@ class History(Section):
     day_types: Literal["auto", "pooled", "separate"] = "auto"
     rest_days: tuple[Day, ...] = ("sat", "sun")
     holidays: tuple[date, ...] = ()
+    excluded_days: tuple[date, ...] = Field((), description="Their counts shape no plan")
+
+    def is_excluded(self, wall_s: Floats) -> Bools:
+        return np.isin(wall_s // DAY_S, _day_numbers(self.excluded_days))
 
     def is_rest_day(self, wall_s: Floats) -> Bools:
-        holidays = [(day - date(1970, 1, 1)).days for day in self.holidays]
         weekly = np.isin(weekday(wall_s), [DAYS.index(day) for day in self.rest_days])
-        return weekly | np.isin(wall_s // DAY_S, holidays)
+        return weekly | np.isin(wall_s // DAY_S, _day_numbers(self.holidays))
+
+
+def _day_numbers(days: tuple[date, ...]) -> list[int]:
+    return [(day - date(1970, 1, 1)).days for day in days]

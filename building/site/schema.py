@@ -19,6 +19,7 @@ from building.site.tariff import Tariff
 from building.site.twin import TwinSettings
 
 MAX_ZONES = 100
+_BAND_SAMPLE_S = 300
 
 
 def known_timezone(name: str) -> str:
@@ -103,6 +104,10 @@ class Site(Section):
         return np.array([zone.usual_max_people for zone in self.zones])
 
     @property
+    def max_people(self) -> Floats:
+        return np.array([zone.most_people for zone in self.zones])
+
+    @property
     def actuators(self) -> tuple[Actuator, ...]:
         found: list[Actuator] = []
         index_of = {zone: index for index, zone in enumerate(self.zone_ids)}
@@ -131,6 +136,21 @@ class Site(Section):
     def band_c(self, times_s: Floats) -> tuple[Floats, Floats]:
         """Lower and upper comfort limits [time, zone] at these instants."""
         return self.comfort.band_c(wall_clock_s(times_s, self.timezone), self.zone_ids)
+
+    def step_bands_c(self, start_s: float, steps: int) -> tuple[Floats, Floats]:
+        """The limits [step, zone] for the end of each step: the tightest in force during it.
+
+        Where the bands before and after a change do not overlap, the step keeps its own.
+        """
+        samples = self.step_s // _BAND_SAMPLE_S if self.comfort.periods else 1
+        times_s = start_s + np.linspace(0, steps * self.step_s, steps * samples + 1)
+        within = samples * np.arange(steps)[:, None] + np.arange(samples + 1)
+        lower_c, upper_c = (limits_c[within] for limits_c in self.band_c(times_s))
+        overlap = lower_c.max(axis=1) < upper_c.min(axis=1)
+        return (
+            np.where(overlap, lower_c.max(axis=1), lower_c[:, samples // 2]),
+            np.where(overlap, upper_c.min(axis=1), upper_c[:, samples // 2]),
+        )
 
     def price_per_kwh(self, times_s: Floats) -> Floats:
         """The tariff's price at these instants."""

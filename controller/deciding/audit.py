@@ -83,6 +83,12 @@ class Audit:
                 self._count(start_s, breach_k > 0)
             self._record(start_s, bound, None, breach_k)
 
+    def void(self) -> None:
+        """Leave the pending plans unjudged, as the counts of their horizon are not believed."""
+        while self._pending:
+            start_s, (bound, _) = self._pending.popitem()
+            self._record(start_s, bound, None, None)
+
     def _count(self, start_s: float, broken: bool) -> None:
         tally, was_alarmed = self.tally, self.tally.alarm
         tally.audited += 1

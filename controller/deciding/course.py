@@ -6,10 +6,12 @@ import numpy as np
 
 from building.arrays import Bools, Floats
 from building.input_kinds import BLIND, COOLING, HEATING
+from building.thermal import ThermalModel
 from controller.planning.plan import Plan
 from controller.planning.prediction import Predictor, Situation
 
 _FALLBACK_INSET_K = 0.5
+_BLIND_INSET_K = 1.25
 
 
 @dataclass(frozen=True)
@@ -31,17 +33,29 @@ class Course:
         return replace(self, **{f.name: getattr(self, f.name)[steps:] for f in fields(self)})
 
 
-def comfort_course(predictor: Predictor, situation: Situation, gains_w_m2: Floats) -> Course:
-    """One step of the power that brings each zone just inside its band. It needs no solver."""
+def next_air_c(
+    model: ThermalModel, situation: Situation, inputs: Floats, gains_w_m2: Floats
+) -> Floats:
+    """The air [zone] after one step of these inputs and people's heat."""
+    total_w_m2 = gains_w_m2 + situation.known_gains_w_m2
+    weather = situation.outdoor_c[0], situation.facade_w_m2[0]
+    return model.step(situation.state_c, *weather, inputs, total_w_m2)[: model.zones]
+
+
+def comfort_course(
+    predictor: Predictor, situation: Situation, gains_w_m2: Floats, seen: Bools | bool = True
+) -> Course:
+    """One step of the power that brings each zone just inside its band. It needs no solver.
+
+    A zone that is not `seen` is kept further in, as nothing corrects the model there.
+    """
     model, limits = predictor.model, predictor.site.input_limits
     lower_c, upper_c = situation.lower_c[0], situation.upper_c[0]
-    inset_k = np.minimum(_FALLBACK_INSET_K, (upper_c - lower_c) / 2)
+    inset_k = np.minimum(np.where(seen, _FALLBACK_INSET_K, _BLIND_INSET_K), (upper_c - lower_c) / 2)
     inputs = np.zeros_like(limits)
 
     def reached_c() -> Floats:
-        total_w_m2 = gains_w_m2 + situation.known_gains_w_m2
-        weather = situation.outdoor_c[0], situation.facade_w_m2[0]
-        return model.step(situation.state_c, *weather, inputs, total_w_m2)[: model.zones]
+        return next_air_c(model, situation, inputs, gains_w_m2)
 
     inputs[:, BLIND] = limits[:, BLIND] * (reached_c() > upper_c - inset_k)
     drifted_c, per_w_m2 = reached_c(), model.per_air_w_m2.diagonal()

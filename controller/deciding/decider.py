@@ -1,6 +1,7 @@
 """Chooses what to follow: a new plan, the rest of the last one, or plain comfort control."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -44,37 +45,49 @@ class Decider:
         return self._last_good[0] if self._last_good else None
 
     def decide(
-        self, boundary_s: float, assessment: Assessment, draw: Draw, alive: Bools
+        self,
+        boundary_s: float,
+        assessment: Assessment,
+        draw: Draw,
+        alive: Bools,
+        objections: Sequence[str] = (),
     ) -> Decision:
-        """Never raises: whatever goes wrong, the building still needs setpoints."""
+        """Never raises: whatever goes wrong, the building still needs setpoints.
+
+        `alive` zones have a temperature to go by. Any of the `objections` withdraws `certified`.
+        """
         before = self.decision
         if before and boundary_s == before.boundary_s + self._site.step_s:
             self._planner.warm.advance(self._planner.predictor)
         try:
-            self.decision = self._planned(boundary_s, assessment, draw, alive)
+            self.decision = self._planned(boundary_s, assessment, draw, alive, objections)
         except Exception as error:
             if before is None or before.mode != "fallback":
                 log.error("no plan: %s", error, exc_info=not isinstance(error, SolveError))
             course, source = self._fallback(boundary_s, assessment.situation, draw)
+            course = self._for_dead_zones(course, assessment.situation, draw, alive)
             nothing = Certificate("none", 0, 0, 1.0, 0.0, False, f"{error}; following {source}")
             self.decision = Decision(boundary_s, "fallback", course, nothing, (), assessment, draw)
         return self.decision
 
     def _planned(
-        self, boundary_s: float, assessment: Assessment, draw: Draw, alive: Bools
+        self,
+        boundary_s: float,
+        assessment: Assessment,
+        draw: Draw,
+        alive: Bools,
+        objections: Sequence[str],
     ) -> Decision:
         if not alive.any():
-            raise SolveError("no zone has a fresh temperature")
+            raise SolveError("no zone has a temperature to go by")
         plan = self._planner.plan(assessment.situation, draw.scenarios)
         course = Course.of(plan)
         self._last_good = boundary_s, course
         if plan.certificate.certified:
             self._audit.enter(boundary_s, plan, draw.uncounted)
-        if not alive.all():
-            comfort = self._comfort_course(assessment.situation, draw)
-            course = without_dead_zones(course, comfort, self._planner.predictor, alive)
+        course = self._for_dead_zones(course, assessment.situation, draw, alive)
         mode: Mode = "relaxed" if plan.relaxed else "optimal"
-        certificate = self._qualified(plan.certificate, draw, alive)
+        certificate = self._qualified(plan.certificate, draw, alive, objections)
         support = plan.support_scenarios
         return Decision(boundary_s, mode, course, certificate, support, assessment, draw)
 
@@ -85,18 +98,31 @@ class Decider:
                 return rest, "the last good plan"
         return self._comfort_course(situation, draw), "comfort setpoints"
 
-    def _comfort_course(self, situation: Situation, draw: Draw) -> Course:
-        gains_w_m2 = draw.expected_people[0] * self._site.gain_per_person_w_m2
-        return comfort_course(self._planner.predictor, situation, gains_w_m2)
+    def _for_dead_zones(
+        self, course: Course, situation: Situation, draw: Draw, alive: Bools
+    ) -> Course:
+        if alive.all():
+            return course
+        comfort = self._comfort_course(situation, draw, alive)
+        return without_dead_zones(course, comfort, self._planner.predictor, alive)
 
-    def _qualified(self, certificate: Certificate, draw: Draw, alive: Bools) -> Certificate:
+    def _comfort_course(
+        self, situation: Situation, draw: Draw, seen: Bools | bool = True
+    ) -> Course:
+        gains_w_m2 = draw.expected_people[0] * self._site.gain_per_person_w_m2
+        return comfort_course(self._planner.predictor, situation, gains_w_m2, seen)
+
+    def _qualified(
+        self, certificate: Certificate, draw: Draw, alive: Bools, objections: Sequence[str]
+    ) -> Certificate:
         """Withdraw `certified` where something the theorem assumes is known to be untrue."""
         ids = np.array(self._site.zone_ids)
         has_sensor = np.array([zone.occupancy_sensor != "none" for zone in self._site.zones])
-        doubts = [
+        doubts = list(objections)
+        doubts += [
             f"{what} {', '.join(ids[zones])}"
             for what, zones in (
-                ("no fresh temperature in", ~alive),
+                ("no temperature to go by in", ~alive),
                 ("inputs overridden in", ~np.isnan(self._operator.fixed_inputs()).all(axis=1)),
                 ("only the prior stands for occupancy in", draw.uncounted & has_sensor),
             )
@@ -105,6 +131,8 @@ class Decider:
         if self._audit.tally.alarm:
             doubts.append("the audit finds that recent days break the promise")
         notes = ["the history is simulated"] if draw.simulated else []
+        if certificate.left_out:
+            notes.append(f"the days left out ({certificate.left_out}) count as broken")
         if not has_sensor.all():
             notes.append(f"assumes at most usual_max_people in {', '.join(ids[~has_sensor])}")
         reason = "; ".join([*doubts, certificate.reason, *notes])

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from building.arrays import Floats
 from building.clock import DAY_S
 from building.site import Site
 from controller.estimation.observer import Observer
@@ -14,6 +15,7 @@ from controller.planning.long_view import long_view_of, long_view_steps
 from controller.planning.prediction import Situation
 
 _MAX_MARGIN_SHARE = 0.25  # of the band's width, on each side
+_NARROWEST_K = 0.5  # of a band that an override pushes against a hard limit
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,9 @@ def assess(
     outlook: WeatherOutlook,
     price_outlook: PriceOutlook,
     operator: Operator,
+    stuck_w_m2: Floats | float = 0.0,
 ) -> Assessment:
+    """`stuck_w_m2` [zone] is heat from plant that no longer does as told."""
     steps, step_s, day = site.planning.horizon_steps, site.step_s, DAY_S // site.step_s
     weather = outlook.ahead(start_s, -(-steps // day) * day)
     prices = price_outlook.ahead(start_s, long_view_steps(site))
@@ -41,6 +45,12 @@ def assess(
 
     lower_c, upper_c = view.lower_c[:steps].copy(), view.upper_c[:steps].copy()
     operator.adjust_band(start_s + step_s * np.arange(1.0, steps + 1), step_s, lower_c, upper_c)
+    frost_c, overheat_c = site.comfort.hard_limits_c
+    for limits_c, low_c, high_c in (
+        (lower_c, frost_c, overheat_c - _NARROWEST_K),
+        (upper_c, frost_c + _NARROWEST_K, overheat_c),
+    ):
+        np.clip(limits_c, low_c, high_c, out=limits_c, where=np.isfinite(limits_c))
     below_k, above_k = (
         np.minimum(margin_k, _MAX_MARGIN_SHARE * (upper_c - lower_c))
         for margin_k in observer.model_error.margins_k()
@@ -51,7 +61,7 @@ def assess(
         weather.facade_w_m2[:steps],
         lower_c,
         upper_c,
-        known_gains_w_m2=observer.estimator.gains_w_m2.copy(),
+        known_gains_w_m2=observer.estimator.gains_w_m2 + stuck_w_m2,
         margin_below_k=below_k,
         margin_above_k=above_k,
         price_per_kwh=prices.with_carbon_per_kwh[:steps],

@@ -1,44 +1,74 @@
-"""Feeds the estimator what the building really did, step by step."""
+"""Feeds the estimator what the building really did, step by step, as far as it is believed."""
 
 import zlib
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from building.arrays import Bools, Floats
-from building.clock import DAY_S
+from building.clock import DAY_S, HOUR_S
 from building.input_kinds import COOLING, HEATING, INPUT_FIELDS
 from building.point_names import OUTDOOR_TEMPERATURE, sent_name
 from building.site import Site
 from building.thermal import ThermalModel
 from controller.estimation.estimator import Estimator
 from controller.estimation.model_error import ModelError
+from controller.evidence.counter import Count
+from controller.evidence.judge import Judge
+from controller.evidence.thermometer import Expected, Heard, Thermometer, Verdict
 from controller.inputs.inbox import CLOCK_SKEW_S, Accepted, Inbox
 from controller.outlook.weather import Weather, WeatherOutlook
 
 MAX_CATCH_UP_S = DAY_S
 _STALE_READING_K = 0.3  # doubt in a reading that is a step or more old
 _UNKNOWN_INPUT_SHARE = 0.25  # of the capacity
+_PROMPT_S, _LATEST_S = 300, 2 * HOUR_S  # a reading between these ages is brought up to date
+
+
+@dataclass(frozen=True)
+class _Readings:
+    """The room sensors at one instant. Arrays are [zone], with NaN where one is silent."""
+
+    times_s: Floats
+    air_c: Floats
+    heard: list[Heard | None]
+
+    @property
+    def new(self) -> Bools:
+        return np.array([bool(heard and heard.new) for heard in self.heard])
 
 
 class Observer:
-    def __init__(self, site: Site, model: ThermalModel, inbox: Inbox, outlook: WeatherOutlook):
+    def __init__(
+        self,
+        site: Site,
+        model: ThermalModel,
+        inbox: Inbox,
+        outlook: WeatherOutlook,
+        judge: Judge | None = None,
+    ) -> None:
         self._site, self._model, self._inbox, self._outlook = site, model, inbox, outlook
+        self._judge = judge or Judge(site, inbox, outlook)
         self._limits = site.input_limits
         self.estimator = Estimator(site, model)
         self.model_error = ModelError(model.zones, site.step_s)
         self.time_s: float | None = None
-        self._used_s = np.full(model.zones, -np.inf)  # the time of each zone's last reading used
+        self._used_s = np.full(model.zones, -np.inf)  # the time of each zone's last reading judged
         self._sent = np.full(self._limits.shape, np.nan)
         self._sent_is_exact = np.zeros(model.zones, dtype=bool)
         self._planned_for: Weather | None = None
         self._expected_people: Floats = site.usual_max_people / 2
         self._followed: list[Accepted] = []
+        self._moves_k = np.zeros((_LATEST_S // site.step_s, model.zones))  # newest first
         self.last_inputs = np.zeros(self._limits.shape)
 
+    def read_c(self, now_s: float) -> Floats:
+        """Each zone's fresh reading, believed or not; NaN where there is none."""
+        return np.array([self._inbox.value(f"{z}/temperature", now_s) for z in self._site.zone_ids])
+
     def alive(self, now_s: float) -> Bools:
-        names = (f"{zone}/temperature" for zone in self._site.zone_ids)
-        return np.array([self._inbox.fresh(name, now_s) is not None for name in names])
+        return ~np.isnan(self.read_c(now_s))
 
     def expect(self, sent: Floats, exact: Bools, weather: Weather, people: Floats) -> None:
         """Note the inputs sent for this step (NaN for none), and whether the plant takes them
@@ -49,19 +79,18 @@ class Observer:
 
     def advance(self, boundary_s: float, now_s: float) -> None:
         """Bring the estimate to a step boundary, with the readings known at `now_s`."""
-        step_s = self._site.step_s
         usable = np.isfinite(self.estimator.mean).all()
         if self.time_s is None or not usable or not 0 <= boundary_s - self.time_s <= MAX_CATCH_UP_S:
             self.estimator.reset(self._mean_outdoor_c(boundary_s))
             self.time_s, self._used_s[:] = boundary_s, -np.inf
+            self._judge.thermometers |= {zone: Thermometer() for zone in self._site.zone_ids}
         if self.time_s == boundary_s:
-            self._correct(now_s, only_new=True)
+            self._look_again(now_s)
         while self.time_s < boundary_s:
-            predicted_c = self._predict(self.time_s)
-            self.time_s += step_s
-            measured_c = self._correct(now_s if self.time_s == boundary_s else self.time_s)
-            self.model_error.add(measured_c - predicted_c)
+            start_s, self.time_s = self.time_s, self.time_s + self._site.step_s
+            self._step(start_s, now_s if self.time_s == boundary_s else self.time_s)
             self._sent, self._planned_for = np.full(self._limits.shape, np.nan), None
+        self.estimator.forget_gains(self._judge.blind | ~self.alive(now_s))
 
     def take_followed(self) -> list[Accepted]:
         """The inputs taken as obeyed since the last call, for want of a read-back."""
@@ -69,63 +98,133 @@ class Observer:
         return followed
 
     def _mean_outdoor_c(self, now_s: float) -> float:
-        day_c = self._inbox.recent[OUTDOOR_TEMPERATURE].mean(now_s - DAY_S, DAY_S)
+        day_c = self._outlook.readings(OUTDOOR_TEMPERATURE).mean(now_s - DAY_S, DAY_S)
         ahead = self._outlook.ahead(now_s, self._site.planning.horizon_steps)
         return float(ahead.outdoor_c.mean() if np.isnan(day_c) else day_c)
 
-    def _mean(self, zone: str, quantity: str, start_s: float) -> float:
-        recent = self._inbox.recent.get(f"{zone}/{quantity}")
-        return recent.mean(start_s, self._site.step_s) if recent else np.nan
+    def _step(self, start_s: float, now_s: float) -> None:
+        """Predict one step, have the readings judged against that, and take in those that pass."""
+        site, estimator, judge = self._site, self.estimator, self._judge
+        judge.weigh_weather(start_s)
+        weather, read = self._outlook.past(start_s), self._inbox.step_means(INPUT_FIELDS, start_s)
+        unknown_w_m2 = self._take_inputs(start_s, read)
+        counted = self._inbox.step_means(("occupancy",), start_s)[:, 0]
+        people = np.where(np.isnan(counted), self._expected_people, counted)
+        counted_c = self._predicted_c(weather, people.clip(0, site.max_people))
+        before_c, untaught_before_c = estimator.air_c.copy(), estimator.untaught_c
+        self._moves_k = np.vstack([counted_c - before_c, self._moves_k[:-1]])
+        readings = self._listen(now_s)
+        per_person_k = self._model.per_air_w_m2.diagonal() * site.gain_per_person_w_m2
+        self._weigh_counts(counted, per_person_k, readings.air_c - counted_c, unknown_w_m2)
 
-    def _predict(self, start_s: float) -> Floats:
-        """Returns the air under the weather planned for; NaN where that would test nothing."""
-        site, zone_ids = self._site, self._site.zone_ids
-        read = np.array([[self._mean(z, name, start_s) for name in INPUT_FIELDS] for z in zone_ids])
-        assumed = np.isnan(read) & (np.isnan(self._sent) | ~self._sent_is_exact[:, None])
-        unknown_w_m2 = (self._limits * assumed)[:, [HEATING, COOLING]].max(axis=1)
-        self.last_inputs = inputs = np.nan_to_num(np.where(np.isnan(read), self._sent, read))
-
-        # Where nothing reads the plant back, what it was told is the only record for a later fit.
-        told = np.isnan(read) & ~assumed & (self._limits > 0)
-        for zone, kind in np.argwhere(told):
-            name = sent_name(zone_ids[zone], INPUT_FIELDS[kind])
-            self._followed.append((name, start_s, inputs[zone, kind], site.step_s))
-
-        people = np.array([self._mean(zone, "occupancy", start_s) for zone in zone_ids])
-        half_prior = site.usual_max_people / 2
-        gains_w_m2 = (
-            np.where(np.isnan(people), self._expected_people, people) * site.gain_per_person_w_m2
-        )
-        people_doubt_w_m2 = np.isnan(people) * half_prior * site.gain_per_person_w_m2
-
-        weather = self._outlook.past(start_s)
-        planned, estimator = self._planned_for or weather, self.estimator
-        predicted_c = self._model.step(
-            estimator.state_c,
-            planned.outdoor_c[0],
-            planned.facade_w_m2[0],
-            inputs,
-            gains_w_m2 + estimator.gains_w_m2,
-        )[: self._model.zones]
-        doubt_w_m2 = np.hypot(_UNKNOWN_INPUT_SHARE * unknown_w_m2, people_doubt_w_m2)
+        uncounted = np.isnan(counted) | judge.counts_set_aside
+        people = np.where(uncounted, self._expected_people, counted)
+        planned_c = self._predicted_c(self._planned_for or weather, people)
+        people_doubt_w_m2 = uncounted * site.usual_max_people / 2 * site.gain_per_person_w_m2
         estimator.predict(
-            weather.outdoor_c[0], weather.facade_w_m2[0], inputs, gains_w_m2, doubt_w_m2
+            weather.outdoor_c[0],
+            weather.facade_w_m2[0],
+            self.last_inputs,
+            people * site.gain_per_person_w_m2,
+            np.hypot(_UNKNOWN_INPUT_SHARE * unknown_w_m2, people_doubt_w_m2),
         )
-        tracked = self._used_s >= start_s - site.step_s
-        return np.where(tracked & (unknown_w_m2 == 0), predicted_c, np.nan)
+        self._moves_k[0] = estimator.air_c - before_c
 
-    def _correct(self, now_s: float, *, only_new: bool = False) -> Floats:
-        """Returns the new readings. A sensor that reports on change vouches for its last value."""
-        lead_s = min(CLOCK_SKEW_S, self._site.step_s / 4)
-        recents = (self._inbox.recent[f"{zone}/temperature"] for zone in self._site.zone_ids)
-        found = [recent.fresh(now_s, lead_s) or (np.nan, np.nan) for recent in recents]
-        times_s, values_c = np.array(found).T
-        new = times_s > self._used_s
-        staleness_k = _STALE_READING_K * ((now_s - times_s) / self._site.step_s).clip(0, 1)
-        new_c = np.where(new, values_c, np.nan)
-        self.estimator.correct(new_c if only_new else values_c, staleness_k)
-        self._used_s = np.where(new, times_s, self._used_s)
-        return new_c
+        # The thermometer is not to blame for a wrong count, or a wrong weather sensor.
+        most_people = np.fmax(counted, site.usual_max_people)
+        otherwise_k = np.array([-people, most_people - people, 0 * people]) * per_person_k
+        otherwise_k[2] = planned_c - estimator.air_c
+        pushed_k = estimator.untaught_c - untaught_before_c
+        expected = self._expected(otherwise_k, pushed_k, judge.forced_k(start_s, pushed_k, read))
+        tests_model = (self._used_s >= start_s - site.step_s) & (unknown_w_m2 == 0) & readings.new
+        believed_c = self._correct(now_s, readings, expected, np.ones(len(expected), dtype=bool))
+        self.model_error.add(np.where(tests_model, believed_c - planned_c, np.nan))
+
+    def _look_again(self, now_s: float) -> None:
+        """Within a step, only a sensor that is heard for the first time or after a silence tells
+        us something: the others have moved on with a step that the estimate has not taken.
+        """
+        readings, nothing = self._listen(now_s), np.zeros(self._model.zones)
+        sensors = self._judge.thermometers.values()
+        returned = readings.new & [sensor.is_awaited for sensor in sensors]
+        self._correct(now_s, readings, self._expected(nothing[None], nothing, nothing), returned)
+
+    def _take_inputs(self, start_s: float, read: Floats) -> Floats:
+        """Set `last_inputs`. Returns the capacity [zone] of plant whose output is a guess."""
+        assumed = np.isnan(read) & (np.isnan(self._sent) | ~self._sent_is_exact[:, None])
+        self.last_inputs = inputs = np.nan_to_num(np.where(np.isnan(read), self._sent, read))
+        # Where nothing reads the plant back, what it was told is the only record for a later fit.
+        for zone, kind in np.argwhere(np.isnan(read) & ~assumed & (self._limits > 0)):
+            name = sent_name(self._site.zone_ids[zone], INPUT_FIELDS[kind])
+            self._followed.append((name, start_s, inputs[zone, kind], self._site.step_s))
+        return np.asarray((self._limits * assumed)[:, [HEATING, COOLING]].max(axis=1))
+
+    def _predicted_c(self, weather: Weather, people: Floats) -> Floats:
+        estimator = self.estimator
+        gains_w_m2 = people * self._site.gain_per_person_w_m2 + estimator.gains_w_m2
+        outdoors = weather.outdoor_c[0], weather.facade_w_m2[0]
+        state_c = self._model.step(estimator.state_c, *outdoors, self.last_inputs, gains_w_m2)
+        return state_c[: self._model.zones]
+
+    def _listen(self, now_s: float) -> _Readings:
+        """A sensor that reports on change vouches for its last value. One whose readings come
+        late has the model's moves since then added.
+        """
+        step_s = self._site.step_s
+        lead_s = min(CLOCK_SKEW_S, step_s / 4)
+        ages_s = step_s * np.arange(len(self._moves_k) + 1.0)
+        since_k = np.vstack([np.zeros(self._model.zones), self._moves_k.cumsum(axis=0)])
+        times_s, air_c = np.full((2, self._model.zones), np.nan)
+        heard: list[Heard | None] = [None] * self._model.zones
+        for index, zone in enumerate(self._site.zone_ids):
+            recent = self._inbox.recent[f"{zone}/temperature"]
+            if reading := recent.fresh(now_s, lead_s):
+                times_s[index], air_c[index] = reading
+                new = recent.between(max(self._used_s[index], reading[0] - step_s), reading[0])
+                late_s = (self.time_s or now_s) - reading[0]
+                late_k = np.interp(late_s, ages_s, since_k[:, index]) * (late_s > _PROMPT_S)
+                air_c[index] += late_k * bool(new)
+                heard[index] = Heard(reading[1], float(air_c[index]), new)
+        return _Readings(times_s, air_c, heard)
+
+    def _weigh_counts(
+        self, counted: Floats, per_person_k: Floats, surprise_k: Floats, unknown_w_m2: Floats
+    ) -> None:
+        site, judge = self._site, self._judge
+        surprise_k = np.where(judge.readings_set_aside | (unknown_w_m2 > 0), np.nan, surprise_k)
+        errors_k = [sensor.noise_k for sensor in judge.thermometers.values()]
+        columns = counted, site.usual_max_people, site.max_people, per_person_k, surprise_k
+        rows = np.column_stack([*columns, np.fmax(errors_k, self.estimator.sigma_k)]).tolist()
+        for zone, row in zip(site.zone_ids, rows, strict=True):
+            judge.weigh_count(zone, Count(*row))
+
+    def _expected(self, otherwise_k: Floats, pushed_k: Floats, forced_k: Floats) -> list[Expected]:
+        """`otherwise_k` [case, zone] is how the air would differ if an input were wrong."""
+        estimator, band_c = self.estimator, self._site.band_c(np.array([self.time_s]))
+        spread_k = -otherwise_k.min(axis=0), otherwise_k.max(axis=0)
+        frost_c, overheat_c = self._site.comfort.hard_limits_c
+        columns = estimator.air_c, estimator.sigma_k, *spread_k, pushed_k, forced_k
+        limits_c = band_c[0][0].clip(frost_c), band_c[1][0].clip(None, overheat_c)
+        return [Expected(*row) for row in np.column_stack([*columns, *limits_c]).tolist()]
+
+    def _correct(
+        self, now_s: float, readings: _Readings, expected: list[Expected], judged: Bools
+    ) -> Floats:
+        """Have these zones' readings judged, and take in the believed ones, which are returned."""
+        judge, estimator = self._judge, self.estimator
+        verdicts = np.full(len(judged), Verdict.IGNORE)
+        for zone in np.flatnonzero(judged):
+            zone_id = self._site.zone_ids[zone]
+            verdicts[zone] = judge.weigh_reading(zone_id, readings.heard[zone], expected[zone])
+        afresh = verdicts == Verdict.BELIEVE_AFRESH
+        estimator.retract(verdicts == Verdict.RETRACT)
+        estimator.forget_rooms(afresh)
+        believed_c = np.where(afresh | (verdicts == Verdict.BELIEVE), readings.air_c, np.nan)
+        steps_old = ((now_s - readings.times_s) / self._site.step_s).clip(0, 1)
+        estimator.correct(believed_c, _STALE_READING_K * steps_old)
+        estimator.confirm(judged & [sensor.has_answered for sensor in judge.thermometers.values()])
+        self._used_s = np.where(judged & readings.new, readings.times_s, self._used_s)
+        return believed_c
 
     def dump(self) -> dict[str, Any]:
         planned = self._planned_for
@@ -134,6 +233,7 @@ class Observer:
             "time_s": self.time_s,
             "mean": self.estimator.mean,
             "covariance": self.estimator.covariance,
+            "taught": self.estimator.taught,
             "errors_k": self.model_error.errors_k,
             "used_s": self._used_s,
             "sent": self._sent,
@@ -147,6 +247,7 @@ class Observer:
         if saved["model"] == self._fingerprint():
             self.time_s, self._used_s = saved["time_s"], saved["used_s"]
             self.estimator.mean, self.estimator.covariance = saved["mean"], saved["covariance"]
+            self.estimator.taught = saved.get("taught", self.estimator.taught)
             self.model_error.errors_k = saved["errors_k"]
             self._sent, self._sent_is_exact = saved["sent"], saved["sent_is_exact"] > 0
             self._expected_people = saved["expected_people"]

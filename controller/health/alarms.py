@@ -2,13 +2,11 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from building.bus.reports import Alarm, Status
+from building.clock import at
 from building.site import Site
 from controller.deciding.decider import Decision
 
-MAX_UNEXPLAINED_W_M2 = 15.0
 # The health check gives it too, which is how the page knows the two for one problem.
 NO_PLAN_ADVICE = "Check the temperature sensors first, then the controller's log."
 
@@ -24,7 +22,6 @@ def alarms_for(site: Site, status: Status, decision: Decision | None) -> Iterato
         )
     if decision is None:
         return
-    yield from _model_alarms(site, status, decision)
     if decision.mode == "fallback":
         yield Alarm(
             code="no_plan",
@@ -32,11 +29,7 @@ def alarms_for(site: Site, status: Status, decision: Decision | None) -> Iterato
             advice=NO_PLAN_ADVICE,
         )
     elif decision.mode == "relaxed":
-        yield Alarm(
-            code="band_unreachable",
-            message="The comfort band cannot be held for every scenario.",
-            advice="If this lasts, check the plant's capacity or widen the band.",
-        )
+        yield _unreachable_alarm(decision)
     if decision.assessment.weather.source not in ("forecast", "fixed"):
         yield Alarm(
             code="no_forecast",
@@ -51,12 +44,14 @@ def alarms_for(site: Site, status: Status, decision: Decision | None) -> Iterato
         )
 
 
-def store_alarm(fault: str) -> Alarm:
-    return Alarm(
-        code="store_failing",
-        message=f"History is not being saved: {fault}.",
-        advice="Free disk space in the state directory. Control goes on meanwhile.",
-    )
+def _unreachable_alarm(decision: Decision) -> Alarm:
+    message = "The comfort band cannot be held for every scenario."
+    advice = "If this lasts, check the plant's capacity or widen the band."
+    for scenario in decision.support:
+        day = at(decision.draw.start_wall_s[scenario]).date()
+        message += f" The most crowded is {day}."
+        advice += " If that day's counts are wrong, add it to history.excluded_days."
+    return Alarm(code="band_unreachable", message=message, advice=advice)
 
 
 def _sensor_alarms(status: Status) -> Iterator[Alarm]:
@@ -66,23 +61,9 @@ def _sensor_alarms(status: Status) -> Iterator[Alarm]:
             falls_back = is_room and not status.shadow
             yield Alarm(
                 code="sensor_silent",
+                point=name,
                 message=f"Sensor {name} is {point.fault.replace('never heard', 'not yet heard')}."
-                + (" Its zone is on plain comfort setpoints." if falls_back else ""),
+                + falls_back * " Its zone is on plain comfort setpoints, and out of the heartbeat.",
                 advice="Check the sensor and its topic. If it reports only on change, "
                 "raise its max_age_minutes.",
-            )
-
-
-def _model_alarms(site: Site, status: Status, decision: Decision) -> Iterator[Alarm]:
-    gains_w_m2 = np.broadcast_to(decision.assessment.situation.known_gains_w_m2, len(site.zones))
-    for (zone_id, zone), gain_w_m2 in zip(status.zones.items(), gains_w_m2, strict=True):
-        error_k = zone.prediction_error_k
-        if error_k is not None and (
-            error_k > site.estimation.refit_error_k or abs(gain_w_m2) > MAX_UNEXPLAINED_W_M2
-        ):
-            yield Alarm(
-                code="model_needs_fitting",
-                message=f"The model of {zone_id} misses by {error_k:.2f} K one step ahead, "
-                f"and leaves {gain_w_m2:+.0f} W/m² unexplained.",
-                advice="Rule out an open window or a stuck valve, then fit the model again.",
             )

@@ -3,7 +3,9 @@
 from building.bus.reports import Status, ZoneStatus
 from building.clock import at
 from controller.core import Controller
-from controller.health.alarms import alarms_for, store_alarm
+from controller.evidence.findings import IMPLAUSIBLE
+from controller.health.alarms import alarms_for
+from controller.health.keeping import keeping_alarms
 
 
 def status_of(controller: Controller, now_s: float | None) -> Status:
@@ -23,22 +25,29 @@ def status_of(controller: Controller, now_s: float | None) -> Status:
         zones=_zones(controller, now_s or 0.0),
         points=controller.inbox.status(now_s) if now_s else {},
     )
-    alarms = list(alarms_for(controller.site, status, decision))
-    if controller.journal.fault:
-        alarms.append(store_alarm(controller.journal.fault))
-    return status.model_copy(update={"alarms": alarms})
+    alarms = [
+        *controller.judge.alarms(),
+        *alarms_for(controller.site, status, decision),
+        *keeping_alarms(controller),
+    ]
+    points = dict(status.points)
+    for alarm in alarms:
+        if alarm.code == IMPLAUSIBLE and alarm.point in points and not points[alarm.point].fault:
+            points[alarm.point] = points[alarm.point].model_copy(update={"fault": "implausible"})
+    return status.model_copy(update={"alarms": alarms, "points": points})
 
 
 def _zones(controller: Controller, now_s: float) -> dict[str, ZoneStatus]:
     modes = controller.commands.modes if controller.commands else {}
     enabled, errors_k = controller.operator.enabled, controller.observer.model_error.rms_k()
-    found = {}
+    found, answered_for = {}, controller.answered_for
     for index, zone in enumerate(controller.site.zone_ids):
         until_s, error_k = controller.commander.overridden_until_s(zone), errors_k[index]
         found[zone] = ZoneStatus(
             mode=modes.get(zone),
             enabled=bool(enabled[index]),
             override_until=at(until_s) if until_s > now_s else None,
+            in_heartbeat=zone in answered_for,
             prediction_error_k=error_k and round(error_k, 3),
         )
     return found

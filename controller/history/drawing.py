@@ -27,6 +27,7 @@ class Draw:
     expected_people: Floats  # [step, zone]
     conditioned_on: tuple[str, ...]
     simulated: bool = False
+    left_out_wall_s: tuple[float, ...] = ()  # of the days that are counted but shape nothing
 
     @property
     def uncounted(self) -> Bools:
@@ -41,16 +42,19 @@ def draw_scenarios(site: Site, windows: Windows, widening: float = 1.0) -> Draw:
     )
     like_today = resting[:-1] == resting[-1]
     separate = site.history.day_types == "separate"
-    used = like_today if separate else slice(None)
-    people, starts_s = windows.people[used], windows.start_wall_s[used]
+    used = like_today | (not separate)
+    left_out, kept = windows.left_out[used], used & ~windows.left_out
+    people, starts_s = windows.people[kept], windows.start_wall_s[kept]
     days, conditioned_on = len(people), ("day type",) if separate else ()
 
     fitting = None
-    if days >= PRIOR_UNTIL_DAYS and (
+    # The days that are left out keep their places, so that no value decides who is spent.
+    spent = fitting_mask(len(left_out), site.planning.epsilon, site.planning.beta)
+    if spent[~left_out].sum() >= PRIOR_UNTIL_DAYS // 4 and (
         site.history.condition_on_present or site.history.day_types == "auto"
     ):
-        spent = fitting_mask(days, site.planning.epsilon, site.planning.beta)
-        people, found = _shifted(site, windows, used, like_today[used], spent)
+        spent, left_out = spent[~left_out], left_out[~spent]
+        people, found = _shifted(site, windows, kept, like_today[kept], spent)
         fitting, people, starts_s = people[spent], people[~spent], starts_s[~spent]
         conditioned_on = (*conditioned_on, *found)
 
@@ -61,14 +65,17 @@ def draw_scenarios(site: Site, windows: Windows, widening: float = 1.0) -> Draw:
         cover_prior=days < PRIOR_UNTIL_DAYS,
         uncounted=windows.uncounted,
         widening=widening,
+        left_out_at=tuple(np.flatnonzero(left_out).tolist()),
+        present_w_m2=windows.before_now * per_person,
     )
     expected = people.sum(axis=0) / max(len(people), 1)
     expected = np.where(windows.uncounted | (days == 0), site.usual_max_people / 2, expected)
-    return Draw(scenarios, starts_s, days, expected, conditioned_on)
+    left_out_s = tuple(windows.start_wall_s[used & windows.left_out].tolist())
+    return Draw(scenarios, starts_s, days, expected, conditioned_on, left_out_wall_s=left_out_s)
 
 
 def _shifted(
-    site: Site, windows: Windows, used: Bools | slice, like_today: Bools, spent: Bools
+    site: Site, windows: Windows, used: Bools, like_today: Bools, spent: Bools
 ) -> tuple[Floats, tuple[str, ...]]:
     """Move each window by what a regression on the `spent` ones says today would have changed."""
     people = windows.people[used]

@@ -19,6 +19,7 @@ class Windows:
     uncounted: Bools  # [zone]
     now_wall_s: float
     before_now: Floats  # [zone]
+    left_out: Bools  # [window]: it has an impossible count, or touches an excluded day
 
 
 class OccupancyGrid:
@@ -34,10 +35,24 @@ class OccupancyGrid:
         return int((time_s - self.first_s) // self._site.step_s)
 
     def following(self, start_s: float) -> Floats:
-        """The horizon's counts from an instant; NaN where they are not held."""
+        """The horizon's counts from an instant; NaN where they are not held, or impossible."""
         steps = self.index(start_s) + np.arange(self._site.planning.horizon_steps)
         inside = (steps >= 0) & (steps < len(self.people))
-        return np.where(inside[:, None], self.people[steps.clip(0, len(self.people) - 1)], np.nan)
+        people = self._possible(self.people[steps.clip(0, len(self.people) - 1)])
+        return np.where(inside[:, None], people, np.nan)
+
+    def impossible_counts(self, now_s: float) -> list[tuple[str, float, float]]:
+        """The zone, local time and count of each, up to now, on the days that are not excluded."""
+        site = self._site
+        steps, zones = np.nonzero(self.people[: self.index(now_s)] > site.max_people)
+        counted = ~site.history.is_excluded(self._wall_s[steps])
+        return [
+            (site.zone_ids[zone], self._wall_s[step], self.people[step, zone])
+            for step, zone in zip(steps[counted], zones[counted], strict=True)
+        ]
+
+    def _possible(self, people: Floats) -> Floats:
+        return np.where(people > self._site.max_people, np.nan, people)
 
     def windows(self, now_s: float) -> Windows:
         site, now = self._site, self.index(now_s)
@@ -61,5 +76,16 @@ class OccupancyGrid:
         people[:, :, uncounted] = 0
         before = np.where((starts > 0)[:, None], self.people[starts - 1], np.nan)
         before_now = self.people[now - 1] if now else np.full(len(site.zones), np.nan)
-        now_wall_s = float(self._wall_s[now])
-        return Windows(self._wall_s[starts], people, before, uncounted, now_wall_s, before_now)
+        left_out = (people.max(axis=1, initial=0) > site.max_people).any(axis=1)
+        if site.history.excluded_days:
+            walls_s = self._wall_s[starts[:, None] + np.arange(steps)]
+            left_out |= site.history.is_excluded(walls_s).any(axis=1)
+        return Windows(
+            self._wall_s[starts],
+            people,
+            self._possible(before),
+            uncounted,
+            float(self._wall_s[now]),
+            self._possible(before_now),
+            left_out,
+        )

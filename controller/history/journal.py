@@ -3,35 +3,26 @@
 import logging
 import sqlite3
 from collections import defaultdict, deque
-from pathlib import Path
+from collections.abc import Callable
+from itertools import chain
 from typing import Any, Protocol
 
 from building.clock import DAY_S
-from building.errors import InputError
 from building.site import Site
+from controller.history.edits import Edits
+from controller.history.opening import open_for_daemon
+from controller.history.spill import Spill
 from controller.history.store import SITE_KEY, Origin, Store, to_json
 from controller.inputs.inbox import Accepted
+
+__all__ = ["Journal", "Kept", "open_for_daemon"]
 
 log = logging.getLogger(__name__)
 
 MAX_BACKLOG = 100_000
-_BUSY_WAIT_S = 0.2
+_SPILLED_KEYS = (SITE_KEY, "operator", "commander")  # what people have set, and for which site
+_DAMAGE = (sqlite3.Error, ValueError, KeyError, TypeError, IndexError, AttributeError)
 _PRUNE_AT_MOST_S = 3 * DAY_S
-
-
-def open_for_daemon(directory: Path) -> Store:
-    """The store, or one in memory if the disk is too full to open it."""
-    try:
-        return Store(directory, wait_s=_BUSY_WAIT_S)
-    except InputError as error:
-        code = getattr(error.__cause__, "sqlite_errorcode", 0) & 0xFF
-        if code not in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR):
-            raise
-        log.error("%s; controlling without history until a restart", error)
-        store = Store(None)
-        store.unusable = str(error.__cause__)
-        store.db.execute("PRAGMA query_only = ON")  # so that it cannot fill the memory too
-        return store
 
 
 class Kept(Protocol):
@@ -54,9 +45,19 @@ class Journal:
         self._state = {SITE_KEY: site.model_dump(mode="json", exclude_defaults=True)}
         self._key_of: dict[Kept, str] = {}
         self._prune_at_s: float | None = None
+        self.unreadable: list[str] = []  # the keys whose state was lost
+        self._spill, self._spilled_state = Spill(store.directory), dict[str, Any]()
+        self._unspilled: deque[Accepted] = deque(maxlen=MAX_BACKLOG)
+        self._has_spilled = False
+        for _, state in self._spill.entries():
+            self._has_spilled = True
+            self._spilled_state |= state
+        self.edits = Edits(site, None)
+        self._restore(SITE_KEY, lambda saved: setattr(self, "edits", Edits(site, saved)))
 
     def add_readings(self, readings: list[Accepted]) -> None:
         self._readings.extend(readings)
+        self._unspilled.extend(readings)
 
     def add_audit(self, time_s: float, bound: float, pending: Any, breach_k: float | None) -> None:
         self._audits.append((time_s, bound, pending and to_json(pending), breach_k))
@@ -65,8 +66,22 @@ class Journal:
         """Restore each part from its key in the store, and save it there from now on."""
         for key, part in parts.items():
             self._key_of[part] = key
-            if saved := self.store.get(key):
-                part.restore(saved)
+            self._restore(key, part.restore)
+
+    def resume_audits(self, resume: Callable[[float, float, Any], None]) -> None:
+        try:
+            for pending in self.store.pending_audits():
+                resume(*pending)
+        except _DAMAGE as error:
+            log.error("the plans that awaited their audit cannot be read: %r", error)
+
+    def _restore(self, key: str, restore: Callable[[Any], None]) -> None:
+        try:
+            if saved := self._spilled_state.get(key) or self.store.get(key):
+                restore(saved)
+        except _DAMAGE as error:
+            log.error("the saved state of %r cannot be read: %r; it starts afresh", key, error)
+            self.unreadable.append(key)
 
     def save(self, *parts: Kept) -> None:
         for part in parts:
@@ -91,16 +106,35 @@ class Journal:
                 log.error("cannot write to the store: %s; control goes on", error)
             self.fault = self.store.unusable or str(error)
             return False
+        if self._has_spilled:
+            self._spill.clear()
+        self._has_spilled, self._spilled_state = False, {}
         if self.fault:
             log.info("the store can be written again")
         self.fault = self._prune_at_s = None
-        for gathered in (self._readings, self._audits, self._state):
+        for gathered in (self._readings, self._unspilled, self._audits, self._state):
             gathered.clear()
+        return True
+
+    def spill(self) -> bool:
+        """Keep the readings and switches that the store has not taken in a file beside it.
+
+        Returns whether they would now outlive the process.
+        """
+        state = {key: self._state[key] for key in _SPILLED_KEYS if key in self._state}
+        changed = {key: new for key, new in state.items() if new != self._spilled_state.get(key)}
+        if self._unspilled or changed:
+            if not self._spill.add(list(self._unspilled), changed):
+                return False
+            self._unspilled.clear()
+            self._has_spilled = True
+            self._spilled_state |= changed
         return True
 
     def _write(self) -> None:
         by_point = defaultdict(list)
-        for point, time_s, value, hold_s in self._readings:
+        spilled = (readings for readings, _ in self._spill.entries()) if self._has_spilled else ()
+        for point, time_s, value, hold_s in chain(*spilled, self._readings):
             by_point[point].append((time_s, value, hold_s, int(Origin.LIVE)))
         for point, rows in by_point.items():
             self.store.add_readings(point, rows)

@@ -9,11 +9,13 @@ from building.site import Site
 from controller.history.grid import OccupancyGrid
 from controller.history.journal import Journal
 from controller.history.store import REVISION_KEY, SIMULATED_KEY, Origin
+from controller.history.transfer import counted_zones
 from controller.inputs.inbox import CLOCK_SKEW_S, Inbox
 from controller.inputs.recent import SPAN_S
 
 _SPARE_S = 30 * DAY_S
 _REVISITED_STEPS = 8
+_HEIR_S = 14 * DAY_S  # for so long, a new zone may be an old one renamed
 
 
 class Memory:
@@ -22,6 +24,10 @@ class Memory:
         self._names = [f"{zone}/occupancy" for zone in site.zone_ids]
         self.grid = OccupancyGrid(site, 0.0, 1)
         self.simulated = False
+        self.redefined: set[str] = set()  # points whose stored readings meant something else
+        # Zones that are gone but have history, each with the zones that may be them by a new name.
+        self.orphans: dict[str, list[str]] = {}
+        self.impossible_counts: list[tuple[str, float, float]] = []
         self._boundary_s = -np.inf
         self._revision = None
         self._changed_from_s = np.inf
@@ -47,7 +53,7 @@ class Memory:
             self._changed_from_s = -np.inf
         try:
             self._read_store(boundary_s, revisited_s, recall=not in_step)
-        except sqlite3.Error as error:
+        except (sqlite3.Error, ValueError, TypeError) as error:
             self._journal.fault = str(error)
 
         for recent in self._inbox.recent.values():
@@ -58,6 +64,7 @@ class Memory:
                 means = self._inbox.recent[name].step_means(revisited_s, _REVISITED_STEPS, step_s)
                 held[:, zone] = np.where(np.isnan(means), held[:, zone], means)
 
+        self.impossible_counts = self.grid.impossible_counts(boundary_s)
         self._updates += boundary_s != self._boundary_s
         if boundary_s != self._boundary_s and self._updates % (DAY_S // step_s) == 0:
             self._journal.prune_soon(boundary_s)
@@ -67,6 +74,8 @@ class Memory:
         store, step_s = self._journal.store, self._site.step_s
         if (revision := store.get(REVISION_KEY)) != self._revision:
             self._revision, self._changed_from_s = revision, -np.inf
+        if self.orphans or self._changed_from_s == -np.inf:
+            self.orphans = self._find_orphans(boundary_s)
         if self._changed_from_s < revisited_s:
             self._journal.flush()
             self.simulated = bool(store.get(SIMULATED_KEY))
@@ -83,5 +92,21 @@ class Memory:
         for name, recent in self._inbox.recent.items() if recall else ():
             first_s = boundary_s - max(SPAN_S, recent.max_age_s)
             for time_s, value, _, origin in store.rows(name, first_s, boundary_s + step_s):
-                if origin == Origin.LIVE:
+                if origin == Origin.LIVE and name not in self.redefined:
                     recent.add(time_s, value)
+
+    def _find_orphans(self, now_s: float) -> dict[str, list[str]]:
+        store = self._journal.store
+        spans_s = {zone: store.span_s(f"{zone}/occupancy") for zone in counted_zones(store)}
+        begun_s = {
+            zone: (spans_s.get(zone) or (now_s,))[0]
+            for zone in self._site.zone_ids
+            if f"{zone}/occupancy" in self._inbox.points
+        }
+        young = {zone: at_s for zone, at_s in begun_s.items() if now_s - at_s < _HEIR_S}
+        heirs = {
+            zone: [heir for heir, at_s in young.items() if at_s > span_s[0]]
+            for zone, span_s in spans_s.items()
+            if span_s and zone not in self._site.zone_ids
+        }
+        return {zone: found for zone, found in heirs.items() if found}

@@ -20,6 +20,7 @@ SITE_KEY = "site"  # the site file that the controller last ran with
 REVISION_KEY = "history_revision"  # raised by whoever writes head counts behind the daemon's back
 SIMULATED_KEY = "history_is_simulated"
 SCHEMA_VERSION = 1
+OLDEST_SQLITE = (3, 24)  # the first with ON CONFLICT
 _APPLICATION_ID = 0x5A4F4E45  # "ZONE"
 _SCHEMA = (
     "CREATE TABLE points (id INTEGER PRIMARY KEY, name TEXT NOT NULL UNIQUE)",
@@ -55,7 +56,14 @@ class Store:
     def __init__(self, directory: Path | None, *, create: bool = True, wait_s: float = 30) -> None:
         """Without a directory the store lives in memory."""
         self.path = directory and directory / FILE_NAME
+        self.directory = directory
+        self.was_emptied = False  # its file was there, but had been cut to nothing
         self.unusable: str | None = None  # why this store stands in for the real one
+        if sqlite3.sqlite_version_info < OLDEST_SQLITE:
+            raise InputError(
+                f"this Python has SQLite {sqlite3.sqlite_version}, and the store needs "
+                f"{'.'.join(map(str, OLDEST_SQLITE))} or later"
+            )
         if self.path and not create and not self.path.is_file():
             raise InputError(f"{directory}: holds no store; --state is the controller's directory")
         try:
@@ -63,10 +71,10 @@ class Store:
                 directory.mkdir(parents=True, exist_ok=True)
             self.db = sqlite3.connect(self.path or ":memory:", timeout=30, isolation_level=None)
             self._prepare()
-        except (OSError, sqlite3.Error) as error:
+            self.id: str = self.get("store_id")
+        except (OSError, sqlite3.Error, ValueError) as error:
             raise InputError(f"{self.path}: cannot open the store: {error}") from error
         self.db.execute(f"PRAGMA busy_timeout = {round(1000 * wait_s)}")
-        self.id: str = self.get("store_id")
 
     def _prepare(self) -> None:
         if self._is_empty():
@@ -122,10 +130,25 @@ class Store:
         point_id = int(self._one("SELECT id FROM points WHERE name = ?", point))
         # A longer export of the same log knows how long the shorter one's last reading stood.
         return self.db.executemany(
-            f"""INSERT INTO readings VALUES ({point_id}, ?, ?, ?, ?) ON CONFLICT DO UPDATE
-            SET hold_s = excluded.hold_s
+            f"""INSERT INTO readings VALUES ({point_id}, ?, ?, ?, ?)
+            ON CONFLICT (point, time_s) DO UPDATE SET hold_s = excluded.hold_s
             WHERE value = excluded.value AND hold_s < excluded.hold_s""",
             rows,
+        ).rowcount
+
+    def span_s(self, point: str) -> tuple[float, float] | None:
+        """The times of a point's first and last readings."""
+        query = f"SELECT {{}}(time_s) FROM readings WHERE {_POINT}"
+        first_s, last_s = (self._one(query.format(end), point) for end in ("min", "max"))
+        return None if first_s is None else (first_s, last_s)
+
+    def move_readings(self, point: str, new_point: str) -> int:
+        """Returns how many moved. One whose instant the new point already has stays behind."""
+        self.db.execute("INSERT OR IGNORE INTO points (name) VALUES (?)", (new_point,))
+        return self.db.execute(
+            f"""UPDATE OR IGNORE readings SET point = (SELECT id FROM points WHERE name = ?)
+            WHERE {_POINT}""",
+            (new_point, point),
         ).rowcount
 
     def count(self, point: str, origin: Origin) -> int:

@@ -76,6 +76,18 @@ def seed_counts(store: Store, site: Site, first_s: float, people: Floats, origin
         _announce(store)
 
 
+def rename_zone(store: Store, old: str, new: str) -> int:
+    """Give all of one zone's readings to another, all or nothing. Returns how many moved."""
+    try:
+        with store.transaction():
+            points = [name for name in store.point_names() if name.startswith(f"{old}/")]
+            moved = sum(store.move_readings(p, new + p.removeprefix(old)) for p in points)
+            _announce(store)
+    except sqlite3.Error as error:
+        raise InputError(f"{store.path}: nothing was renamed: {error}") from error
+    return moved
+
+
 def _announce(store: Store) -> None:
     store.put(REVISION_KEY, (store.get(REVISION_KEY) or 0) + 1)
 

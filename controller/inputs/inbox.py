@@ -2,6 +2,9 @@
 
 from collections import defaultdict, deque
 
+import numpy as np
+
+from building.arrays import Floats
 from building.bus.payloads import PayloadError, decode_payload
 from building.bus.rejections import Rejections
 from building.bus.reports import PointStatus
@@ -24,7 +27,7 @@ class Inbox:
         self.points_on: dict[str, list[Point]] = defaultdict(list)
         for point in self.points.values():
             self.points_on[point.topic].append(point)
-        self._step_s = site.step_s
+        self._step_s, self._zone_ids = site.step_s, site.zone_ids
         self._rejections = rejections
         self._accepted: list[Accepted] = []
         self._awaiting_tick: deque[tuple[Point, float, float | None]] = deque(maxlen=MAX_UNDATED)
@@ -44,6 +47,9 @@ class Inbox:
                 value, time_s = point.read(content)
                 if time_s is None and message.retain:
                     raise PayloadError("retained", "a retained reading with no time may be any age")
+                # An echo has no time of its own, and its last value is the device's state.
+                if time_s is None and message.backlog and not point.name.endswith("setpoint"):
+                    raise PayloadError("backlog", "it waited at the broker, and has no time")
             except PayloadError as error:
                 self._reject(point, error)
                 continue
@@ -70,6 +76,18 @@ class Inbox:
     def fresh(self, name: str, now_s: float) -> tuple[float, float] | None:
         return self.recent[name].fresh(now_s, CLOCK_SKEW_S) if name in self.recent else None
 
+    def value(self, name: str, now_s: float) -> float:
+        """The fresh reading, or NaN."""
+        reading = self.fresh(name, now_s)
+        return reading[1] if reading else np.nan
+
+    def step_means(self, quantities: tuple[str, ...], start_s: float) -> Floats:
+        """[zone, quantity] over one step; NaN where the readings cover too little of it."""
+        recents = [[self.recent.get(f"{z}/{name}") for name in quantities] for z in self._zone_ids]
+        return np.array(
+            [[r.mean(start_s, self._step_s) if r else np.nan for r in row] for row in recents]
+        )
+
     def status(self, now_s: float) -> dict[str, PointStatus]:
         found = {}
         for name, point in self.points.items():
@@ -85,7 +103,7 @@ class Inbox:
         return found
 
     def _accept(self, point: Point, value: float, time_s: float | None, now_s: float) -> None:
-        time_s = now_s if time_s is None else time_s
+        undated, time_s = time_s is None, now_s if time_s is None else time_s
         if time_s > now_s + CLOCK_SKEW_S:
             ahead = f"stamped {time_s - now_s:.0f} s in the future; check the sender's clock"
             self._reject(point, PayloadError("future", ahead))
@@ -94,6 +112,8 @@ class Inbox:
         count = count + 1 if minute == time_s // 60 else 1
         self._rates[point.name] = time_s // 60, count
         if count > MAX_READINGS_PER_MINUTE:
+            if undated:  # in a burst it is the last one that is current
+                self.recent[point.name].amend_last(value)
             limit = f"more than {MAX_READINGS_PER_MINUTE} readings in a minute"
             self._reject(point, PayloadError("too_fast", limit))
             return

@@ -11,6 +11,7 @@ from building.bus.topics import Message, Topics
 from building.input_kinds import INPUT_FIELDS
 from building.series.values import STATE_WORDS
 from building.site import Site
+from controller.inputs.switches import WHOLE_SITE, Switches
 
 _NARROWEST_BAND_K = 1.0
 
@@ -21,30 +22,38 @@ class Operator:
         self._zone_ids = site.zone_ids
         self._limits = site.input_limits
         self._switch_of = {topics.zone_enable(zone): zone for zone in site.zone_ids}
-        self._switch_of[topics.enable] = ""
+        self._switch_of[topics.enable] = WHOLE_SITE
         self._override_of = {topics.override(zone): zone for zone in site.zone_ids}
+        self.switch_topics = tuple(self._switch_of)
         self.subscriptions = (*self._switch_of, *self._override_of)
-        self._switched_off: set[str] = set()  # "" stands for the whole site
+        self.switches = Switches(site)
         self._overrides: dict[str, tuple[float | None, Override]] = {}
+        self.lost_overrides: dict[str, float] = {}  # of zones that are gone, until their end
 
     def receive(self, message: Message) -> None:
         """Raises PayloadError. An override's time starts at the next `expire`."""
+        content, switch = decode_payload(message.payload), self._switch_of.get(message.topic)
+        word = str(content).lower()
+        state = {"0": 0, "1": 1, **STATE_WORDS}.get(word)
+        if switch is not None:
+            self.switches.note_retained(switch, off=message.retain and state == 0)
         if message.retain:
             raise PayloadError("retained", "a retained command may be any age; send it unretained")
-        content = decode_payload(message.payload)
-        if message.topic in self._switch_of:
-            word = str(content).lower()
-            state = {"0": 0, "1": 1, **STATE_WORDS}.get(word)
+        if switch is not None:
             if state is None:
                 raise PayloadError("malformed", f"{word[:40]!r} is neither on nor off")
-            change = self._switched_off.discard if state else self._switched_off.add
-            change(self._switch_of[message.topic])
+            self.switches.set(switch, on=bool(state))
+        elif message.backlog:
+            raise PayloadError("backlog", "an override that waited at the broker may be any age")
         elif content in ("", None, {}):
             self._overrides.pop(self._override_of[message.topic], None)
         else:
             self._overrides[self._override_of[message.topic]] = None, validate(Override, content)
 
     def expire(self, now_s: float) -> None:
+        self.lost_overrides = {
+            z: end_s for z, end_s in self.lost_overrides.items() if end_s > now_s
+        }
         for zone, (until_s, override) in list(self._overrides.items()):
             # The minimum keeps a clock that jumps back from prolonging it.
             until_s = min(until_s or np.inf, now_s + 60 * override.minutes)
@@ -54,11 +63,11 @@ class Operator:
 
     @property
     def site_enabled(self) -> bool:
-        return "" not in self._switched_off
+        return WHOLE_SITE not in self.switches.off
 
     @property
     def enabled(self) -> Bools:
-        return ~np.isin(self._zone_ids, list(self._switched_off)) & self.site_enabled
+        return ~np.isin(self._zone_ids, list(self.switches.off)) & self.site_enabled
 
     def override_until_s(self, zone: str) -> float | None:
         return self._overrides.get(zone, (None,))[0]
@@ -86,10 +95,15 @@ class Operator:
 
     def dump(self) -> dict[str, Any]:
         overrides = {z: [until_s, o.model_dump()] for z, (until_s, o) in self._overrides.items()}
-        return {"switched_off": sorted(self._switched_off), "overrides": overrides}
+        return self.switches.dump() | {"overrides": overrides}
 
     def restore(self, saved: dict[str, Any]) -> None:
-        self._switched_off = set(saved["switched_off"])
+        self.switches.restore(saved)
+        self.lost_overrides = {
+            zone: until_s or 0.0
+            for zone, (until_s, _) in saved["overrides"].items()
+            if zone not in self._zone_ids
+        }
         self._overrides = {
             zone: (until_s, Override(**fields))
             for zone, (until_s, fields) in saved["overrides"].items()

@@ -31,6 +31,9 @@ class Recent:
             del self._times_s[0], self._values[0]
         return True
 
+    def amend_last(self, value: float) -> None:
+        self._values[-1:] = [value] * bool(self._values)
+
     def keep_between(self, first_s: float, last_s: float) -> None:
         """Also keeps the reading that stands at `first_s`."""
         start = max(0, bisect_right(self._times_s, first_s) - 1)
@@ -46,6 +49,11 @@ class Recent:
         """The same, unless it is too old. `lead_s` allows for a sender's clock running ahead."""
         last = self.last(now_s + lead_s)
         return last if last and now_s - last[0] <= self.max_age_s else None
+
+    def between(self, after_s: float, until_s: float) -> list[tuple[float, float]]:
+        """The times and values after one instant, up to and including another."""
+        within = slice(bisect_right(self._times_s, after_s), bisect_right(self._times_s, until_s))
+        return list(zip(self._times_s[within], self._values[within], strict=True))
 
     def step_means(self, first_s: float, steps: int, step_s: float) -> Floats:
         start = max(0, bisect_right(self._times_s, first_s) - 1)

@@ -31,6 +31,7 @@ def read_weather_forecast(content: Any, location: Location) -> Sky:
             TypeError,
             ValueError,
             OverflowError,
+            OSError,
             StopIteration,
             AttributeError,
         ) as error:

@@ -12,6 +12,7 @@ from building.point_names import IRRADIANCE, OUTDOOR_TEMPERATURE
 from building.site import Site
 from building.sun import Sky, clear_sky_ghi_w_m2, facade_irradiance_w_m2, split_ghi
 from controller.inputs.inbox import Inbox
+from controller.inputs.recent import Recent
 
 ASSUMED_CLEARNESS = 0.6
 MAX_FORECAST_GAP_S = 6 * HOUR_S
@@ -32,9 +33,20 @@ class WeatherOutlook:
     """Beyond the forecast, temperature repeats yesterday's changes and the sky its clearness."""
 
     def __init__(self, site: Site, facades: tuple[Facade, ...], inbox: Inbox) -> None:
-        self._site, self._facades = site, facades
-        self._outdoor, self._sun = inbox.recent[OUTDOOR_TEMPERATURE], inbox.recent[IRRADIANCE]
+        self._site, self._facades, self._inbox = site, facades, inbox
         self.forecast: Sky | None = None
+        self.set_aside: set[str] = set()  # sensors that are not believed
+
+    @property
+    def _outdoor(self) -> Recent:
+        return self.readings(OUTDOOR_TEMPERATURE)
+
+    @property
+    def _sun(self) -> Recent:
+        return self.readings(IRRADIANCE)
+
+    def readings(self, point: str) -> Recent:
+        return Recent(0) if point in self.set_aside else self._inbox.recent[point]
 
     def ahead(self, start_s: float, steps: int) -> Weather:
         """`source` speaks of the planning horizon; `steps` may reach further."""
@@ -44,7 +56,7 @@ class WeatherOutlook:
         outdoor_c = sky.outdoor_c
         if self.forecast and (reading := self._outdoor.fresh(start_s)):
             # The site's own sensor is right about now, and less telling with every hour.
-            miss_k = reading[1] - self._forecast_of("outdoor_c", np.array([reading[0]]))[0]
+            miss_k = reading[1] - self.forecast_of("outdoor_c", np.array([reading[0]]))[0]
             fade = np.exp((reading[0] - sky.times_s) / _OFFSET_FADE_S)
             outdoor_c = outdoor_c + np.nan_to_num(miss_k) * fade
         return Weather(outdoor_c, self._on_facades(sky), source)
@@ -81,7 +93,7 @@ class WeatherOutlook:
     def _on_facades(self, sky: Sky) -> Floats:
         return facade_irradiance_w_m2(self._site.location, self._facades, sky)
 
-    def _forecast_of(self, name: str, times_s: Floats) -> Floats:
+    def forecast_of(self, name: str, times_s: Floats) -> Floats:
         """NaN outside the forecast and across its holes."""
         if self.forecast is None:
             return np.full(len(times_s), np.nan)
@@ -95,7 +107,7 @@ class WeatherOutlook:
     def _expected(self, start_s: float, steps: int) -> tuple[Sky, str]:
         times_s = start_s + (np.arange(steps) + 0.5) * self._site.step_s
         names = "outdoor_c", "ghi_w_m2", "dni_w_m2", "dhi_w_m2"
-        outdoor_c, ghi, dni, dhi = (self._forecast_of(name, times_s) for name in names)
+        outdoor_c, ghi, dni, dhi = (self.forecast_of(name, times_s) for name in names)
         has_air, has_sun = ~np.isnan(outdoor_c), ~np.isnan(ghi + dni + dhi)
         source = "forecast"
         if not (has_air.all() and has_sun.all()):

@@ -9,9 +9,12 @@ from building.arrays import Bools, Floats
 from building.bus.messages import Mode, Setpoint
 from building.bus.topics import Message, Topics
 from building.clock import at, rfc3339
-from building.input_kinds import COOLING, HEATING
+from building.input_kinds import BLIND, COOLING, HEATING, OUTPUT_KINDS
 from building.site import Site
 from controller.deciding.course import Course
+from controller.evidence.limits import Guard
+from controller.evidence.plant import Orders
+from controller.history.edits import Edits
 from controller.inputs.inbox import Inbox
 from controller.inputs.operator import Operator
 from controller.outputs.devices import Device
@@ -29,6 +32,17 @@ class Commands:
     commanded: list[str]
     sent: Floats  # [zone, kind]; NaN where nothing was
     exact: Bools  # [zone]: the plant takes the fluxes as sent
+    orders: Orders
+
+
+@dataclass(frozen=True)
+class Caution:
+    """What the evidence asks of this step's commands. Arrays are [zone]."""
+
+    guard: Guard
+    # The reading is set aside, and a local thermostat may share it: ask for no more than the band.
+    wary: Bools
+    unsteerable: Bools
 
 
 class Commander:
@@ -36,64 +50,101 @@ class Commander:
         self._site, self._inbox, self._operator, self.shadow = site, inbox, operator, shadow
         self._topics, self._limits = Topics(site.name), site.input_limits
         self.devices = [Device(site, output) for output in site.outputs]
+        self.edits = Edits(site, None)
+        self._setpoints: dict[int, Setpoint] = {}
+        self._urgent = np.zeros(len(site.zones), dtype=bool)
         self._seq = 0
 
     def command(
-        self, now_s: float, course: Course, mode: Mode, situation: Situation, alive: Bools
+        self,
+        now_s: float,
+        course: Course,
+        mode: Mode,
+        situation: Situation,
+        alive: Bools,
+        caution: Caution | None = None,
     ) -> Commands:
-        site, fixed = self._site, self._operator.fixed_inputs()
-        boundary_s = now_s // site.step_s * site.step_s
+        site = self._site
+        caution = caution or Caution(Guard.none(site), ~alive, np.zeros_like(alive))
+        guard, boundary_s = caution.guard, now_s // site.step_s * site.step_s
         valid_until_s = boundary_s + VALID_STEPS * site.step_s
-        inputs = np.where(np.isnan(fixed), course.inputs[0], fixed).clip(0, self._limits).round(4)
+        fixed = guard.allowed(self._operator.fixed_inputs())
+        inputs = np.where(np.isnan(fixed), course.inputs[0], fixed).clip(0, self._limits)
         inputs[fixed[:, HEATING] > 0, COOLING] = inputs[fixed[:, COOLING] > 0, HEATING] = 0
+        inputs = guard.limited(inputs).clip(0, self._limits).round(4)
         active = self._operator.enabled & (not self.shadow)
         self._seq += 1
 
         modes: dict[str, Mode] = {}
-        setpoints: dict[int, Setpoint] = {}
+        self._setpoints, self._urgent = {}, (guard.is_cold | guard.is_hot) & alive
+        setpoints_c = np.full(inputs.shape, np.nan)
         for zone, zone_id in enumerate(site.zone_ids):
             modes[zone_id] = mode if alive[zone] else "fallback"
-            planned_c = None if modes[zone_id] == "fallback" else course.expected_c[0, zone]
+            plain = modes[zone_id] == "fallback" or caution.wary[zone]
             if not np.isnan(fixed[zone]).all():
                 modes[zone_id] = "override"
-            band_c = situation.lower_c[0, zone], situation.upper_c[0, zone]
-            heat_to_c, cool_to_c = temperature_setpoints_c(inputs[zone], planned_c, *band_c)
-            if active[zone]:
-                blind, heating, cooling = inputs[zone] + 0.0  # no negative zeros
-                setpoints[zone] = Setpoint(
-                    seq=self._seq,
-                    time=at(boundary_s),
-                    valid_until=at(valid_until_s),
-                    mode=modes[zone_id],
-                    blind_closed=blind,
-                    heating_w_m2=heating,
-                    cooling_w_m2=cooling,
-                    heating_setpoint_c=heat_to_c,
-                    cooling_setpoint_c=cool_to_c,
-                )
-
-        commanded = [site.zone_ids[zone] for zone in setpoints]
-        topics = map(self._topics.setpoint, commanded)
-        messages = list(map(Message.of, topics, setpoints.values()))
-        sent, exact = np.where(active[:, None], inputs, np.nan), active.copy()
-        messages += self._write_devices(now_s, setpoints, sent, exact)
-        return Commands(messages, valid_until_s, modes, commanded, sent, exact)
-
-    def _write_devices(
-        self, now_s: float, setpoints: dict[int, Setpoint], sent: Floats, exact: Bools
-    ) -> list[Message]:
-        """Also corrects `sent` and `exact` for the devices' limits and thermostats."""
-        messages = []
-        for device in self.devices:
-            if device.zone not in setpoints:
-                messages.append(device.release(rfc3339(now_s)))
+            if not active[zone]:
                 continue
-            messages.append(device.write(setpoints[device.zone], self._inbox, now_s))
-            if device.kind is None:
-                exact[device.zone] = False
-            else:
-                sent[device.zone, device.kind] = device.sent_value
+            heat_to_c, cool_to_c = setpoints_c[zone, HEATING:] = guard.setpoints_c(
+                zone,
+                *temperature_setpoints_c(
+                    inputs[zone],
+                    None if plain else course.expected_c[0, zone],
+                    *(situation.lower_c[0, zone], situation.upper_c[0, zone]),
+                    *(guard.frost_c, guard.overheat_c),
+                ),
+            )
+            blind, heating, cooling = inputs[zone] + 0.0  # no negative zeros
+            self._setpoints[zone] = Setpoint(
+                seq=self._seq,
+                time=at(boundary_s),
+                valid_until=at(valid_until_s),
+                mode=modes[zone_id],
+                blind_closed=blind,
+                heating_w_m2=heating,
+                cooling_w_m2=cooling,
+                heating_setpoint_c=heat_to_c,
+                cooling_setpoint_c=cool_to_c,
+            )
+
+        commanded = [site.zone_ids[zone] for zone in self._setpoints]
+        topics = map(self._topics.setpoint, commanded)
+        messages = [*map(Message.of, topics, self._setpoints.values()), *self.write_devices(now_s)]
+        orders = Orders(
+            boundary_s,
+            np.where(active[:, None], inputs, np.nan),
+            setpoints_c,
+            as_flux=~np.isnan(fixed) | (np.arange(3) == BLIND),
+            band_c=np.where(active, [situation.lower_c[0], situation.upper_c[0]], np.nan),
+            answered_for=active & alive & ~caution.unsteerable,
+        )
+        exact = orders.answered_for.copy()  # a BMS may have taken the others back
+        self._as_devices_took(orders, exact)
+        return Commands(messages, valid_until_s, modes, commanded, orders.inputs, exact, orders)
+
+    def write_devices(self, now_s: float) -> list[Message]:
+        """The last setpoints in each device's terms, but for those that were set by hand."""
+        messages = (
+            device.write(setpoint, self._inbox, now_s, urgent=bool(self._urgent[device.zone]))
+            if (setpoint := self._setpoints.get(device.zone))
+            else device.release(rfc3339(now_s))
+            for device in self.devices
+        )
         return [message for message in messages if message]
+
+    def _as_devices_took(self, orders: Orders, exact: Bools) -> None:
+        """Correct both, in place, for the devices' limits, holds and thermostats."""
+        for device in self.devices:
+            where = device.zone, OUTPUT_KINDS[device.output.quantity.split("_")[0]]
+            if device.kind is None:
+                exact[device.zone], orders.setpoints_c[where] = False, device.sent_value
+            else:
+                orders.as_flux[where], orders.inputs[where] = True, device.sent_value
+            if device.sent_value is None:  # a person has the room now
+                orders.band_c[:, device.zone] = np.nan
+
+    def held_by_hand(self, now_s: float) -> list[str]:
+        return [device.name for device in self.devices if device.is_held(self._inbox, now_s)]
 
     def overridden_until_s(self, zone: str) -> float:
         """By an operator's command or by hand at a device; 0 if it never was."""
@@ -110,7 +161,10 @@ class Commander:
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
+        """Numbers saved in another definition's units would mislead, so only a hold outlives it."""
         self._seq = saved["seq"]
-        for device in self.devices:
-            if device.name in saved["devices"] and not self.shadow:
-                device.restore(saved["devices"][device.name])
+        for device in self.devices if not self.shadow else ():
+            if state := saved["devices"].get(self.edits.name_before(device.output)):
+                device.restore(state)
+                if self.edits.redefines(device.output):
+                    device.forget()

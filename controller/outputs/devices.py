@@ -9,12 +9,13 @@ from building.bus.topics import Message
 from building.input_kinds import INPUT_FIELDS, OUTPUT_KINDS
 from building.site import Site
 from building.site.points import PLACEHOLDER, OutputPoint
+from controller.evidence.plant import ECHO_TOLERANCE_K
 from controller.inputs.inbox import Inbox
 from controller.inputs.points import output_scale
 
 log = logging.getLogger(__name__)
 
-_ECHO_TOLERANCE_K = 0.55  # valves round to half or whole degrees
+_RELEASE_ECHO_S = 3600  # after we resume, a slow device may still report what we left it at
 
 
 class Device:
@@ -33,13 +34,20 @@ class Device:
         self._sent_before_step: float | None = None
         self._step_s = -math.inf
         self._echo_at_write: float | None = None
-        self.manual_until_s = -math.inf
+        self.manual_until_s = self._released_until_s = -math.inf
 
-    def write(self, setpoint: Setpoint, inbox: Inbox, now_s: float) -> Message | None:
-        """None while a value set by hand is being left alone."""
-        reading = inbox.fresh(f"{self.output.zone}/{self._point}", now_s)
-        echo = self.scale.to_device(reading[1]) if reading else None
-        if self._was_set_by_hand(echo):
+    def write(
+        self, setpoint: Setpoint, inbox: Inbox, now_s: float, *, urgent: bool = False
+    ) -> Message | None:
+        """None while a value set by hand is being left alone. An `urgent` write, for a room past
+        a hard limit, waits neither for that nor for `max_change`.
+        """
+        echo = self._echo(inbox, now_s)
+        left_at = self.output.on_release if self._released_until_s == math.inf else None
+        self._released_until_s = min(self._released_until_s, now_s + _RELEASE_ECHO_S)
+        if urgent:
+            self.manual_until_s = -math.inf
+        elif self._was_set_by_hand(echo, now_s):
             log.info("%s was set by hand to %g; leaving it for now", self.name, echo)
             self.manual_until_s, self._sent = now_s + 60 * self.output.manual_hold_minutes, None
         self.manual_until_s = min(self.manual_until_s, now_s + 60 * self.output.manual_hold_minutes)
@@ -47,14 +55,26 @@ class Device:
             return None
         if setpoint.time.timestamp() != self._step_s:
             self._step_s = setpoint.time.timestamp()
-            self._sent_before_step = echo if self._sent is None else self._sent
-        self._sent = self._limited(self.scale.to_device(getattr(setpoint, self._field)))
+            known = (value for value in (self._sent, left_at, echo) if value is not None)
+            self._sent_before_step = next(known, None)
+        wanted = self.scale.to_device(getattr(setpoint, self._field))
+        self._sent = self._limited(wanted, None if urgent else self.output.max_change)
         self._echo_at_write = echo
         return self._message(self._sent, setpoint.valid_until.isoformat())
+
+    def is_held(self, inbox: Inbox, now_s: float) -> bool:
+        just_set = self._was_set_by_hand(self._echo(inbox, now_s), now_s)
+        return now_s < self.manual_until_s or (just_set and self.output.manual_hold_minutes > 0)
+
+    def forget(self) -> None:
+        """Drop every number in the device's own units."""
+        self._sent = self._sent_before_step = self._echo_at_write = None
+        self._step_s = self._released_until_s = -math.inf
 
     def release(self, now: str) -> Message | None:
         was_writing, self._sent = self._sent is not None, None
         if was_writing and self.output.on_release is not None:
+            self._released_until_s, self._step_s = math.inf, -math.inf
             return self._message(self.output.on_release, now)
         return None
 
@@ -64,10 +84,14 @@ class Device:
         return None if self._sent is None else self.scale.from_device(self._sent)
 
     @property
-    def _point(self) -> str:
-        return self.output.quantity if self.kind is None else self._field
+    def readback_name(self) -> str:
+        return self.name if self.kind is None else f"{self.output.zone}/{self._field}"
 
-    def _was_set_by_hand(self, echo: float | None) -> bool:
+    def _echo(self, inbox: Inbox, now_s: float) -> float | None:
+        reading = inbox.fresh(self.readback_name, now_s)
+        return self.scale.to_device(reading[1]) if reading else None
+
+    def _was_set_by_hand(self, echo: float | None, now_s: float) -> bool:
         """The echo of a temperature has moved, and not to anything we sent."""
         if (
             echo is None
@@ -76,16 +100,17 @@ class Device:
             or self.kind is not None
         ):
             return False
-        tolerance = max(self.output.step or 0, _ECHO_TOLERANCE_K / self.scale.gain)
-        ours = [sent for sent in (self._sent, self._sent_before_step) if sent is not None]
+        tolerance = max(self.output.step or 0, ECHO_TOLERANCE_K / self.scale.gain)
+        released = self.output.on_release if now_s < self._released_until_s else None
+        ours = [sent for sent in (self._sent, self._sent_before_step, released) if sent is not None]
         return echo != self._echo_at_write and all(abs(echo - sent) > tolerance for sent in ours)
 
-    def _limited(self, number: float) -> float:
+    def _limited(self, number: float, max_change: float | None) -> float:
         low, high, step = self._low, self._high, self.output.step
-        if self.output.max_change and self._sent_before_step is not None:
+        if max_change and self._sent_before_step is not None:
             before = min(max(self._sent_before_step, low), high)
-            low = max(low, before - self.output.max_change)
-            high = min(high, before + self.output.max_change)
+            low = max(low, before - max_change)
+            high = min(high, before + max_change)
         if step and (first := math.ceil(low / step - 1e-9)) <= (last := high / step + 1e-9):
             return min(max(round(number / step), first), math.floor(last)) * step
         return min(max(number, low), high)
@@ -102,13 +127,16 @@ class Device:
             self._step_s,
             self._echo_at_write,
             self.manual_until_s,
+            self._released_until_s,
         ]
 
     def restore(self, saved: list[Any]) -> None:
+        """A list of five does not say whether the device was released, so it may have been."""
         (
             self._sent,
             self._sent_before_step,
             self._step_s,
             self._echo_at_write,
             self.manual_until_s,
-        ) = saved
+            self._released_until_s,
+        ) = [*saved, math.inf][:6]

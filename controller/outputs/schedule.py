@@ -51,6 +51,7 @@ def schedule_of(site: Site, decision: Decision, commanded: list[str]) -> Schedul
             simulated=draw.simulated,
             conditioned_on=list(draw.conditioned_on),
             support_days=[at(draw.start_wall_s[i]).date().isoformat() for i in decision.support],
+            left_out_days=[at(wall_s).date().isoformat() for wall_s in draw.left_out_wall_s],
         ),
         model_margin={
             zone: ModelMargin(below_k=round(below[0], 3), above_k=round(above[0], 3))
@@ -67,10 +68,14 @@ def _days_needed(site: Site, decision: Decision) -> int | None:
     if certificate.risk_bound <= planning.epsilon:
         return 0
     if planning.method in ("auto", "calibrated"):
-        return max(0, fewest_scenarios(planning.epsilon, planning.beta) - decision.draw.days_held)
+        fewest = fewest_scenarios(planning.epsilon, planning.beta, certificate.left_out)
+        return max(0, fewest - decision.draw.days_held - len(decision.draw.left_out_wall_s))
     if planning.method == "deterministic" or decision.mode != "optimal":
         return None
     needed = max(certificate.scenarios, 10)
-    while risk_bound(certificate.support, needed, planning.beta) > planning.epsilon:
+    while (
+        risk_bound(certificate.support + certificate.left_out, needed, planning.beta)
+        > planning.epsilon
+    ):
         needed += needed // 10
     return needed - certificate.scenarios

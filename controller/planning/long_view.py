@@ -35,7 +35,7 @@ def long_view_of(
     """The weather given, usually a day of it, is repeated as often as needed."""
     steps = long_view_steps(site)
     repeated = np.arange(steps) % len(outdoor_c)
-    band_c = site.band_c(start_s + site.step_s * np.arange(1.0, steps + 1))
+    band_c = site.step_bands_c(start_s, steps)
     return LongView(outdoor_c[repeated], facade_w_m2[repeated], price_per_kwh, *band_c)
 
 

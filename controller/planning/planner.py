@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from building.arrays import Bools
 from building.certificate import Certificate
 from building.site import Site
 from building.site.operation import Method
@@ -36,6 +37,7 @@ class _Answer:
     scenarios: int
     risk_bound: float
     reason: str
+    left_out: int = 0
 
 
 class Planner:
@@ -76,24 +78,26 @@ class _Attempt:
         self._predictor, self._rule = planner.predictor, planner.rule
         self._situation, self._scenarios = situation, scenarios
         self._epsilon, self._beta = planner.site.planning.epsilon, planner.site.planning.beta
-        self._available = len(scenarios.gains_w_m2)
+        self._available, self._left_out = len(scenarios.gains_w_m2), len(scenarios.left_out_at)
+        # The incremental theorem knows nothing of scenarios left out, so it stops at the first.
+        self._unbroken = min(scenarios.left_out_at, default=self._available)
         self._program = ScenarioProgram(
             self._predictor, situation, scenarios, planner.warm, planner.valuer
         )
         self._wanted: tuple[str, int, Envelope] | None = None  # what to relax, if it comes to that
 
     def procedures(self, method: str) -> list[Callable[[], _Answer | None]]:
-        """Which procedures may answer depends on the number of scenarios alone."""
+        """The procedures to try in turn, which no kept scenario's value has a say in."""
         if not self._available:
             return [self._prior]
         if method == "deterministic":
             return [self._deterministic]
-        if method == "standard" and self._available >= self._standard_size():
+        if method == "standard" and self._unbroken >= self._standard_size():
             return [self._standard]
         found: list[Callable[[], _Answer | None]] = []
-        if method in ("auto", "incremental") and self._available >= self._stage_size(0):
+        if method in ("auto", "incremental") and self._unbroken >= self._stage_size(0):
             found.append(self._incremental)
-            if self._available >= self._stage_size(self._predictor.decision_variables + 1):
+            if self._unbroken >= self._stage_size(self._predictor.decision_variables + 1):
                 return found
         if method in ("auto", "calibrated") and self._can_calibrate():
             found.append(self._calibrated)
@@ -110,11 +114,21 @@ class _Attempt:
         return size_of(self._predictor.decision_variables, self._epsilon, self._beta)
 
     def _can_calibrate(self) -> bool:
-        fitting = self._scenarios.fitting_w_m2
-        if fitting is None:
-            return self._available >= calibrated.fewest_scenarios(self._epsilon, self._beta)
-        enough = calibrated.discardable(self._available, self._epsilon, self._beta) >= 0
-        return enough and len(fitting) >= 2
+        fitting, (spent, left_out) = self._scenarios.fitting_w_m2, self._split()
+        scores = self._available - int(spent.sum()) + left_out
+        enough = calibrated.discardable(scores, self._epsilon, self._beta) >= left_out
+        if fitting is not None:
+            return enough and len(fitting) >= 2
+        fewest = calibrated.fewest_scenarios(self._epsilon, self._beta)
+        return enough and spent.sum() >= 2 and self._available + self._left_out >= fewest
+
+    def _split(self) -> tuple[Bools, int]:
+        """Which scenarios shape the margin, and how many that would size it were left out."""
+        if self._scenarios.fitting_w_m2 is not None:
+            return np.zeros(self._available, dtype=bool), self._left_out
+        gone = list(self._scenarios.left_out_at)
+        spent = calibrated.fitting_mask(self._available + len(gone), self._epsilon, self._beta)
+        return np.delete(spent, gone), int((~spent[gone]).sum())
 
     def _prior(self) -> _Answer:
         reason = "no history: planned for 0 to usual_max_people in each zone"
@@ -139,7 +153,7 @@ class _Attempt:
             explicit=self._rule.explicit_sizes,
         )
         stop = incremental(
-            self._program.solve_first, stages, self._available, strict=self._rule.strict_stop
+            self._program.solve_first, stages, self._unbroken, strict=self._rule.strict_stop
         )
         if stop is None:
             return None
@@ -148,9 +162,8 @@ class _Attempt:
 
     def _calibrated(self) -> _Answer:
         gains, fitting = self._scenarios.gains_w_m2, self._scenarios.fitting_w_m2
-        positions = np.arange(self._available)
+        positions, (spent, left_out) = np.arange(self._available), self._split()
         if fitting is None:
-            spent = calibrated.fitting_mask(self._available, self._epsilon, self._beta)
             gains, fitting, positions = gains[~spent], gains[spent], positions[~spent]
         limits_c = np.array([self._situation.lower_c.ravel(), self._situation.upper_c.ravel()])
         margin = calibrated.calibrate(
@@ -159,24 +172,30 @@ class _Attempt:
             np.isfinite(limits_c),
             self._epsilon,
             self._beta,
+            left_out,
         )
         envelope = Envelope(margin.envelope.low.clip(0), margin.envelope.high)  # people never cool
         self._wanted = "calibrated", len(gains), envelope
         solution = self._program.solve_within(envelope)
         reason = (
-            f"a margin shaped on {len(fitting)} scenarios covers all but {margin.discarded} "
-            f"of {len(gains)} others"
+            f"a margin shaped on {len(fitting)} scenarios covers all but "
+            f"{margin.discarded + left_out} of {len(gains) + left_out} others"
         )
         solution = replace(solution, support=(int(positions[margin.deciding]),))
-        return _Answer(solution, "calibrated", len(gains), self._epsilon, reason)
+        return _Answer(
+            solution, "calibrated", len(gains) + left_out, self._epsilon, reason, left_out
+        )
 
     def _after_the_fact(self) -> _Answer:
         solution = self._program.solve_first(self._available)
-        bound = risk_bound(len(solution.support), self._available, self._beta)
-        reason = f"all {self._available} scenarios used"
+        left_out, drawn = self._left_out, self._available + self._left_out
+        bound = risk_bound(len(solution.support) + left_out, drawn, self._beta)
+        reason = f"all {drawn} scenarios used"
+        if left_out:
+            reason = f"{self._available} of {drawn} scenarios used"
         if bound > self._epsilon:
             reason = f"too little history: {reason}, and the bound is above {self._epsilon:g}"
-        return _Answer(solution, "after_the_fact", self._available, bound, reason)
+        return _Answer(solution, "after_the_fact", drawn, bound, reason, left_out)
 
     def relaxed(self) -> _Answer:
         method, count, envelope = self._wanted or (
@@ -185,7 +204,9 @@ class _Attempt:
             self._program.envelope_of_first(self._available),
         )
         reason = "the band cannot be held: planned for the least violation"
-        return _Answer(self._program.relax_within(envelope), method, count, 1.0, reason)
+        solution = self._program.relax_within(envelope)
+        solution = replace(solution, support=self._program.most_crowded())
+        return _Answer(solution, method, count, 1.0, reason, self._left_out)
 
     def as_plan(self, answer: _Answer, beta_spent: float) -> Plan:
         solution, comfort = answer.solution, self._program.comfort
@@ -198,11 +219,12 @@ class _Attempt:
         certificate = Certificate(
             method=answer.method,
             scenarios=answer.scenarios,
-            support=len(solution.support),
+            support=0 if solution.relaxed else len(solution.support),
             risk_bound=answer.risk_bound,
             confidence=max(0.0, 1 - beta_spent),
             certified=answer.risk_bound <= self._epsilon and beta_spent < 1,
             reason=answer.reason,
+            left_out=answer.left_out,
         )
         return Plan(
             inputs=self._predictor.zone_inputs(solution.inputs),

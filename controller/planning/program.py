@@ -17,6 +17,7 @@ from controller.scenario.extremes import Envelope
 # A relaxed plan may miss the least violation by this much, which leaves the objective some say.
 RELAXED_ALLOWANCE_K = 0.02
 _RELAXED_EFFORT_WEIGHT = 1e-3
+_SLIT_K = 2e-3  # the solvers need some room between two limits
 
 
 @dataclass(frozen=True)
@@ -114,23 +115,43 @@ class ComfortProgram:
         self._warm.optimum = optimum = self._solver.solve(*limits)
         return self._solution(optimum.x, optimum.row_multipliers, envelope)
 
-    def relax(self, envelope: Envelope) -> Solution:
-        """Minimise the violation of the band first, and then the objective."""
-        lower, upper = self.lowest_k - envelope.low, self.highest_k - envelope.high
-        crossed = lower > upper  # the scenarios spread wider than the band: centre them in it
-        middle = (lower[crossed] + upper[crossed]) / 2
-        lower[crossed], upper[crossed] = middle - 1e-3, middle + 1e-3
+    def relax(self, envelope: Envelope, likely: Envelope | None = None) -> Solution:
+        """Minimise the violation of the band first, and then the objective.
+
+        The `likely` effects come before the others: no plan takes them out of the band for the
+        sake of the envelope, and if the plant cannot hold even them, it serves them alone.
+        """
+        lower, upper = self._centred(envelope)
+        floor, ceiling = self._centred(likely) if likely else (-np.inf, np.inf)
+        lower, upper = lower.clip(floor, ceiling - _SLIT_K), upper.clip(floor + _SLIT_K, ceiling)
+        with np.errstate(invalid="ignore"):  # a row with no limit has no use for slack
+            slack_k = np.nan_to_num(np.concatenate([lower - floor, ceiling - upper]), posinf=np.inf)
         try:
-            soft = CheckedSolver(_least_violation_qp(self.qp, len(lower)))
-            x = soft.solve(*self._limits(lower, upper)).x[: len(self.qp.linear)]
-        except InfeasibleError:
-            raise SolveError("the relaxed program was reported infeasible") from None
+            x = self._least_violation(lower, upper, slack_k + _SLIT_K)
+        except (InfeasibleError, SolveError):
+            lower, upper = self._centred(likely or envelope)
+            try:
+                x = self._least_violation(lower, upper, np.full(len(slack_k), np.inf))
+            except InfeasibleError:
+                raise SolveError("the relaxed program was reported infeasible") from None
         reached = self.qp.rows[: len(lower)] @ x
         lower = np.where(reached < lower - 1e-6, reached - RELAXED_ALLOWANCE_K, lower - 1e-5)
         upper = np.where(reached > upper + 1e-6, reached + RELAXED_ALLOWANCE_K, upper + 1e-5)
         with suppress(InfeasibleError, SolveError):  # the first answer is checked too
             x = CheckedSolver(self.qp).solve(*self._limits(lower, upper)).x
         return replace(self._solution(x, np.zeros(len(lower)), envelope), relaxed=True)
+
+    def _centred(self, envelope: Envelope) -> tuple[Floats, Floats]:
+        """The rows' limits. Effects that spread wider than the band are centred in it."""
+        lower, upper = self.lowest_k - envelope.low, self.highest_k - envelope.high
+        crossed = lower > upper - _SLIT_K
+        middle = (lower[crossed] + upper[crossed]) / 2
+        lower[crossed], upper[crossed] = middle - _SLIT_K / 2, middle + _SLIT_K / 2
+        return lower, upper
+
+    def _least_violation(self, lower: Floats, upper: Floats, slack_k: Floats) -> Floats:
+        soft = CheckedSolver(_least_violation_qp(self.qp, slack_k))
+        return soft.solve(*self._limits(lower, upper)).x[: len(self.qp.linear)]
 
 
 def _zone_groups(predictor: Predictor) -> tuple[Ints, Ints] | None:
@@ -143,18 +164,19 @@ def _zone_groups(predictor: Predictor) -> tuple[Ints, Ints] | None:
     return np.tile(np.ravel(served), steps), np.tile(np.arange(predictor.zones), steps)
 
 
-def _least_violation_qp(qp: Qp, rows: int) -> Qp:
-    """Each of the first `rows` rows may pass a limit by s at a price of s + s².
+def _least_violation_qp(qp: Qp, slack_k: Floats) -> Qp:
+    """Each comfort row may pass a limit by s ≤ `slack_k` [(below, above), row], at s + s².
 
     The linear part keeps a reachable limit exact; the square spreads what cannot be avoided.
     """
+    rows = len(slack_k) // 2
     slack = np.eye(len(qp.rows), rows)
     curvature = np.concatenate([_RELAXED_EFFORT_WEIGHT / qp.x_max**2, np.ones(2 * rows)])
     relaxed = Qp(
         sparse.diags_array(2 * curvature, format="csr"),
         np.concatenate([np.zeros_like(qp.linear), np.ones(2 * rows)]),
         np.hstack([qp.rows, slack, -slack]),
-        np.concatenate([qp.x_max, np.full(2 * rows, np.inf)]),
+        np.concatenate([qp.x_max, slack_k]),
     )
     if qp.groups is None:
         return relaxed

@@ -12,6 +12,7 @@ from controller.scenario.extremes import Envelope, RunningExtremes
 
 # Widening also adds this share of the prior, or hours that used to be empty would stay bare.
 _WIDENING_PRIOR_SHARE = 0.25
+_STAYING_S = 1800
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,9 @@ class Scenarios:
     cover_prior: bool = False  # also plan for 0 to `usual_max_people`
     uncounted: Bools | None = None  # zones with no scenarios, which get the prior instead
     widening: float = 1.0
+    # Where, in the same order, scenarios were taken out for their values. Each counts as broken.
+    left_out_at: tuple[int, ...] = ()
+    present_w_m2: Floats | None = None  # [zone]: who is in now; NaN where that is not known
 
 
 class ScenarioProgram:
@@ -70,7 +74,29 @@ class ScenarioProgram:
         return self.comfort.solve(self._padded(envelope))
 
     def relax_within(self, envelope: Envelope) -> Solution:
-        return self.comfort.relax(self._padded(envelope))
+        return self.comfort.relax(self._padded(envelope), self._likely())
+
+    def most_crowded(self) -> tuple[int, ...]:
+        """The scenario that warms a room most, if that is by more than the band is wide."""
+        effects_k = self._predictor.effects_k(self._scenarios.gains_w_m2)
+        spread_k = effects_k - effects_k.min(axis=0, initial=np.inf)
+        beyond_k = (spread_k - (self.comfort.highest_k - self.comfort.lowest_k)).max(axis=1)
+        return (int(beyond_k.argmax()),) if (beyond_k > 0).any() else ()
+
+    def _likely(self) -> Envelope:
+        """Between the median day and that day with the present people staying a while."""
+        predictor, scenarios = self._predictor, self._scenarios
+        if not len(scenarios.gains_w_m2):
+            median_w_m2 = np.zeros((predictor.steps, predictor.zones))
+        else:
+            median_w_m2 = np.median(scenarios.gains_w_m2, axis=0)
+        staying_w_m2 = median_w_m2.copy()
+        if (present_w_m2 := scenarios.present_w_m2) is not None:
+            known = ~np.isnan(present_w_m2)
+            median_w_m2[0, known] = present_w_m2[known]
+            staying_w_m2[: max(1, _STAYING_S // predictor.site.step_s), known] = present_w_m2[known]
+        effects_k = predictor.effects_k(np.array([median_w_m2, staying_w_m2]))
+        return Envelope(effects_k.min(axis=0), effects_k.max(axis=0) + self.uncounted_k / 2)
 
     def _padded(self, envelope: Envelope) -> Envelope:
         """Each side moves outwards by a fixed rising map, so it still covers what it covered."""

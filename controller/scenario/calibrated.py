@@ -31,8 +31,12 @@ class Margin:
     discarded: int
 
 
-def fewest_scenarios(epsilon: float, beta: float) -> int:
-    return standard_size(1, epsilon, beta) + MIN_FITTING
+def fewest_scenarios(epsilon: float, beta: float, left_out: int = 0) -> int:
+    """With some left out: if all of those fall among the calibrating scenarios."""
+    if not left_out:
+        return standard_size(1, epsilon, beta) + MIN_FITTING
+    scores = standard_size(left_out + 1, epsilon, beta)
+    return scores + min(scores // 3, MAX_FITTING)
 
 
 def fitting_mask(scenarios: int, epsilon: float, beta: float) -> NDArray[np.bool_]:
@@ -51,10 +55,18 @@ def discardable(scores: int, epsilon: float, beta: float) -> int:
 
 
 def calibrate(
-    fitting: Rows, calibrating: Rows, limited: NDArray[np.bool_], epsilon: float, beta: float
+    fitting: Rows,
+    calibrating: Rows,
+    limited: NDArray[np.bool_],
+    epsilon: float,
+    beta: float,
+    left_out: int = 0,
 ) -> Margin:
-    """Effects are [scenario, step, series]; `limited` [(low, high), row] marks the limits."""
-    discarded = discardable(len(calibrating), epsilon, beta)
+    """Effects are [scenario, step, series]; `limited` [(low, high), row] marks the limits.
+
+    `left_out` further calibrating scenarios have infinite scores, and so are discarded first.
+    """
+    discarded = discardable(len(calibrating) + left_out, epsilon, beta) - left_out
     if discarded < 0 or len(fitting) < 2:
         raise ValueError("too few scenarios to calibrate a margin")
     tails, scale = _shape(fitting)

@@ -15,7 +15,7 @@ from zonewise.cli import options as o
 from zonewise.cli.output import print_json, print_table
 
 app = typer.Typer(
-    help="Import, show, export and back up history. Safe while the controller runs.",
+    help="Import, show, export, rename and back up history. Safe while the controller runs.",
     epilog="Example: zonewise history show --state state",
     no_args_is_help=True,
 )
@@ -61,6 +61,12 @@ def import_file(
     described = loaded.zones[loaded.zone_ids.index(zone)]
     if described.occupancy_sensor == "none":
         notes.append(f'{zone} has occupancy_sensor = "none", so plans will not use these counts')
+    elif described.occupancy_sensor == "count" and values.max() > described.most_people:
+        notes.append(
+            f"the counts reach {values.max():g} and are not scaled; days with more than "
+            f"{described.most_people:g} in {zone} are left out of plans, unless its max_people or "
+            "usual_max_people is raised"
+        )
     elif (
         described.occupancy_sensor == "count" and counts.peak > _CROWD * described.usual_max_people
     ):
@@ -122,6 +128,31 @@ def export(
         with Path(out or os.devnull).open("w", newline="", encoding="utf-8") as file:
             readings = export_counts(store, [zone] if zone else zones, file)
     print_json({"readings": readings}) if as_json else print(f"wrote {readings} readings to {out}")
+
+
+@app.command(epilog="Example: zonewise history rename Z0001 bedroom --state state")
+def rename(
+    old: Annotated[str, Argument(help="The zone's id as it was.")],
+    new: Annotated[str, Argument(help="Its id in the site file now.")],
+    state: o.StateOption,
+    as_json: o.JsonOption = False,
+) -> None:
+    """Carry a renamed zone's history over to its new id."""
+    from building.site.base import topic_level
+    from controller.history.store import Store
+    from controller.history.transfer import rename_zone
+
+    try:
+        topic_level(new)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    with closing(Store(state, create=False)) as store:
+        held = {point.split("/")[0] for point in store.point_names() if store.span_s(point)}
+        if old not in held - {new, "outdoor"}:
+            others = sorted(held - {new, "outdoor"})
+            raise InputError(f"the store has no other zone {old!r} to rename, only {others}")
+        moved = rename_zone(store, old, new)
+    print_json({"readings": moved}) if as_json else print(f"moved {moved} readings to {new}")
 
 
 @app.command(epilog="Example: zonewise history backup copy --state state")

@@ -1,0 +1,238 @@
+"""Puts each step's evidence to the watchers of all points, and sums up what follows from it."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, fields
+from typing import Any
+
+import numpy as np
+
+from building.arrays import Bools, Floats
+from building.bus.reports import Alarm
+from building.input_kinds import BLIND, INPUT_FIELDS, OUTPUT_KINDS
+from building.point_names import IRRADIANCE, OUTDOOR_TEMPERATURE
+from building.site import Site
+from building.sun import clear_sky_ghi_w_m2
+from controller.evidence import findings, plant
+from controller.evidence.counter import Count, Counter
+from controller.evidence.plant import Device, Orders
+from controller.evidence.room import Room
+from controller.evidence.thermometer import Expected, Heard, Thermometer, Verdict
+from controller.evidence.weather_sensors import WeatherSensor
+from controller.inputs.inbox import Inbox
+from controller.inputs.points import output_scale
+from controller.outlook.weather import WeatherOutlook
+
+MAX_UNEXPLAINED_W_M2 = 15.0
+_ABSURD_K = 10.0  # a doubted reading this far from the model says nothing about the room
+
+
+class Judge:
+    """The estimator asks it about the sensors. `watch` then looks at the plant and the rooms."""
+
+    def __init__(self, site: Site, inbox: Inbox, weather: WeatherOutlook) -> None:
+        self._site, self._inbox, self._weather = site, inbox, weather
+        self._limits, zones = site.input_limits, site.zone_ids
+        self.thermometers = {zone: Thermometer() for zone in zones}
+        self.counters = {zone: Counter() for zone in zones}
+        self.weather_sensors = {OUTDOOR_TEMPERATURE: WeatherSensor(), IRRADIANCE: WeatherSensor()}
+        self.rooms = {zone: Room() for zone in zones}
+        self.devices = {f"{zone}/{kind}": Device() for zone in zones for kind in OUTPUT_KINDS}
+        self._tolerances = plant.FLUX_TOLERANCE * self._limits
+        self._tolerances[:, BLIND] = plant.BLIND_TOLERANCE
+        self._echoes: dict[str, tuple[int, int]] = {}
+        for output in site.outputs:
+            zone, kind = zones.index(output.zone), OUTPUT_KINDS[output.quantity.split("_")[0]]
+            if not output.is_temperature:
+                step = (output.step or 0) * abs(output_scale(site, output).gain)
+                self._tolerances[zone, kind] += step / 2
+            elif output.readback_topic:
+                self._echoes[f"{output.zone}/{output.quantity}"] = zone, kind
+        self.devices |= {point: Device() for point in self._echoes}
+        self._orders = self._orders_before = Orders.none(len(zones))
+        self._watched_s = -np.inf
+        self._wrong_models: dict[str, Alarm] = {}
+
+    # What follows from the evidence, for each zone
+
+    @property
+    def readings_set_aside(self) -> Bools:
+        return np.array([sensor.set_aside for sensor in self.thermometers.values()])
+
+    @property
+    def blind(self) -> Bools:
+        return np.array([sensor.doubted for sensor in self.thermometers.values()])
+
+    @property
+    def counts_set_aside(self) -> Bools:
+        return np.array([counter.set_aside for counter in self.counters.values()])
+
+    @property
+    def unsteerable(self) -> Bools:
+        """A blind is not worth giving a zone back for."""
+        stuck = (p.split("/") for p, device in self.devices.items() if device.stuck)
+        return np.isin(self._site.zone_ids, [zone for zone, what in stuck if what != "blind"])
+
+    @property
+    def stuck_w_m2(self) -> Floats:
+        """The heat that comes whatever is commanded."""
+        gains_w_m2 = np.zeros(len(self.rooms))
+        for index, zone in enumerate(self.rooms):
+            for kind, sign in (("heating", 1), ("cooling", -1)):
+                device = self.devices[f"{zone}/{kind}"]
+                if device.stuck and device.read > device.told:
+                    gains_w_m2[index] += sign * device.read
+        return gains_w_m2
+
+    def alarms(self) -> Iterator[Alarm]:
+        for zone, most in zip(self._site.zone_ids, self._site.max_people, strict=True):
+            if self.rooms[zone].out_of_band:
+                yield findings.of_room(zone, self.rooms[zone])
+            if self.thermometers[zone].doubted:
+                yield findings.of_thermometer(f"{zone}/temperature", self.thermometers[zone])
+            if self.counters[zone].doubted:
+                yield findings.of_counter(f"{zone}/occupancy", self.counters[zone], most)
+        yield from (findings.of_device(p, d) for p, d in self.devices.items() if d.disobeys)
+        for point, sensor in self.weather_sensors.items():
+            if sensor.doubted:
+                yield findings.of_weather_sensor(point, sensor)
+        yield from self._wrong_models.values()
+
+    def objections(self) -> list[str]:
+        """Why no plan can be certified now; empty if one can."""
+        aside = [f"{z}/temperature" for z, sensor in self.thermometers.items() if sensor.set_aside]
+        aside += [f"{z}/occupancy" for z, counter in self.counters.items() if counter.set_aside]
+        aside += [point for point, sensor in self.weather_sensors.items() if sensor.doubted]
+        grounds = {
+            "out of band:": [zone for zone, room in self.rooms.items() if room.out_of_band],
+            "readings are doubted:": aside,
+            "not doing as told:": [p for p, device in self.devices.items() if device.disobeys],
+            "the model is wrong in": list(self._wrong_models),
+        }
+        return [f"{ground} {', '.join(names)}" for ground, names in grounds.items() if names]
+
+    # The sensors, one step at a time
+
+    def weigh_weather(self, start_s: float) -> None:
+        """From here on, the weather outlook does without the sensors that are set aside."""
+        if self._site.fixed_weather:
+            return
+        step_s, recent, sensors = self._site.step_s, self._inbox.recent, self.weather_sensors
+        forecast_c = self._weather.forecast_of("outdoor_c", np.array([start_s + step_s / 2]))[0]
+        air_c = recent[OUTDOOR_TEMPERATURE].mean(start_s, step_s)
+        sensors[OUTDOOR_TEMPERATURE].judge_air(air_c, float(forecast_c), step_s)
+        # A reading may have been taken as long ago as it stands, when the sun was higher.
+        times_s = np.linspace(start_s - recent[IRRADIANCE].max_age_s, start_s + step_s, 5)
+        clear_w_m2 = float(clear_sky_ghi_w_m2(self._site.location, times_s).max())
+        sensors[IRRADIANCE].judge_sun(recent[IRRADIANCE].mean(start_s, step_s), clear_w_m2, step_s)
+        self._weather.set_aside = {point for point, each in sensors.items() if each.set_aside}
+
+    def weigh_count(self, zone: str, count: Count) -> None:
+        self.counters[zone].judge(count, self._site.step_s)
+
+    def weigh_reading(self, zone: str, heard: Heard | None, expected: Expected) -> Verdict:
+        return self.thermometers[zone].judge(heard, expected, self._site.step_s)
+
+    def forced_k(self, start_s: float, pushed_k: Floats, read: Floats) -> Floats:
+        return plant.forced_k(pushed_k, read, self._limits, *self._orders_for(start_s))
+
+    def trust_again(self, zone: str) -> None:
+        """Forget all that is held against a zone's points."""
+        self.thermometers[zone], self.counters[zone] = Thermometer(), Counter()
+        self.trust_devices_again(zone)
+
+    def trust_devices_again(self, zone: str) -> None:
+        self.devices |= {point: Device() for point in self.devices if point.startswith(f"{zone}/")}
+
+    # The plant, the rooms and the model
+
+    def note(self, orders: Orders) -> None:
+        if orders.start_s != self._orders.start_s:
+            self._orders_before = self._orders
+        self._orders = orders
+
+    def watch(self, boundary_s: float, read_c: Floats, estimated_c: Floats) -> None:
+        """Judge the step that has ended, once. `read_c` [zone] is NaN where a sensor is silent."""
+        if boundary_s == self._watched_s:
+            return
+        self._watched_s, start_s = boundary_s, boundary_s - self._site.step_s
+        now, before = self._orders_for(start_s)
+        self._watch_inputs(start_s, now, before, np.array([read_c, estimated_c]))
+        self._watch_echoes(boundary_s, now, before)
+
+        frost_c, overheat_c = limits_c = self._site.comfort.hard_limits_c
+        aside = self.readings_set_aside
+        air_c = np.where(aside & (abs(read_c - estimated_c) > _ABSURD_K), np.nan, read_c)
+        urgent = ~aside & ((air_c < frost_c) | (air_c > overheat_c))
+        # A zone that we do not command has no band of ours to keep.
+        bands_c = np.where(np.isnan(now.band_c), np.array(limits_c)[:, None], now.band_c).T
+        for room, air, band, at_once in zip(
+            self.rooms.values(), air_c.tolist(), bands_c, urgent.tolist(), strict=True
+        ):
+            room.judge(air, band, self._site.step_s, urgent=at_once)
+
+    def watch_model(self, errors_k: list[float | None], gains_w_m2: Floats) -> None:
+        """`errors_k` is each zone's recent RMS error one step ahead, once that is known."""
+        self._wrong_models = {
+            zone: findings.of_model(zone, error_k, gain_w_m2)
+            for zone, error_k, gain_w_m2 in zip(self.rooms, errors_k, gains_w_m2, strict=True)
+            if error_k is not None
+            and (
+                error_k > self._site.estimation.refit_error_k
+                or abs(gain_w_m2) > MAX_UNEXPLAINED_W_M2
+            )
+        }
+
+    def _orders_for(self, start_s: float) -> tuple[Orders, Orders]:
+        if self._orders.start_s == start_s:
+            return self._orders, self._orders_before
+        return (Orders.none(len(self.rooms)),) * 2
+
+    def _watch_inputs(self, start_s: float, now: Orders, before: Orders, air_c: Floats) -> None:
+        step_s = self._site.step_s
+        read = self._inbox.step_means(INPUT_FIELDS, start_s)
+        miss = plant.misses(read, now.inputs, before.inputs, self._tolerances)
+        wrong = (miss != 0) & ~plant.thermostat_explains(miss, now, before, air_c)
+        ours = now.answered_for[:, None] & ~np.isnan(now.inputs + read)
+        for index, zone in enumerate(self.rooms):
+            for name, kind in OUTPUT_KINDS.items():
+                at = index, kind
+                numbers = map(float, (now.inputs[at], read[at], self._tolerances[at]))
+                told, done, tolerance = numbers
+                verdict = bool(wrong[at]) if ours[at] else None
+                self.devices[f"{zone}/{name}"].judge(told, done, tolerance, step_s, wrong=verdict)
+
+    def _watch_echoes(self, boundary_s: float, now: Orders, before: Orders) -> None:
+        for point, at in self._echoes.items():
+            told_c, echo_c = float(now.setpoints_c[at]), self._inbox.value(point, boundary_s)
+            tolerance_k = plant.ECHO_TOLERANCE_K
+            miss = plant.misses(
+                *map(np.array, (echo_c, told_c, before.setpoints_c[at], tolerance_k))
+            )
+            wrong = (
+                bool(miss) if now.answered_for[at[0]] and not np.isnan(told_c + echo_c) else None
+            )
+            self.devices[point].judge(told_c, echo_c, tolerance_k, self._site.step_s, wrong=wrong)
+
+    def _watchers(self) -> dict[str, dict[str, Any]]:
+        names = "thermometers", "counters", "weather_sensors", "rooms", "devices"
+        return {name: getattr(self, name) for name in names}
+
+    def dump(self) -> dict[str, Any]:
+        watchers = {
+            group: {name: asdict(watcher) for name, watcher in members.items()}
+            for group, members in self._watchers().items()
+        }
+        orders = [asdict(self._orders), asdict(self._orders_before)]
+        return watchers | {"zones": list(self.rooms), "orders": orders, "at_s": self._watched_s}
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        for group, members in self._watchers().items():
+            for name in members.keys() & saved[group].keys():
+                known = {field.name for field in fields(members[name])} & saved[group][name].keys()
+                vars(members[name]).update({key: saved[group][name][key] for key in known})
+        if saved["zones"] == list(self.rooms):
+            self._watched_s = saved["at_s"]
+            self._orders, self._orders_before = (
+                Orders(**each | {key: each[key] > 0 for key in ("as_flux", "answered_for")})
+                for each in saved["orders"]
+            )

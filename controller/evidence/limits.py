@@ -1,0 +1,70 @@
+"""The frost and overheating limits, which stand above every plan and override."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from building.arrays import Bools, Floats
+from building.input_kinds import COOLING, HEATING
+from building.site import Site
+
+
+@dataclass(frozen=True)
+class Guard:
+    """What the limits allow in one step. Arrays are [zone]."""
+
+    frost_c: float
+    overheat_c: float
+    least_w_m2: Floats  # of heating less cooling
+    most_w_m2: Floats
+    # A reading past a limit, even a doubted one, stops an override from pushing further.
+    reads_cold: Bools
+    reads_hot: Bools
+    # The estimate is past a limit, so that a write may not wait.
+    is_cold: Bools
+    is_hot: Bools
+
+    @classmethod
+    def none(cls, site: Site) -> "Guard":
+        """For rooms of which nothing is known."""
+        return guard_of(site, *np.full((4, len(site.zones)), np.nan))
+
+    def setpoints_c(self, zone: int, heat_to_c: float, cool_to_c: float) -> tuple[float, float]:
+        """A thermostat that drives a room past a limit may be reading a bad sensor: call it off."""
+        return (
+            min(heat_to_c, self.frost_c) if self.is_hot[zone] else heat_to_c,
+            max(cool_to_c, self.overheat_c) if self.is_cold[zone] else cool_to_c,
+        )
+
+    def allowed(self, fixed: Floats) -> Floats:
+        """An override's inputs [zone, kind], with NaN for those that a reading rules out."""
+        fixed = fixed.copy()
+        fixed[self.reads_hot & (fixed[:, HEATING] > 0), HEATING:] = np.nan
+        fixed[self.reads_cold & (fixed[:, COOLING] > 0), HEATING:] = np.nan
+        return fixed
+
+    def limited(self, inputs: Floats) -> Floats:
+        """Inputs [zone, kind] that end the step between the limits, as far as the plant can."""
+        net_w_m2 = inputs[:, HEATING] - inputs[:, COOLING]
+        safe_w_m2 = net_w_m2.clip(self.least_w_m2, self.most_w_m2)
+        changed, inputs = abs(safe_w_m2 - net_w_m2) > 0, inputs.copy()
+        inputs[changed, HEATING] = safe_w_m2[changed].clip(0)
+        inputs[changed, COOLING] = (-safe_w_m2[changed]).clip(0)
+        return inputs
+
+
+def guard_of(site: Site, air_c: Floats, read_c: Floats, idle_c: Floats, per_w_m2: Floats) -> Guard:
+    """`idle_c` is where the step would end with no heating or cooling, and `per_w_m2` [K] is what
+    they add to that. `read_c` is NaN where a sensor is silent.
+    """
+    frost_c, overheat_c = site.comfort.hard_limits_c
+    return Guard(
+        frost_c,
+        overheat_c,
+        least_w_m2=np.nan_to_num((frost_c - idle_c) / per_w_m2, nan=-np.inf),
+        most_w_m2=np.nan_to_num((overheat_c - idle_c) / per_w_m2, nan=np.inf),
+        reads_cold=read_c <= frost_c,
+        reads_hot=read_c >= overheat_c,
+        is_cold=air_c < frost_c,
+        is_hot=air_c > overheat_c,
+    )

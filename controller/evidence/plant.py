@@ -1,0 +1,99 @@
+"""Compares what the plant was told with what it reads back."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from building.arrays import Bools, Floats
+from building.clock import HOUR_S
+from building.input_kinds import BLIND, COOLING, HEATING
+
+DISOBEYS_AFTER_S = 0.75 * HOUR_S
+FLUX_TOLERANCE = 0.08  # of the capacity
+BLIND_TOLERANCE = 0.15
+ECHO_TOLERANCE_K = 0.55  # valves round to half or whole degrees
+_THERMOSTAT_K = 0.75  # how far from its setpoint a working thermostat may hold our sensor
+_EXACT = 0.01  # of the capacity
+
+
+@dataclass(frozen=True)
+class Orders:
+    """What went out for one step, after each device's limits and rounding. NaN where nothing."""
+
+    start_s: float
+    inputs: Floats  # [zone, kind]
+    setpoints_c: Floats  # [zone, kind]; the blind's column is NaN
+    as_flux: Bools  # [zone, kind]: no thermostat has a say in this input
+    band_c: Floats  # [(lower, upper), zone], in force during the step
+    answered_for: Bools  # [zone]: named in the heartbeat
+
+    @classmethod
+    def none(cls, zones: int) -> "Orders":
+        nothing, nowhere = np.full((zones, 3), np.nan), np.zeros((zones, 3), dtype=bool)
+        return cls(-np.inf, nothing, nothing, nowhere, nothing[:, :2].T, nowhere[:, 0])
+
+
+@dataclass
+class Device:
+    """One read-back. Once it disobeys, only a move that was asked for clears it."""
+
+    told: float = math.nan
+    read: float = math.nan
+    wrong_s: float = 0.0
+    disobeys: bool = False
+    stuck: bool = False  # it has not moved since it disobeyed
+
+    def judge(
+        self, told: float, read: float, tolerance: float, step_s: float, *, wrong: bool | None
+    ) -> None:
+        """`wrong` is None where the device was not ours to command."""
+        if self.stuck:
+            self.stuck = not abs(read - self.read) > tolerance / 2
+            if self.stuck:
+                return
+            self.wrong_s = 0.0
+        if wrong is None:
+            self.wrong_s = 0.0
+        elif wrong:
+            self.told, self.read, self.wrong_s = told, read, self.wrong_s + step_s
+            self.stuck = self.wrong_s >= max(DISOBEYS_AFTER_S, 2 * step_s)
+            self.disobeys |= self.stuck
+        else:
+            self.wrong_s, self.disobeys = 0.0, False
+
+
+def misses(read: Floats, told: Floats, told_before: Floats, tolerance: Floats) -> Floats:
+    """+1 where a read-back is above the last two commands, −1 where it is below, else 0."""
+    above = read > np.fmax(told, told_before) + tolerance
+    return above - 1.0 * (read < np.fmin(told, told_before) - tolerance)
+
+
+def thermostat_explains(miss: Floats, now: Orders, before: Orders, air_c: Floats) -> Bools:
+    """[zone, kind]: a thermostat on our setpoints would have run this much harder, or less hard.
+
+    `air_c` [opinion, zone] holds every temperature that the thermostat may have seen.
+    """
+    lowest_c = np.fmin(now.setpoints_c, before.setpoints_c) - _THERMOSTAT_K
+    highest_c = np.fmax(now.setpoints_c, before.setpoints_c) + _THERMOSTAT_K
+    not_cold = np.fmax.reduce(air_c)[:, None] >= lowest_c
+    not_warm = np.fmin.reduce(air_c)[:, None] <= highest_c
+    warms_more = miss * [0, 1, -1] > 0
+    return np.asarray(np.where(warms_more, not_warm, not_cold) & ~now.as_flux)
+
+
+def forced_k(pushed_k: Floats, read: Floats, limits: Floats, now: Orders, before: Orders) -> Floats:
+    """The part of each room's modelled move [zone] that no thermostat can have cancelled.
+
+    Plant that does as told, idles or runs flat out pays the room no heed. Any other may be
+    holding the room still, unless its setpoint has moved the same way.
+    """
+    near = _EXACT * limits
+    unknown = np.isnan(read) & ~(now.answered_for[:, None] & ~np.isnan(now.inputs))
+    running = (read > near) & (read < limits - near) & ~(abs(read - now.inputs) <= near)
+    regulating = (running | unknown) & (limits > 0)
+    regulating[:, BLIND] = False
+    asked_k = np.nan_to_num(now.setpoints_c - before.setpoints_c) * running
+    asked_k = asked_k[:, HEATING] + asked_k[:, COOLING]
+    followed_k = pushed_k.clip(asked_k.clip(None, 0), asked_k.clip(0))
+    return np.where(regulating.any(axis=1), followed_k, pushed_k)

@@ -1,0 +1,225 @@
+"""Decides, step by step, whether to believe one room's temperature sensor.
+
+There are three grounds for setting its readings aside. It has jumped away from what the model
+expects; it has not answered heat that must have moved it; or it scatters as no air does.
+If a ground lasts, the sensor is doubted: it is named, and its zone falls back.
+"""
+
+import math
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from building.clock import DAY_S, HOUR_S
+
+DOUBTED_AFTER_S = 0.75 * HOUR_S
+PROBATION_S = HOUR_S
+LASTING_JUMP_S = 12 * HOUR_S  # after this, a jump of up to MAX_JUMP_K is taken to be real
+MAX_JUMP_K = 3.5
+_GATE_K, _GATE_SIGMAS = 0.3, 4.0
+_DRIFT_K_S = 0.2 / HOUR_S  # of the model, while nothing corrects it
+_STILL_K = 0.15  # a reading that stays this near has not moved
+_UNANSWERED_K = 0.5
+_FINE_K = 0.02
+_SCATTER_K = 0.6
+_YOUNG_S = 2 * HOUR_S  # until then the estimate is no better than the sensor
+_FORGOTTEN_AFTER_S = 6 * HOUR_S
+_PUSH_MEMORY_S = 6 * HOUR_S
+_RECENT_READINGS = 12
+_RAPID_S = 360
+
+
+@dataclass(frozen=True)
+class Heard:
+    """A sensor's word on one step."""
+
+    read_c: float  # the reading that stands at the step's end
+    air_c: float  # the same, brought up to date if it came late
+    new: list[tuple[float, float]]  # the times and values that have come since the last step
+
+
+@dataclass(frozen=True)
+class Expected:
+    """The model's word on one room at the end of one step."""
+
+    air_c: float
+    sigma_k: float
+    # How much colder or warmer it would be if a doubtful input, such as a count, were wrong.
+    below_k: float
+    above_k: float
+    pushed_k: float  # the step's move, had this sensor taught the model nothing while it was still
+    forced_k: float  # the part of that which no thermostat can have cancelled
+    lower_c: float
+    upper_c: float
+
+
+class Verdict(Enum):
+    BELIEVE = auto()
+    BELIEVE_AFRESH = auto()  # the estimate was wrong, and starts again from this reading
+    IGNORE = auto()
+    RETRACT = auto()  # ignore it, and undo what it has taught since it last moved
+
+
+@dataclass
+class Thermometer:
+    # What the sensor is like
+    resolution_k: float = 1.0  # its smallest change so far
+    repeats: float = 1.0  # the recent share of readings that equal the one before
+    scatter_k: float = 0.0  # the recent mean bend between three readings in a row
+    error_k: float = 0.0  # the RMS of the model's surprises
+    believed_s: float = 0.0
+    silent_s: float = 0.0
+    last_s: float = -math.inf
+    last_c: float = math.nan
+    last_change_k: float = math.nan
+    proven: bool = False  # it began at a likely value, or has moved since
+    # Since it last moved
+    anchor_c: float = math.nan
+    still_s: float = 0.0
+    pushed_k: float = 0.0
+    # The grounds against it
+    jump_k: float = 0.0
+    unanswered: bool = False
+    seized: bool = False  # a sensor that never repeats itself has begun to
+    surprise_k: float = 0.0
+    aside_s: float = 0.0
+    strikes_s: float = 0.0
+    cleared_s: float = 0.0
+    doubted: bool = False
+
+    @property
+    def set_aside(self) -> bool:
+        return self.aside_s > 0
+
+    @property
+    def is_awaited(self) -> bool:
+        return math.isnan(self.anchor_c) or self.silent_s > 0
+
+    @property
+    def has_answered(self) -> bool:
+        """It has just moved, so what it has said up to now was not that of a stuck sensor."""
+        return self.proven and self.still_s == 0
+
+    @property
+    def noise_k(self) -> float:
+        return max(self.error_k, min(self.resolution_k, 0.5) / 2)
+
+    @property
+    def scatters(self) -> bool:
+        return self.scatter_k > _SCATTER_K + self.resolution_k
+
+    def gate_k(self, expected: Expected) -> float:
+        """How far from the model a true reading may be. Real plant lags or overshoots."""
+        sigma_k = max(expected.sigma_k, self.error_k)
+        unsure_k = _GATE_SIGMAS * sigma_k + abs(expected.pushed_k) / 4
+        return _GATE_K + min(self.resolution_k, 0.5) / 2 + unsure_k
+
+    def judge(self, heard: Heard | None, expected: Expected, step_s: float) -> Verdict:
+        """`heard` is None while the sensor is silent."""
+        if heard is None:
+            self.silent_s, self.believed_s = self.silent_s + step_s, 0.0
+            return Verdict.IGNORE
+        if math.isnan(self.anchor_c) or self.silent_s > _FORGOTTEN_AFTER_S:
+            return self._begin(heard, expected)
+        self.silent_s = 0.0
+        was_fine = self.resolution_k <= _FINE_K and self.repeats < 0.1
+        changed = self._listen(heard)
+        moved = self._follow(heard, expected, step_s, changed=changed, was_fine=was_fine)
+        if moved and not self.proven:
+            self.proven = True
+            return self._begin(heard, expected)
+
+        surprise_k = heard.air_c - expected.air_c
+        outside = self._is_outside(surprise_k, expected)
+        if not heard.new and (outside or was_fine) and not (self.set_aside or self.unanswered):
+            return Verdict.IGNORE  # an old reading accuses nobody, and vouches for little
+        young = self.believed_s < _YOUNG_S and abs(surprise_k) <= MAX_JUMP_K and not self.doubted
+        self._weigh_jump(surprise_k, expected, outside=outside and not young)
+        if self._set_aside(step_s):
+            return Verdict.IGNORE if moved else Verdict.RETRACT
+        self.believed_s += step_s
+        if heard.new:
+            weight = step_s / min(self.believed_s + _YOUNG_S, DAY_S)
+            seen_k = min(abs(surprise_k), self.gate_k(expected))
+            self.error_k = math.sqrt(self.error_k**2 + weight * (seen_k**2 - self.error_k**2))
+        afresh = moved and abs(surprise_k) > self.gate_k(expected) and (young or outside)
+        return Verdict.BELIEVE_AFRESH if afresh else Verdict.BELIEVE
+
+    def _begin(self, heard: Heard, expected: Expected) -> Verdict:
+        """A first reading can be tested against nothing but the band."""
+        proven = self.proven or _is_likely(heard.air_c, expected)
+        vars(self).update(vars(Thermometer(self.resolution_k, proven=proven)))
+        self._listen(heard)
+        self.anchor_c = self.last_c = heard.read_c
+        near = abs(heard.air_c - expected.air_c) <= self.gate_k(expected)
+        return Verdict.BELIEVE if near else Verdict.BELIEVE_AFRESH
+
+    def _listen(self, heard: Heard) -> bool:
+        """Learn the sensor's habits from its new readings. Returns whether any was a change."""
+        changed = False
+        for time_s, value_c in heard.new:
+            change_k, rapid = value_c - self.last_c, time_s - self.last_s <= _RAPID_S
+            if abs(change_k) > 0:
+                changed, self.resolution_k = True, min(self.resolution_k, abs(change_k))
+            self.repeats += ((change_k == 0) - self.repeats) / _RECENT_READINGS
+            bend_k = abs(change_k - self.last_change_k) if rapid else 0.0
+            if not math.isnan(bend_k):  # capped, so that one spike is not taken for scatter
+                capped_k = min(bend_k, 2 * (_SCATTER_K + self.resolution_k))
+                self.scatter_k += (capped_k - self.scatter_k) / _RECENT_READINGS
+            self.last_s, self.last_c, self.last_change_k = time_s, value_c, change_k
+        return changed
+
+    def _follow(
+        self, heard: Heard, expected: Expected, step_s: float, *, changed: bool, was_fine: bool
+    ) -> bool:
+        """Add up how far the room was pushed while the reading stood. Returns whether it moved."""
+        moved = abs(heard.read_c - self.anchor_c) > _STILL_K or (self.seized and changed)
+        if moved:
+            self.anchor_c, self.still_s, self.pushed_k = heard.read_c, 0.0, 0.0
+            self.unanswered = self.seized = False
+            return True
+        self.still_s += step_s
+        self.seized |= was_fine and len(heard.new) > 1 and not changed
+        # Under a thermostat a true room is flat, so only a much larger push tells there.
+        cancellable_k = expected.pushed_k - expected.forced_k
+        self.pushed_k *= math.exp(-step_s / _PUSH_MEMORY_S)
+        self.pushed_k += expected.forced_k + cancellable_k * (1.0 if self.seized else 0.25)
+        enough_k = _UNANSWERED_K + max(self.resolution_k, 2 * _STILL_K) + 2 * self.error_k
+        self.unanswered |= abs(self.pushed_k) > (2 * _STILL_K if self.seized else enough_k)
+        self.seized &= self.unanswered or self.aside_s < _YOUNG_S
+        return False
+
+    def _is_outside(self, surprise_k: float, expected: Expected) -> bool:
+        doubtful_k = expected.above_k if surprise_k > 0 else expected.below_k
+        drift_k = min(_DRIFT_K_S * self.aside_s, MAX_JUMP_K / 2)
+        return abs(surprise_k) > max(self.gate_k(expected), doubtful_k + _GATE_K) + drift_k
+
+    def _weigh_jump(self, surprise_k: float, expected: Expected, *, outside: bool) -> None:
+        """A jump is held against the sensor until it comes back, or has lasted and is small."""
+        size_k, gate_k = abs(surprise_k), self.gate_k(expected)
+        came_back = size_k < min(abs(self.jump_k) / 2, gate_k)
+        # The model drifts while it runs alone, so a leap towards it counts as coming back too.
+        leapt_back = abs(self.surprise_k) - size_k > max(size_k, gate_k / 2)
+        lasted = self.aside_s >= LASTING_JUMP_S
+        if (size_k <= MAX_JUMP_K and (leapt_back or lasted)) or came_back:
+            self.jump_k = 0.0
+        elif lasted and _is_likely(self.anchor_c, expected, 1.0):
+            self.jump_k = 0.0  # someone else holds the room, and it is the model that has drifted
+        elif outside and not self.jump_k:
+            self.jump_k = surprise_k
+        self.surprise_k = surprise_k if self.jump_k or self.unanswered else 0.0
+
+    def _set_aside(self, step_s: float) -> bool:
+        """Keep the time. A doubted sensor must stay clear for a while before it is believed."""
+        accused = bool(self.jump_k) or self.unanswered or self.scatters
+        self.cleared_s = 0.0 if accused else self.cleared_s + step_s
+        self.strikes_s = max(0.0, self.strikes_s + (step_s if accused else -step_s / 4))
+        self.doubted |= self.strikes_s >= max(DOUBTED_AFTER_S, 2 * step_s)
+        if self.doubted and self.cleared_s >= PROBATION_S:
+            self.doubted, self.strikes_s = False, 0.0
+        aside = accused or self.doubted or self.seized
+        self.aside_s = self.aside_s + step_s if aside else 0.0
+        return aside
+
+
+def _is_likely(air_c: float, expected: Expected, beyond_k: float = MAX_JUMP_K) -> bool:
+    return expected.lower_c - beyond_k <= air_c <= expected.upper_c + beyond_k
