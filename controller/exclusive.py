@@ -3,7 +3,7 @@
 import sqlite3
 import uuid
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from building.bus.payloads import MAX_FORECAST_BYTES, PayloadError, decode_payload, validate
@@ -17,14 +17,18 @@ REPLY_WAIT_S = 3.0
 
 @contextmanager
 def locked(directory: Path) -> Iterator[None]:
-    """SQLite's lock is portable, and ends with the process however that ends."""
+    """SQLite's lock is portable, and ends with the process however that ends.
+
+    In a folder that cannot be written there is no lock, and no store to protect.
+    """
     try:
         directory.mkdir(parents=True, exist_ok=True)
-        lock = sqlite3.connect(directory / "controller.lock", timeout=0, isolation_level=None)
-    except (OSError, sqlite3.Error) as error:
+    except OSError as error:
         raise InputError(f"{directory}: cannot be used for the store: {error}") from error
-    with closing(lock):
+    with ExitStack() as held:
         try:
+            lock = sqlite3.connect(directory / "controller.lock", timeout=0, isolation_level=None)
+            held.callback(lock.close)
             lock.execute("PRAGMA journal_mode = OFF")
             lock.execute("BEGIN EXCLUSIVE")
         except sqlite3.Error as error:

@@ -62,7 +62,7 @@ class BusPacer:
 
     def notice(self, message: Message, elapsed_s: float) -> None:
         """Raises PayloadError for a bad tick."""
-        if message.topic != self._controller.topics.clock or message.retain:
+        if message.topic != self._controller.topics.clock or message.retain or message.backlog:
             return
         now_s = validate(Clock, decode_payload(message.payload)).time.timestamp()
         step_s = self._controller.site.step_s

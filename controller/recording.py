@@ -35,10 +35,14 @@ class Recorder:
     def received(self, message: Message, now_s: float | None, between_ticks: bool) -> None:
         payload = base64.b64encode(message.payload).decode()
         fields = {"topic": message.topic, "payload": payload, "retain": message.retain}
+        fields |= {"backlog": True} if message.backlog else {}
         self._note(event="receive", now_s=now_s, between_ticks=between_ticks, **fields)
 
     def ticked(self, now_s: float) -> None:
         self._note(event="tick", now_s=now_s)
+
+    def refused(self, topics: set[str]) -> None:
+        self._note(event="refused", topics=sorted(topics))
 
     def stepped(self, now_s: float, sent: list[Message]) -> None:
         self._note(event="step", now_s=now_s, sent=_as_text(sent))
@@ -76,10 +80,11 @@ def replay(directory: Path, site: Site | None = None) -> Replayed:
         controller = Controller(site, store, shadow=next(events)["shadow"])
         for event in events:
             if event["event"] == "receive":
-                message = Message(
-                    event["topic"], base64.b64decode(event["payload"]), event["retain"]
-                )
+                payload, backlog = base64.b64decode(event["payload"]), "backlog" in event
+                message = Message(event["topic"], payload, event["retain"], backlog)
                 controller.receive(message, event["now_s"], between_ticks=event["between_ticks"])
+            elif event["event"] == "refused":
+                controller.refused_topics = set(event["topics"])
             elif event["event"] == "tick":
                 controller.inbox.tick(event["now_s"])
             else:

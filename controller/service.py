@@ -8,13 +8,16 @@ from typing import Literal
 from building.bus.address import Broker
 from building.bus.link import Link
 from building.bus.payloads import PayloadError
+from building.bus.refusals import packet_bytes
 from building.bus.topics import Message
 from building.clock import at
 from building.watchdog import Watchdog, notify
 from controller.core import Controller
 from controller.exclusive import Claim
+from controller.health.delivery import broker_alarms, cycle_alarm
 from controller.health.status import status_of
 from controller.outputs import home_assistant
+from controller.outputs.schedule import cut_to_fit
 from controller.pacing import BusPacer, WallPacer
 from controller.recording import Recorder
 from controller.web.board import Board
@@ -47,19 +50,22 @@ class ControllerService:
         self._offline = Message(topics.status, b'{"state":"offline"}', retain=True)
         self._birth_topic = home_assistant.birth_topic(site)
         # At QoS 0 the broker does not save up ticks for steps that are over.
-        own = [
-            topics.status,
-            topics.ping,
-            self._birth_topic,
-            topics.clock if clock == "bus" else None,
-        ]
-        subscriptions = controller.subscriptions | {topic: 0 for topic in own if topic}
-        session_id = f"zonewise-{store_id}"
-        self.link = Link(broker, subscriptions, session_id=session_id, will=self._offline)
+        own = topics.status, self._birth_topic, topics.clock if clock == "bus" else None
+        self.link = Link(
+            broker,
+            controller.subscriptions | {topic: 0 for topic in own if topic} | {topics.ping: 1},
+            session_id=f"zonewise-{store_id}",
+            will=self._offline,
+            marker_topic=topics.ping,
+        )
 
         self._watchdog = Watchdog()
         self._started_s = time.time()
         self._answer: list[Message] = []
+        self._devices_missed = False  # the last writes to them did not get out
+        self._shortened: dict[str, int] = {}
+        self._cycle_error: str | None = None
+        self._switches_sent = 0  # their revision
         self._plan_seconds: float | None = None
         self._greeted_session = 0
         self._status_at_s = self._heartbeat_at_s = self._flush_at_s = 0.0
@@ -76,9 +82,9 @@ class ControllerService:
             notify("STOPPING=1")
             farewell = []
             if self._claim.held:
-                released = self.controller.commander.release(self.pacer.now_s or time.time())
+                released = self.controller.release(self.pacer.now_s or time.time())
                 farewell = [*released, self._offline]
-            if self.controller.flush():
+            if self.controller.flush() or self.controller.journal.spill():
                 self.link.acknowledge()
             self.link.close(self.link.publish(farewell, qos=1))
             if self._recorder:
@@ -90,20 +96,26 @@ class ControllerService:
         elapsed_s = time.monotonic()
         self._store_and_acknowledge(elapsed_s)
         self._show_life()
+        if self.link.connected and not self.link.caught_up:
+            return
         if not self._claim.settled(elapsed_s):
             return
         if self._greeted_session != self.link.sessions:
             self._greeted_session = self.link.sessions
             self._greet()
+        self._mind_refusals()
+        self._note_switches()
         if (now_s := self.pacer.due(elapsed_s)) is not None:
             self._plan(now_s)
         elif isinstance(self.pacer, BusPacer) and self.pacer.repeated:
             self.pacer.repeated = False
-            self._send_answer()
+            self._send_answer_again()
         self._report(time.monotonic())
 
     def _take(self, message: Message) -> None:
         topics, elapsed_s = self.controller.topics, time.monotonic()
+        if message.backlog and message.topic in (topics.status, topics.ping, self._birth_topic):
+            return
         if message.topic == topics.status:
             if self._claim.notice(message, elapsed_s, self._started_s):
                 self.link.publish([Message(topics.ping, self._claim.instance.encode())])
@@ -131,13 +143,15 @@ class ControllerService:
         self.controller.inbox.tick(now_s)
 
     def _store_and_acknowledge(self, elapsed_s: float) -> None:
-        """Readings are acknowledged once stored, or once waiting would starve us of new ones."""
-        if elapsed_s < self._flush_at_s:
-            self.controller.memory.absorb()
-        elif self.controller.flush():
-            self._stored_s = elapsed_s
-        else:
+        """Readings are acknowledged once they are on the disk, in the store or beside it. If the
+        disk takes nothing, they are once waiting would starve us of new ones.
+        """
+        self.controller.memory.absorb()
+        stored = elapsed_s >= self._flush_at_s and self.controller.flush()
+        if not stored and elapsed_s >= self._flush_at_s:
             self._flush_at_s = elapsed_s + _STORE_RETRY_S
+        if stored or self.controller.journal.spill():
+            self._stored_s = elapsed_s
         if not 0 < elapsed_s - self._stored_s < _STORE_PATIENCE_S:
             self.link.acknowledge()
 
@@ -145,25 +159,58 @@ class ControllerService:
         started = time.perf_counter()
         for message in self.controller.forecasts.on_file():
             self._take(message)
-        self._answer = self.controller.step(now_s)
+        self._status_at_s = self._heartbeat_at_s = 0.0
+        try:
+            self._answer, self._cycle_error = self.controller.step(now_s), None
+        except Exception as error:
+            log.error("the cycle failed", exc_info=self._cycle_error is None)
+            self._cycle_error = f"{error!r:.200}"
+            self.controller.observer.time_s = None  # in case the estimate was the cause
+            return
         self._plan_seconds = round(time.perf_counter() - started, 4)
         if self._recorder:
             self._recorder.stepped(now_s, self._answer[:-1])
-        self._send_answer()
-        self._status_at_s = self._heartbeat_at_s = 0.0
+        self._devices_missed = not self.link.connected
+        self._send(self._answer[:-1])
 
     def _in_force(self) -> bool:
         commands, now_s = self.controller.commands, self.pacer.now_s
         return bool(commands and now_s and now_s < commands.valid_until_s)
 
-    def _send_answer(self) -> None:
-        if self._in_force():
-            self.link.publish(self._answer)
+    def _send(self, commands: list[Message]) -> None:
+        """The commands, and then as much of the schedule as the broker takes."""
+        if self._in_force() and (schedule := self.controller.schedule):
+            whole = self._answer[-1]
+            fitting = cut_to_fit(whole, schedule, self.link.refusals.max_bytes)
+            self._shortened = {} if fitting is whole else {whole.topic: packet_bytes(whole)}
+            self.link.publish([*commands, fitting])
+
+    def _send_answer_again(self) -> None:
+        """A device that has had its write does not get it twice: someone may have set it since."""
+        commands, now_s = self.controller.commands, self.pacer.now_s
+        if commands and now_s and self._in_force():
+            missed, self._devices_missed = self._devices_missed, not self.link.connected
+            writes = self.controller.commander.write_devices(now_s) if missed else []
+            self._send([*commands.messages[: len(commands.commanded)], *writes])
 
     def _greet(self) -> None:
         self.link.publish(home_assistant.discovery(self.controller.site))
-        self._send_answer()
-        self._status_at_s = 0.0
+        self._send_answer_again()
+        self._status_at_s = self._switches_sent = 0
+
+    def _note_switches(self) -> None:
+        switches = self.controller.operator.switches
+        if switches.revision != self._switches_sent:
+            self._switches_sent = switches.revision
+            topic = self.controller.topics.switches
+            self.link.publish([Message.of(topic, switches.state(), retain=True)])
+
+    def _mind_refusals(self) -> None:
+        if (refused := set(self.link.refusals.denied)) != self.controller.refused_topics:
+            self.controller.refused_topics = refused
+            self._status_soon()
+            if self._recorder:
+                self._recorder.refused(refused)
 
     def _status_soon(self) -> None:
         self._status_at_s = min(self._status_at_s, self._status_sent_s + _STATUS_PAUSE_S)
@@ -179,8 +226,11 @@ class ControllerService:
             self._status_at_s, self._status_sent_s = elapsed_s + STATUS_S, elapsed_s
             self._rejected_reported = controller.rejections.total
             ours = {"instance": self._claim.instance, "started": at(self._started_s)}
-            status = status_of(controller, self.pacer.now_s).model_copy(
-                update=ours | {"plan_seconds": self._plan_seconds}
+            status = status_of(controller, self.pacer.now_s)
+            alarms = [cycle_alarm(self._cycle_error)] if self._cycle_error else []
+            alarms += [*broker_alarms(self.link, self._shortened), *status.alarms]
+            status = status.model_copy(
+                update=ours | {"plan_seconds": self._plan_seconds, "alarms": alarms}
             )
             self.link.publish([Message.of(controller.topics.status, status, retain=True)])
             if self.board:

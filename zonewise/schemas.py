@@ -56,6 +56,9 @@ _SENT = {
     "setpoint": _Channel(_TOPICS.setpoint("{zone}"), "A zone's command", (messages.Setpoint,)),
     "schedule": _Channel(_TOPICS.schedule, "The plan", (reports.Schedule,), retained=True),
     "status": _Channel(_TOPICS.status, "Health, and the will", (reports.Status,), retained=True),
+    "switches": _Channel(
+        _TOPICS.switches, "What is switched off", (messages.SwitchState,), retained=True
+    ),
     "heartbeat": _Channel(_TOPICS.heartbeat, "Commands are in force", (messages.Heartbeat,)),
 }
 

@@ -60,6 +60,9 @@ def _tls_context() -> ssl.SSLContext:
         context = ssl.create_default_context(cafile=_setting("CA_FILE"))
     except OSError as error:
         raise InputError(f"ZONEWISE_MQTT_CA_FILE: {_setting('CA_FILE')}: {error}") from error
+    if _setting("CA_FILE"):
+        # From Python 3.13, a CA made by Mosquitto's own recipe would fail for want of a key usage.
+        context.verify_flags &= ~ssl.VERIFY_X509_STRICT
     if certificate := _setting("CERT_FILE"):
         try:
             context.load_cert_chain(certificate, _setting("KEY_FILE"), password=lambda: b"")

@@ -40,7 +40,7 @@ def discovery(site: Site) -> list[Message]:
         "enable": _entity(
             "switch", "Enable", topics.status, "'ON' if value_json.get('enabled') else 'OFF'"
         )
-        | {"command_topic": topics.enable},
+        | {"command_topic": topics.enable, "qos": 1},
     }
     for zone in site.zones:
         components |= _zone_components(site, zone)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from building.arrays import nullable_lists
+from building.bus.refusals import packet_bytes
 from building.bus.reports import (
     HistoryReport,
     ModelMargin,
@@ -10,6 +11,7 @@ from building.bus.reports import (
     ScheduleStep,
     ZoneStep,
 )
+from building.bus.topics import Message
 from building.clock import at
 from building.site import Site
 from controller.deciding.decider import Decision
@@ -60,6 +62,16 @@ def schedule_of(site: Site, decision: Decision, commanded: list[str]) -> Schedul
         weather=assessed.weather.source,
         prices=assessed.prices.source if priced else "",
     )
+
+
+def cut_to_fit(message: Message, schedule: Schedule, max_bytes: float) -> Message:
+    """The schedule's message, with as many of its first steps as a broker takes."""
+    steps = len(schedule.steps)
+    while steps and (size := packet_bytes(message)) > max_bytes:
+        steps = min(steps - 1, int(steps * max_bytes / size))
+        shorter = schedule.model_copy(update={"steps": schedule.steps[:steps]})
+        message = Message.of(message.topic, shorter, retain=message.retain)
+    return message
 
 
 def _days_needed(site: Site, decision: Decision) -> int | None:

@@ -14,6 +14,14 @@ from controller.web.replies import Health, Overview, Past, SiteFacts
 
 _LOOP_STALLED_S = 120
 _SHORTEST_PATIENCE_S = 10
+# The alarms that fail the health check.
+_UNSAFE = {
+    "out_of_band": "a room is out of its band",
+    "sensor_implausible": "a sensor is not believed",
+    "device_disobeys": "a device does not do as told",
+    "publish_denied": "the broker refuses our messages",
+    "cycle_failed": "the last cycle failed",
+}
 
 
 class Board:
@@ -79,6 +87,16 @@ class Board:
             return "there is no plan yet", "The first plan follows the first temperature reading."
         if plan_age_s > self._patience_s():
             return "plans have stopped", "Check this machine's clock, or whatever sends the ticks."
+        return self._unsafe()
+
+    def _unsafe(self) -> tuple[str, str] | None:
+        status = self.snapshot[0]
+        for alarm in status.alarms if status else ():
+            zone, _, quantity = (alarm.point or "").partition("/")
+            if alarm.code in _UNSAFE:
+                return _UNSAFE[alarm.code], alarm.advice
+            if quantity == "temperature" and zone in self.facts.zones:
+                return "a room cannot be seen", alarm.advice
         return None
 
     def _patience_s(self) -> float:

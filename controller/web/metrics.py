@@ -6,6 +6,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.metrics_core import Metric
 from prometheus_client.registry import Collector
 
+from building.bus.reports import Status
 from building.input_kinds import INPUT_FIELDS
 from controller.web.board import Board
 
@@ -16,12 +17,15 @@ class BoardCollector(Collector):
 
     def collect(self) -> Iterator[Metric]:
         health, (status, schedule, _) = self._board.health(), self._board.snapshot
-        yield self._one("healthy", "1 while plans are on time", health.healthy)
+        yield self._one("healthy", "1 while /healthz answers 200", health.healthy)
         yield self._one("broker_connected", "1 while connected", health.broker_connected)
         yield self._one("last_plan_age_seconds", "Since the last good plan", health.last_plan_age_s)
         if status:
             yield self._one("plan_duration_seconds", "Of the last cycle", status.plan_seconds)
             yield self._many("alarm", "1 while raised", "code", {a.code: 1 for a in status.alarms})
+            yield self._point_alarms(status)
+            ours = {name: zone.in_heartbeat for name, zone in status.zones.items()}
+            yield self._many("zone_in_heartbeat", "0 while the BMS should run it", "zone", ours)
             ages_s = {name: point.age_s for name, point in status.points.items()}
             yield self._many("point_age_seconds", "Since the last good reading", "point", ages_s)
             values = {name: point.value for name, point in status.points.items()}
@@ -47,6 +51,13 @@ class BoardCollector(Collector):
                     zone: getattr(step, name) for zone, step in schedule.steps[0].zones.items()
                 }
                 yield self._many(f"planned_{name}", "For the present step", "zone", planned)
+
+    def _point_alarms(self, status: Status) -> Metric:
+        labels = ["site", "code", "point"]
+        gauge = GaugeMetricFamily("zonewise_point_alarm", "1 while raised", labels=labels)
+        for code, point in sorted({(a.code, a.point) for a in status.alarms if a.point}):
+            gauge.add_metric([self._board.facts.name, code, point], 1)
+        return gauge
 
     def _one(self, name: str, text: str, value: float | None) -> Metric:
         gauge = GaugeMetricFamily(f"zonewise_{name}", text, labels=["site"])

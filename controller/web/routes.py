@@ -53,7 +53,7 @@ def create_app(board: Board) -> FastAPI:
 
     @app.get("/healthz", responses={503: {"model": Health}})
     async def healthz(response: Response) -> Health:
-        """200 while plans are on time, and otherwise 503."""
+        """200 while plans are on time and every room is seen, steered and in its band."""
         health = board.health()
         response.status_code = 200 if health.healthy else 503
         return health

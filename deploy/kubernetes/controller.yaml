@@ -37,7 +37,7 @@ spec:
             - name: ZONEWISE_MQTT_PASSWORD
               valueFrom: {secretKeyRef: {name: zonewise-home, key: password}}
           ports: [{name: web, containerPort: 8080}]
-          readinessProbe: {httpGet: {path: /healthz, port: web}}
+          readinessProbe: {httpGet: {path: /livez, port: web}}
           livenessProbe: {httpGet: {path: /livez, port: web}, initialDelaySeconds: 60}
           resources:
             requests: {cpu: 50m, memory: 300Mi}

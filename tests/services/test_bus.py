@@ -3,7 +3,7 @@ import sys
 
 from tests.support.endurance import flood, soak
 from tests.support.processes import cli, need, wait_for
-from tests.support.sites import ROOT, ZONES
+from tests.support.sites import ROOT
 
 
 def test_mosquitto_pub_alone_gets_setpoints_also_after_a_broker_restart(processes, mosquitto):
@@ -17,7 +17,7 @@ def test_mosquitto_pub_alone_gets_setpoints_also_after_a_broker_restart(processe
     publish("Z0001")
     assert wait_for(lambda: seen.on("setpoint/Z0001"))[-1]["mode"] != "fallback"
     assert wait_for(lambda: seen.on("setpoint/Z0002"))[-1]["mode"] == "fallback"
-    assert wait_for(lambda: seen.on("/heartbeat"))[0]["zones"] == list(ZONES)
+    assert wait_for(lambda: seen.on("/heartbeat"))[0]["zones"] == ["Z0001"]
 
     mosquitto.stop()
     mosquitto.start()

@@ -43,7 +43,9 @@ function showZones(overview) {
   zoneCards.forEach(({ badge }, id) => {
     const zone = status.zones[id];
     const mode = zone.override_until ? "override" : zone.mode;
-    setBadge(badge, zone.enabled ? mode : "switched off", zone.enabled ? MODE_TONE[mode] : "muted");
+    if (!zone.enabled) setBadge(badge, "switched off", "muted");
+    else if (zone.in_heartbeat || status.shadow) setBadge(badge, mode, MODE_TONE[mode]);
+    else setBadge(badge, `${mode}, out of the heartbeat`, "bad");
   });
   const plan = JSON.stringify([site, schedule.steps[0], matchMedia("(prefers-color-scheme: dark)").matches]);
   if (plan !== drawnPlan) drawZones(overview, (id) => zoneCards.get(id).chart);
