@@ -122,7 +122,12 @@ class Judge:
         sensors[OUTDOOR_TEMPERATURE].judge_air(air_c, float(forecast_c), step_s)
         # A reading may have been taken as long ago as it stands, when the sun was higher.
         times_s = np.linspace(start_s - recent[IRRADIANCE].max_age_s, start_s + step_s, 5)
-        clear_w_m2 = float(clear_sky_ghi_w_m2(self._site.location, times_s).max())
+        # Without a forecast there is nothing to put in its place, and nothing to say that the
+        # site's location is right: the maximum is then NaN.
+        forecast_w_m2 = self._weather.forecast_of("ghi_w_m2", times_s[-1:])
+        clear_w_m2 = float(
+            np.max([*clear_sky_ghi_w_m2(self._site.location, times_s), *forecast_w_m2])
+        )
         sensors[IRRADIANCE].judge_sun(recent[IRRADIANCE].mean(start_s, step_s), clear_w_m2, step_s)
         self._weather.set_aside = {point for point, each in sensors.items() if each.set_aside}
 

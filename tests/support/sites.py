@@ -8,13 +8,14 @@ import pytest
 from building.site import Site, load_site
 
 ROOT = Path(__file__).parents[2]
+DATA = Path(os.environ.get("ZONEWISE_DATA", ROOT.parent / "shared" / "data"))
 ZONES = ("Z0001", "Z0002", "Z0003")
 JULY_S = 1_784_088_000  # 2026-07-15 00:00 in New York
 JANUARY_S = 1_768_453_200
 
 
 def real_data(name):
-    path = Path(os.environ.get("ZONEWISE_DATA", ROOT.parent / "shared" / "data")) / name
+    path = DATA / name
     if not path.exists():
         pytest.skip(f"the public data file {name} is absent; see ZONEWISE_DATA")
     return path
