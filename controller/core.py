@@ -136,7 +136,6 @@ class Controller:
         self.memory.update(boundary_s)
         observer.advance(boundary_s, now_s)
         judge.watch(boundary_s, observer.read_c(now_s), observer.estimator.air_c)
-        judge.watch_model(observer.model_error.rms_k(), observer.estimator.gains_w_m2)
         if judge.counts_set_aside.any():
             self.audit.void()
         self.audit.review(boundary_s, self.memory.grid)
@@ -170,15 +169,12 @@ class Controller:
         model, situation = self.planner.predictor.model, decision.assessment.situation
         blinds_only = decision.course.inputs[0] * (np.arange(3) == BLIND)
         gains_w_m2 = decision.draw.expected_people[0] * self.site.gain_per_person_w_m2
-        guard = guard_of(
-            self.site,
-            self.observer.estimator.air_c,
-            self.observer.read_c(now_s),
-            next_air_c(model, situation, blinds_only, gains_w_m2),
-            model.per_air_w_m2.diagonal(),
-        )
+        air_c, read_c = self.observer.estimator.air_c, self.observer.read_c(now_s)
+        idle_c = next_air_c(model, situation, blinds_only, gains_w_m2)
+        guard = guard_of(self.site, air_c, read_c, idle_c, model.per_air_w_m2.diagonal())
         unsteerable = self.judge.unsteerable | self._unreachable()
-        return Caution(guard, self.judge.readings_set_aside, unsteerable)
+        aside = self.judge.readings_set_aside
+        return Caution(guard, aside, unsteerable, air_c, np.where(aside, read_c, np.nan))
 
     def _unreachable(self) -> Bools:
         """The zones whose commands the broker refuses: their devices', or else their own."""

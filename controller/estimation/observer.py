@@ -139,6 +139,7 @@ class Observer:
         tests_model = (self._used_s >= start_s - site.step_s) & (unknown_w_m2 == 0) & readings.new
         believed_c = self._correct(now_s, readings, expected, np.ones(len(expected), dtype=bool))
         self.model_error.add(np.where(tests_model, believed_c - planned_c, np.nan))
+        judge.weigh_model(self.model_error.rms_k(), estimator.gains_w_m2)
 
     def _look_again(self, now_s: float) -> None:
         """Within a step, only a sensor that is heard for the first time or after a silence tells

@@ -4,6 +4,7 @@ from building.bus.reports import Alarm
 from building.clock import HOUR_S
 from building.point_names import IRRADIANCE
 from controller.evidence.counter import Counter
+from controller.evidence.model import ModelFit
 from controller.evidence.plant import Device
 from controller.evidence.room import Room
 from controller.evidence.thermometer import Thermometer
@@ -83,10 +84,10 @@ def of_room(zone: str, room: Room) -> Alarm:
     )
 
 
-def of_model(zone: str, error_k: float, gain_w_m2: float) -> Alarm:
+def of_model(zone: str, fit: ModelFit) -> Alarm:
     return Alarm(
         code="model_needs_fitting",
-        message=f"The model of {zone} misses by {error_k:.2f} K one step ahead, "
-        f"and leaves {gain_w_m2:+.0f} W/m² unexplained.",
+        message=f"The model of {zone} misses by {fit.error_k:.2f} K one step ahead, "
+        f"and leaves {fit.gain_w_m2:+.0f} W/m² unexplained.",
         advice="Rule out an open window or a stuck valve, then fit the model again.",
     )

@@ -14,6 +14,7 @@ from building.site import Site
 from building.sun import clear_sky_ghi_w_m2
 from controller.evidence import findings, plant
 from controller.evidence.counter import Count, Counter
+from controller.evidence.model import ModelFit
 from controller.evidence.plant import Device, Orders
 from controller.evidence.room import Room
 from controller.evidence.thermometer import Expected, Heard, Thermometer, Verdict
@@ -22,7 +23,6 @@ from controller.inputs.inbox import Inbox
 from controller.inputs.points import output_scale
 from controller.outlook.weather import WeatherOutlook
 
-MAX_UNEXPLAINED_W_M2 = 15.0
 _ABSURD_K = 10.0  # a doubted reading this far from the model says nothing about the room
 
 
@@ -35,6 +35,7 @@ class Judge:
         self.thermometers = {zone: Thermometer() for zone in zones}
         self.counters = {zone: Counter() for zone in zones}
         self.weather_sensors = {OUTDOOR_TEMPERATURE: WeatherSensor(), IRRADIANCE: WeatherSensor()}
+        self.models = {zone: ModelFit() for zone in zones}
         self.rooms = {zone: Room() for zone in zones}
         self.devices = {f"{zone}/{kind}": Device() for zone in zones for kind in OUTPUT_KINDS}
         self._tolerances = plant.FLUX_TOLERANCE * self._limits
@@ -50,7 +51,6 @@ class Judge:
         self.devices |= {point: Device() for point in self._echoes}
         self._orders = self._orders_before = Orders.none(len(zones))
         self._watched_s = -np.inf
-        self._wrong_models: dict[str, Alarm] = {}
 
     # What follows from the evidence, for each zone
 
@@ -95,18 +95,19 @@ class Judge:
         for point, sensor in self.weather_sensors.items():
             if sensor.doubted:
                 yield findings.of_weather_sensor(point, sensor)
-        yield from self._wrong_models.values()
+        yield from (findings.of_model(zone, fit) for zone, fit in self.models.items() if fit.wrong)
 
     def objections(self) -> list[str]:
         """Why no plan can be certified now; empty if one can."""
-        aside = [f"{z}/temperature" for z, sensor in self.thermometers.items() if sensor.set_aside]
+        rooms = self.thermometers.items()
+        aside = [f"{z}/temperature" for z, t in rooms if t.accused or t.doubted or t.seized]
         aside += [f"{z}/occupancy" for z, counter in self.counters.items() if counter.set_aside]
         aside += [point for point, sensor in self.weather_sensors.items() if sensor.doubted]
         grounds = {
             "out of band:": [zone for zone, room in self.rooms.items() if room.out_of_band],
             "readings are doubted:": aside,
             "not doing as told:": [p for p, device in self.devices.items() if device.disobeys],
-            "the model is wrong in": list(self._wrong_models),
+            "the model is wrong in": [zone for zone, fit in self.models.items() if fit.wrong],
         }
         return [f"{ground} {', '.join(names)}" for ground, names in grounds.items() if names]
 
@@ -155,6 +156,11 @@ class Judge:
             self._orders_before = self._orders
         self._orders = orders
 
+    def weigh_model(self, errors_k: list[float | None], gains_w_m2: Floats) -> None:
+        limit_k, step_s = self._site.estimation.refit_error_k, self._site.step_s
+        for fit, error_k, gain in zip(self.models.values(), errors_k, gains_w_m2, strict=True):
+            fit.judge(error_k, float(gain), limit_k, step_s)
+
     def watch(self, boundary_s: float, read_c: Floats, estimated_c: Floats) -> None:
         """Judge the step that has ended, once. `read_c` [zone] is NaN where a sensor is silent."""
         if boundary_s == self._watched_s:
@@ -174,18 +180,6 @@ class Judge:
             self.rooms.values(), air_c.tolist(), bands_c, urgent.tolist(), strict=True
         ):
             room.judge(air, band, self._site.step_s, urgent=at_once)
-
-    def watch_model(self, errors_k: list[float | None], gains_w_m2: Floats) -> None:
-        """`errors_k` is each zone's recent RMS error one step ahead, once that is known."""
-        self._wrong_models = {
-            zone: findings.of_model(zone, error_k, gain_w_m2)
-            for zone, error_k, gain_w_m2 in zip(self.rooms, errors_k, gains_w_m2, strict=True)
-            if error_k is not None
-            and (
-                error_k > self._site.estimation.refit_error_k
-                or abs(gain_w_m2) > MAX_UNEXPLAINED_W_M2
-            )
-        }
 
     def _orders_for(self, start_s: float) -> tuple[Orders, Orders]:
         if self._orders.start_s == start_s:
@@ -219,7 +213,7 @@ class Judge:
             self.devices[point].judge(told_c, echo_c, tolerance_k, self._site.step_s, wrong=wrong)
 
     def _watchers(self) -> dict[str, dict[str, Any]]:
-        names = "thermometers", "counters", "weather_sensors", "rooms", "devices"
+        names = "thermometers", "counters", "weather_sensors", "models", "rooms", "devices"
         return {name: getattr(self, name) for name in names}
 
     def dump(self) -> dict[str, Any]:

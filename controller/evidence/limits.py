@@ -20,21 +20,7 @@ class Guard:
     # A reading past a limit, even a doubted one, stops an override from pushing further.
     reads_cold: Bools
     reads_hot: Bools
-    # The estimate is past a limit, so that a write may not wait.
-    is_cold: Bools
-    is_hot: Bools
-
-    @classmethod
-    def none(cls, site: Site) -> "Guard":
-        """For rooms of which nothing is known."""
-        return guard_of(site, *np.full((4, len(site.zones)), np.nan))
-
-    def setpoints_c(self, zone: int, heat_to_c: float, cool_to_c: float) -> tuple[float, float]:
-        """A thermostat that drives a room past a limit may be reading a bad sensor: call it off."""
-        return (
-            min(heat_to_c, self.frost_c) if self.is_hot[zone] else heat_to_c,
-            max(cool_to_c, self.overheat_c) if self.is_cold[zone] else cool_to_c,
-        )
+    urgent: Bools  # the estimate is past a limit, so that a write may not wait
 
     def allowed(self, fixed: Floats) -> Floats:
         """An override's inputs [zone, kind], with NaN for those that a reading rules out."""
@@ -65,6 +51,5 @@ def guard_of(site: Site, air_c: Floats, read_c: Floats, idle_c: Floats, per_w_m2
         most_w_m2=np.nan_to_num((overheat_c - idle_c) / per_w_m2, nan=np.inf),
         reads_cold=read_c <= frost_c,
         reads_hot=read_c >= overheat_c,
-        is_cold=air_c < frost_c,
-        is_hot=air_c > overheat_c,
+        urgent=(air_c < frost_c) | (air_c > overheat_c),
     )

@@ -80,6 +80,7 @@ class Thermometer:
     jump_k: float = 0.0
     unanswered: bool = False
     seized: bool = False  # a sensor that never repeats itself has begun to
+    slow: bool = False  # it should have moved by now, if the model is right
     surprise_k: float = 0.0
     aside_s: float = 0.0
     strikes_s: float = 0.0
@@ -89,6 +90,10 @@ class Thermometer:
     @property
     def set_aside(self) -> bool:
         return self.aside_s > 0
+
+    @property
+    def accused(self) -> bool:
+        return bool(self.jump_k) or self.unanswered or self.scatters
 
     @property
     def is_awaited(self) -> bool:
@@ -175,7 +180,7 @@ class Thermometer:
         moved = abs(heard.read_c - self.anchor_c) > _STILL_K or (self.seized and changed)
         if moved:
             self.anchor_c, self.still_s, self.pushed_k = heard.read_c, 0.0, 0.0
-            self.unanswered = self.seized = False
+            self.unanswered = self.seized = self.slow = False
             return True
         self.still_s += step_s
         self.seized |= was_fine and len(heard.new) > 1 and not changed
@@ -185,6 +190,9 @@ class Thermometer:
         self.pushed_k += expected.forced_k + cancellable_k * (1.0 if self.seized else 0.25)
         enough_k = _UNANSWERED_K + max(self.resolution_k, 2 * _STILL_K) + 2 * self.error_k
         self.unanswered |= abs(self.pushed_k) > (2 * _STILL_K if self.seized else enough_k)
+        model_error_k = max(0.0, self.error_k - self.resolution_k / 2)
+        overdue_k = max(self.resolution_k, _UNANSWERED_K) + _STILL_K + 2 * model_error_k
+        self.slow = abs(self.pushed_k) > (2 * _STILL_K if self.slow else overdue_k)
         self.seized &= self.unanswered or self.aside_s < _YOUNG_S
         return False
 
@@ -210,13 +218,13 @@ class Thermometer:
 
     def _set_aside(self, step_s: float) -> bool:
         """Keep the time. A doubted sensor must stay clear for a while before it is believed."""
-        accused = bool(self.jump_k) or self.unanswered or self.scatters
+        accused = self.accused
         self.cleared_s = 0.0 if accused else self.cleared_s + step_s
         self.strikes_s = max(0.0, self.strikes_s + (step_s if accused else -step_s / 4))
-        self.doubted |= self.strikes_s >= max(DOUBTED_AFTER_S, 2 * step_s)
+        self.doubted |= self.strikes_s >= min(max(DOUBTED_AFTER_S, 3 * step_s), 2 * HOUR_S)
         if self.doubted and self.cleared_s >= PROBATION_S:
             self.doubted, self.strikes_s = False, 0.0
-        aside = accused or self.doubted or self.seized
+        aside = accused or self.doubted or self.seized or self.slow
         self.aside_s = self.aside_s + step_s if aside else 0.0
         return aside
 

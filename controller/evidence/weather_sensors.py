@@ -9,6 +9,7 @@ PROBATION_S = HOUR_S
 MAX_FORECAST_MISS_K = 12.0
 MAX_JUMP_K = 10.0
 _DOUBTED_AFTER_S = 0.75 * HOUR_S
+_STILL_K, _UNANSWERED_K = 0.01, 3.0  # it has not moved, and the forecast has
 _JUMP_HELD_S = 12 * HOUR_S
 _CLOUD_EDGE_FACTOR, _SUN_SLACK_W_M2 = 1.3, 150.0
 
@@ -18,6 +19,9 @@ class WeatherSensor:
     value: float = math.nan  # the last reading held against it
     instead: float = math.nan  # and what that should have been near, or below
     believed_c: float = math.nan
+    still_c: float = math.nan  # the reading, and the forecast, when the reading last moved
+    forecast_then_c: float = math.nan
+    stuck: bool = False
     wrong_s: float = 0.0
     cleared_s: float = 0.0
     doubted: bool = False
@@ -28,11 +32,14 @@ class WeatherSensor:
 
     def judge_air(self, air_c: float, forecast_c: float, step_s: float) -> None:
         """Without a forecast, which is NaN then, the last believed reading stands in."""
+        if not abs(air_c - self.still_c) <= _STILL_K:
+            self.still_c, self.forecast_then_c, self.stuck = air_c, forecast_c, False
+        self.stuck |= abs(forecast_c - self.forecast_then_c) > _UNANSWERED_K
         if math.isnan(forecast_c):
             wrong = abs(air_c - self.believed_c) > MAX_JUMP_K and self.wrong_s < _JUMP_HELD_S
             self._note(air_c, self.believed_c, step_s, wrong=wrong)
         else:
-            wrong = abs(air_c - forecast_c) > MAX_FORECAST_MISS_K
+            wrong = abs(air_c - forecast_c) > MAX_FORECAST_MISS_K or self.stuck
             self._note(air_c, forecast_c, step_s, wrong=wrong)
         if not wrong:
             self.believed_c = air_c

@@ -12,13 +12,13 @@ from building.clock import at, rfc3339
 from building.input_kinds import BLIND, COOLING, HEATING, OUTPUT_KINDS
 from building.site import Site
 from controller.deciding.course import Course
-from controller.evidence.limits import Guard
+from controller.evidence.limits import Guard, guard_of
 from controller.evidence.plant import Orders
 from controller.history.edits import Edits
 from controller.inputs.inbox import Inbox
 from controller.inputs.operator import Operator
 from controller.outputs.devices import Device
-from controller.outputs.thermostats import temperature_setpoints_c
+from controller.outputs.thermostats import around_a_bad_sensor_c, temperature_setpoints_c
 from controller.planning.prediction import Situation
 
 VALID_STEPS = 2  # so that one lost message does not hand the zone back
@@ -43,6 +43,13 @@ class Caution:
     # The reading is set aside, and a local thermostat may share it: ask for no more than the band.
     wary: Bools
     unsteerable: Bools
+    air_c: Floats  # the estimate
+    doubted_c: Floats  # the reading, where it is held to be wrong; else NaN
+
+    @classmethod
+    def none(cls, site: Site) -> "Caution":
+        nowhere, unknown = np.zeros(len(site.zones), dtype=bool), np.full(len(site.zones), np.nan)
+        return cls(guard_of(site, *[unknown] * 4), nowhere, nowhere, unknown, unknown)
 
 
 class Commander:
@@ -65,7 +72,7 @@ class Commander:
         caution: Caution | None = None,
     ) -> Commands:
         site = self._site
-        caution = caution or Caution(Guard.none(site), ~alive, np.zeros_like(alive))
+        caution = caution or Caution.none(site)
         guard, boundary_s = caution.guard, now_s // site.step_s * site.step_s
         valid_until_s = boundary_s + VALID_STEPS * site.step_s
         fixed = guard.allowed(self._operator.fixed_inputs())
@@ -76,7 +83,7 @@ class Commander:
         self._seq += 1
 
         modes: dict[str, Mode] = {}
-        self._setpoints, self._urgent = {}, (guard.is_cold | guard.is_hot) & alive
+        self._setpoints, self._urgent = {}, guard.urgent & alive
         setpoints_c = np.full(inputs.shape, np.nan)
         for zone, zone_id in enumerate(site.zone_ids):
             modes[zone_id] = mode if alive[zone] else "fallback"
@@ -85,14 +92,14 @@ class Commander:
                 modes[zone_id] = "override"
             if not active[zone]:
                 continue
-            heat_to_c, cool_to_c = setpoints_c[zone, HEATING:] = guard.setpoints_c(
-                zone,
-                *temperature_setpoints_c(
-                    inputs[zone],
-                    None if plain else course.expected_c[0, zone],
-                    *(situation.lower_c[0, zone], situation.upper_c[0, zone]),
-                    *(guard.frost_c, guard.overheat_c),
-                ),
+            band_c = situation.lower_c[0, zone], situation.upper_c[0, zone]
+            limits_c = guard.frost_c, guard.overheat_c
+            planned_c = None if plain else course.expected_c[0, zone]
+            heat_to_c, cool_to_c = setpoints_c[zone, HEATING:] = around_a_bad_sensor_c(
+                temperature_setpoints_c(inputs[zone], planned_c, *band_c, *limits_c),
+                caution.air_c[zone],
+                caution.doubted_c[zone],
+                limits_c,
             )
             blind, heating, cooling = inputs[zone] + 0.0  # no negative zeros
             self._setpoints[zone] = Setpoint(

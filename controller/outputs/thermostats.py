@@ -8,6 +8,8 @@ from building.site.operation import FROST_C, OVERHEAT_C
 
 MIN_DEADBAND_K = 0.5
 _IDLE_W_M2 = 0.01
+_STRAYED_K = 0.5
+_NUDGE_K = 0.1  # small, as a thermostat whose sensor is stuck never sees its error shrink
 
 
 def temperature_setpoints_c(
@@ -28,4 +30,23 @@ def temperature_setpoints_c(
         heat_to_c = max(heat_to_c, min(expected_c, cool_to_c - MIN_DEADBAND_K))
     elif expected_c is not None and inputs[COOLING] > _IDLE_W_M2:
         cool_to_c = min(cool_to_c, max(expected_c, heat_to_c + MIN_DEADBAND_K))
+    return round(float(heat_to_c), 2), round(float(cool_to_c), 2)
+
+
+def around_a_bad_sensor_c(
+    setpoints_c: tuple[float, float], air_c: float, read_c: float, limits_c: tuple[float, float]
+) -> tuple[float, float]:
+    """Setpoints for a room whose thermostat may share a sensor that wrongly says `read_c`.
+
+    Once the estimate `air_c` has strayed past a setpoint, the plant that drives it there is called
+    off. The other is called on, if that would do no harm under a thermostat with a good sensor.
+    """
+    (heat_to_c, cool_to_c), (frost_c, overheat_c) = setpoints_c, limits_c
+    harmless = heat_to_c - _STRAYED_K <= read_c <= cool_to_c + _STRAYED_K
+    if air_c > cool_to_c + _STRAYED_K and read_c <= cool_to_c:
+        cool_to_c = read_c - _NUDGE_K if harmless else cool_to_c
+        heat_to_c = max(frost_c, min(heat_to_c, read_c - _NUDGE_K - MIN_DEADBAND_K))
+    elif air_c < heat_to_c - _STRAYED_K and read_c >= heat_to_c:
+        heat_to_c = read_c + _NUDGE_K if harmless else heat_to_c
+        cool_to_c = min(overheat_c, max(cool_to_c, read_c + _NUDGE_K + MIN_DEADBAND_K))
     return round(float(heat_to_c), 2), round(float(cool_to_c), 2)

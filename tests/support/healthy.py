@@ -169,4 +169,5 @@ def _replay(site, times_s, values):
             controller.step(due_s)
             alarms.append(status_of(controller, due_s).alarms)
             due_s += site.step_s
-    return tally(alarms, 1, site.step_s)
+    # A log is all that is known of its room, so what it shows past a limit is past it.
+    return tally(alarms, 1, site.step_s, lambda _, alarm: alarm.code == "out_of_band")
