@@ -17,6 +17,7 @@ LASTING_JUMP_S = 12 * HOUR_S  # after this, a jump of up to MAX_JUMP_K is taken 
 MAX_JUMP_K = 3.5
 _GATE_K, _GATE_SIGMAS = 0.3, 4.0
 _DRIFT_K_S = 0.2 / HOUR_S  # of the model, while nothing corrects it
+_OVERSHOOT = 1.25
 _STILL_K = 0.15  # a reading that stays this near has not moved
 _UNANSWERED_K = 0.5
 _FINE_K = 0.02
@@ -72,6 +73,7 @@ class Thermometer:
     last_c: float = math.nan
     last_change_k: float = math.nan
     proven: bool = False  # it began at a likely value, or has moved since
+    momentum_k: float = 0.0  # the model's last moves, the older ones counting less
     # Since it last moved
     anchor_c: float = math.nan
     still_s: float = 0.0
@@ -113,7 +115,7 @@ class Thermometer:
         return self.scatter_k > _SCATTER_K + self.resolution_k
 
     def gate_k(self, expected: Expected) -> float:
-        """How far from the model a true reading may be. Real plant lags or overshoots."""
+        """How far from the model a true reading may be. Real plant lags."""
         sigma_k = max(expected.sigma_k, self.error_k)
         unsure_k = _GATE_SIGMAS * sigma_k + abs(expected.pushed_k) / 4
         return _GATE_K + min(self.resolution_k, 0.5) / 2 + unsure_k
@@ -134,6 +136,7 @@ class Thermometer:
             return self._begin(heard, expected)
 
         surprise_k = heard.air_c - expected.air_c
+        self.momentum_k = expected.pushed_k + self.momentum_k / 2
         outside = self._is_outside(surprise_k, expected)
         if not heard.new and (outside or was_fine) and not (self.set_aside or self.unanswered):
             return Verdict.IGNORE  # an old reading accuses nobody, and vouches for little
@@ -199,7 +202,10 @@ class Thermometer:
     def _is_outside(self, surprise_k: float, expected: Expected) -> bool:
         doubtful_k = expected.above_k if surprise_k > 0 else expected.below_k
         drift_k = min(_DRIFT_K_S * self.aside_s, MAX_JUMP_K / 2)
-        return abs(surprise_k) > max(self.gate_k(expected), doubtful_k + _GATE_K) + drift_k
+        # Air that is tied to its walls more loosely than the model thinks goes much further.
+        overshoot_k = _OVERSHOOT * max(0.0, self.momentum_k * math.copysign(1, surprise_k))
+        allowed_k = max(self.gate_k(expected) + overshoot_k, doubtful_k + _GATE_K)
+        return abs(surprise_k) > allowed_k + drift_k
 
     def _weigh_jump(self, surprise_k: float, expected: Expected, *, outside: bool) -> None:
         """A jump is held against the sensor until it comes back, or has lasted and is small."""
