@@ -13,6 +13,7 @@ from controller.core import Controller
 
 LATE_READINGS_WAIT_S = 0.3
 SETTLE_S = 1.0  # lets the readings of one poll arrive before a plan out of turn
+_RESUME_WITHIN_S = 3600
 
 
 class WallPacer:
@@ -25,6 +26,8 @@ class WallPacer:
         self._step = clock() // controller.site.step_s  # nothing is due before the first reading
         self._planned_alive = controller.observer.alive(clock())
         self._replan_at_s: float | None = None
+        # After a short stop the store's readings still stand, so there is nothing to wait for.
+        self._resuming = 0 <= clock() - (controller.observer.time_s or 0) < _RESUME_WITHIN_S
 
     @property
     def now_s(self) -> float | None:
@@ -38,7 +41,8 @@ class WallPacer:
         """The time to plan for, if a plan is due."""
         now_s = self._clock()
         step, alive = now_s // self._controller.site.step_s, self._controller.observer.alive(now_s)
-        if (alive & ~self._planned_alive).any():
+        if (alive & ~self._planned_alive).any() or self._resuming:
+            self._resuming = False
             self._replan_at_s = self._replan_at_s or elapsed_s + SETTLE_S
         if step == self._step and not (self._replan_at_s and elapsed_s >= self._replan_at_s):
             return None

@@ -64,6 +64,7 @@ class ControllerService:
         self._answer: list[Message] = []
         self._devices_missed = False  # the last writes to them did not get out
         self._shortened: dict[str, int] = {}
+        self._max_bytes = self.link.refusals.max_bytes
         self._cycle_error: str | None = None
         self._switches_sent = 0  # their revision
         self._plan_seconds: float | None = None
@@ -208,9 +209,12 @@ class ControllerService:
     def _mind_refusals(self) -> None:
         if (refused := set(self.link.refusals.denied)) != self.controller.refused_topics:
             self.controller.refused_topics = refused
-            self._status_soon()
+            self._status_at_s = self._heartbeat_at_s = 0.0
             if self._recorder:
                 self._recorder.refused(refused)
+        if self.link.refusals.max_bytes != self._max_bytes:
+            self._max_bytes, self._status_at_s = self.link.refusals.max_bytes, 0.0
+            self._send([])
 
     def _status_soon(self) -> None:
         self._status_at_s = min(self._status_at_s, self._status_sent_s + _STATUS_PAUSE_S)

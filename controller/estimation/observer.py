@@ -218,7 +218,7 @@ class Observer:
             zone_id = self._site.zone_ids[zone]
             verdicts[zone] = judge.weigh_reading(zone_id, readings.heard[zone], expected[zone])
         afresh = verdicts == Verdict.BELIEVE_AFRESH
-        estimator.retract(verdicts == Verdict.RETRACT)
+        estimator.retract(afresh | (verdicts == Verdict.RETRACT))
         estimator.forget_rooms(afresh)
         believed_c = np.where(afresh | (verdicts == Verdict.BELIEVE), readings.air_c, np.nan)
         steps_old = ((now_s - readings.times_s) / self._site.step_s).clip(0, 1)

@@ -23,6 +23,7 @@ from controller.inputs.inbox import Inbox
 from controller.inputs.points import output_scale
 from controller.outlook.weather import WeatherOutlook
 
+_OUTDOOR_STEP_K = 3.0
 _ABSURD_K = 10.0  # a doubted reading this far from the model says nothing about the room
 
 
@@ -119,7 +120,11 @@ class Judge:
             return
         step_s, recent, sensors = self._site.step_s, self._inbox.recent, self.weather_sensors
         forecast_c = self._weather.forecast_of("outdoor_c", np.array([start_s + step_s / 2]))[0]
-        air_c = recent[OUTDOOR_TEMPERATURE].mean(start_s, step_s)
+        # The estimate goes by the step's mean, and the next plan by the last reading.
+        outdoor = recent[OUTDOOR_TEMPERATURE]
+        air_c, last = outdoor.mean(start_s, step_s), outdoor.fresh(start_s + step_s)
+        if last and not abs(last[1] - air_c) < _OUTDOOR_STEP_K:
+            air_c = last[1]
         sensors[OUTDOOR_TEMPERATURE].judge_air(air_c, float(forecast_c), step_s)
         # A reading may have been taken as long ago as it stands, when the sun was higher.
         times_s = np.linspace(start_s - recent[IRRADIANCE].max_age_s, start_s + step_s, 5)

@@ -31,7 +31,7 @@ class ForecastFeed:
         """Raises PayloadError, and then leaves the last forecast standing."""
         content = decode_payload(message.payload, MAX_FORECAST_BYTES)
         if message.topic == self._weather_topic:
-            self._weather.forecast = read_weather_forecast(content, self._site.location)
+            self._weather.receive(read_weather_forecast(content, self._site.location))
         else:
             self._prices.receive(validate(PriceForecast, content))
 

@@ -1,6 +1,6 @@
 """The weather over the horizon, and over steps gone by, from whatever is known."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, astuple, dataclass
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ ASSUMED_CLEARNESS = 0.6
 MAX_FORECAST_GAP_S = 6 * HOUR_S
 _OFFSET_FADE_S = 3 * HOUR_S
 _DIM_W_M2 = 20.0
+_KEPT_ENTRIES = 24
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,14 @@ class WeatherOutlook:
 
     def readings(self, point: str) -> Recent:
         return Recent(0) if point in self.set_aside else self._inbox.recent[point]
+
+    def receive(self, forecast: Sky) -> None:
+        """The old forecast's last hours stay, as the step that has just ended may need them."""
+        if old := self.forecast:
+            kept = np.flatnonzero(old.times_s < forecast.times_s[0])[-_KEPT_ENTRIES:]
+            columns = zip(astuple(old), astuple(forecast), strict=True)
+            forecast = Sky(*(np.concatenate([past[kept], new]) for past, new in columns))
+        self.forecast = forecast
 
     def ahead(self, start_s: float, steps: int) -> Weather:
         """`source` speaks of the planning horizon; `steps` may reach further."""

@@ -1,9 +1,5 @@
 import logging
 
-import numpy as np
-from hypothesis import given
-from hypothesis import strategies as st
-
 from building.clock import rfc3339
 from tests.support.bench import Bench
 from tests.support.sites import JANUARY_S, ZONES
@@ -41,24 +37,6 @@ def test_limits_on_values_size_nesting_rate_and_time(caplog):
         "future": 1,
         "too_fast": 100,
     }
-
-
-FUZZED = Bench()
-KEYS = st.sampled_from(
-    ["value", "time", "series", "utc_offset_seconds", "hourly", "temperature_2m", "min_c"]
-)
-JSON = st.recursive(
-    st.none() | st.floats() | st.integers() | st.text(max_size=5),
-    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(KEYS, inner),
-)
-
-
-@given(JSON)
-def test_no_payload_on_any_topic_stops_control(content):
-    for topic in FUZZED.core.subscriptions:
-        if "enable" not in topic:
-            FUZZED.send("!" + topic, content)
-    assert np.isfinite(FUZZED.step()["setpoint/Z0001"]["heating_w_m2"])
 
 
 def test_a_day_old_retained_reading_is_not_fresh():

@@ -36,3 +36,13 @@ def test_open_meteo_is_read_as_it_comes():
     bench.send("forecast/weather", real_data("weather/open-meteo.json").read_bytes())
     schedule = bench.step(outdoor_c=-15.4)["schedule"]
     assert (schedule["weather"], schedule["steps"][0]["outdoor_c"]) == ("forecast", -15.35)
+
+
+def test_a_new_forecast_leaves_the_step_that_has_just_ended_its_weather():
+    bench = Bench()
+    for first_h in (0, 1):
+        times = (rfc3339(JANUARY_S + 3600 * hour) for hour in (first_h, 5))
+        bench.send(
+            "forecast/weather", {"series": [{"time": t, "temperature_c": -7} for t in times]}
+        )
+    assert bench.core.weather.past(JANUARY_S + 2700).outdoor_c.tolist() == [-7]

@@ -1,4 +1,5 @@
 import os
+import ssl
 import subprocess
 import sys
 
@@ -49,6 +50,33 @@ def test_tls_with_a_private_ca_and_a_client_certificate(processes, tmp_path):
     assert "not trusted" in check(2).stderr
     assert "client certificate" in check(2, CA="ca.pem").stderr
     assert "never heard" in check(1, CA="ca.pem", CERT="client.pem", KEY="client.key").stdout
+
+
+def test_a_ca_made_by_mosquittos_own_recipe_is_trusted(processes, tmp_path, monkeypatch):
+    for words in (
+        "req -new -x509 -newkey rsa:2048 -nodes -subj /CN=ca -keyout ca.key -out ca.crt",
+        "req -new -newkey rsa:2048 -nodes -subj /CN=localhost -keyout server.key -out server.csr",
+        "x509 -req -in server.csr -CA ca.crt -CAkey ca.key -CAcreateserial -out server.crt",
+    ):
+        subprocess.run(
+            [need("openssl"), *words.split()], cwd=tmp_path, check=True, capture_output=True
+        )
+    broker = processes.mosquitto(
+        f"allow_anonymous true\ncertfile {tmp_path}/server.crt\nkeyfile {tmp_path}/server.key"
+    )
+    lenient = ssl.create_default_context
+
+    def as_in_python_3_13(**options):
+        context = lenient(**options)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT
+        return context
+
+    monkeypatch.setattr(ssl, "create_default_context", as_in_python_3_13)
+    monkeypatch.setenv("ZONEWISE_MQTT_CA_FILE", str(tmp_path / "ca.crt"))
+    link = Link(broker_from_url(f"mqtts://localhost:{broker.port}"), {"t": 0})
+    link.open()
+    assert link.connected
+    link.close()
 
 
 def test_a_signal_that_outlasts_the_wait_does_not_hang_the_link():

@@ -61,7 +61,7 @@ def test_the_page_follows_a_running_demo(processes, tmp_path, browser):
     assert [len(plan["y"]) for plan in first] == [48] * 3
     wait_for(lambda: browser.traces("plan")[0]["x"] != first[0]["x"])
     wait_for(lambda: "Z0002/temperature is silent" in browser.text("#alarms")[0])
-    assert browser.text("h3 .badge")[1] == "fallback"
+    assert browser.text("h3 .badge")[1] == "fallback, out of the heartbeat"
     for name in ("measured", "people", "blind", "heating", "cooling", "price"):
         assert sum(value is not None for value in browser.traces(name)[0]["y"]) >= 12
     assert len(browser.text(".chart path.js-line")) >= 24

@@ -58,15 +58,16 @@ class Processes:
     def zonewise(self, words, *arguments, **options):
         return self.start(*zonewise_command(words, *arguments), name=words.split()[0], **options)
 
-    def controller(self, broker, *arguments):
+    def controller(self, broker, *arguments, **options):
         """A controller that has come online, and a listener to all that passes."""
         seen, state = self.listen(broker), self.directory / "state"
-        process = self.zonewise("controller", "--broker", broker.url, "--state", state, *arguments)
+        where = "--broker", broker.url, "--state", state
+        process = self.zonewise("controller", *where, *arguments, **options)
         wait_for(lambda: any(status["state"] == "online" for status in seen.on("/status")))
         return process, seen
 
-    def mosquitto(self, settings="allow_anonymous true"):
-        return Mosquitto(self, settings)
+    def mosquitto(self, settings="allow_anonymous true", port=None):
+        return Mosquitto(self, settings, port)
 
     def listen(self, broker, topic="zonewise/#", login=None):
         self._clients.append(Listener(broker.port, topic, login))
@@ -85,8 +86,8 @@ class Processes:
 
 
 class Mosquitto:
-    def __init__(self, processes, settings):
-        self._processes, self.port = processes, free_port()
+    def __init__(self, processes, settings, port=None):
+        self._processes, self.port = processes, port or free_port()
         self.url = f"mqtt://127.0.0.1:{self.port}"
         self._config = processes.directory / f"mosquitto-{self.port}.conf"
         self._config.write_text(
@@ -131,4 +132,5 @@ class Listener:
 
     def send(self, topic, payload, **options):
         payload = payload if isinstance(payload, bytes) else json.dumps(payload)
-        return self.client.publish(f"zonewise/home/{topic}", payload, **options)
+        topic = topic[1:] if topic.startswith("!") else f"zonewise/home/{topic}"
+        return self.client.publish(topic, payload, **options)

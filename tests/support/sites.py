@@ -26,3 +26,9 @@ def home(**changes):
     for key, value in changes.items():
         content[key] = content[key] | value if isinstance(value, dict) else value
     return Site.model_validate(content)
+
+
+def lumped_site(zones):
+    room = {"floor_area_m2": 20, "lumped": {"air_j_k": 2e6, "to_outdoors_w_k": 30}}
+    rooms = [room | {"id": f"room-{number}"} for number in range(zones)]
+    return home(zones=rooms, elements=[], twin={"bedrooms": None})

@@ -1,0 +1,213 @@
+import json
+
+import numpy as np
+import pytest
+
+from controller.history.store import Store
+from controller.outputs.thermostats import around_a_bad_sensor_c
+from controller.web.board import Board
+from tests.support.bench import Bench
+from tests.support.faulty import raised, run_with, strayed_k
+from tests.support.sites import JANUARY_S, JULY_S, ZONES, home
+
+ROOM, COUNTER = "Z0001/temperature", "Z0001/occupancy"
+
+
+def fault(kind, target, value=None, start_hours=3, duration_hours=5):
+    return dict(locals())
+
+
+@pytest.mark.parametrize(
+    "twin", [{}, {"obey": "temperature"}, {"obey": "temperature", "thermostat_sensor": "shared"}]
+)
+def test_a_frozen_sensor_is_named_leaves_the_room_safe_and_comes_back(twin):
+    run = run_with(JULY_S + 10 * 3600, 11, fault("stuck", ROOM, 21.18), **twin)
+    named = raised(run, "sensor_implausible", ROOM)
+    assert named[4 * 5 : 4 * 8].all()
+    assert not named[-1]
+    assert strayed_k(run) < 1.5
+    assert run.certified[: 4 * 3].all()
+    assert not (run.certified & named).any()
+
+
+class Room:
+    """Three rooms that do exactly what the last plan expected, and report it with some noise."""
+
+    def __init__(self, store=None, now_s=JANUARY_S, site=None):
+        self.bench, self.air_c = Bench(site, store, now_s), dict.fromkeys(ZONES, 22.0)
+        self.rng = np.random.default_rng(0)
+
+    def step(self, reading=None, silent=False):
+        """`reading` is what the first room's sensor says instead."""
+        for zone, air_c in self.air_c.items():
+            first = zone == ZONES[0]
+            value = reading if first and reading is not None else air_c + 0.03 * self.rng.normal()
+            if not (first and silent):
+                self.bench.send(f"sensor/{zone}/temperature", value)
+            self.bench.send(f"sensor/{zone}/occupancy", 1)
+        sent = self.bench.step(zones=())
+        self.air_c = {z: v["predicted_c"] for z, v in sent["schedule"]["steps"][0]["zones"].items()}
+        return sent["setpoint/Z0001"]
+
+    def settled(self):
+        for _ in range(10):
+            self.step()
+        return self
+
+    @property
+    def named(self):
+        return "sensor_implausible" in {alarm.code for alarm in self.bench.status.alarms}
+
+
+@pytest.mark.parametrize("spike_c", [0.0, 49.0])
+def test_one_wild_reading_is_ignored(spike_c):
+    calm, spiked = Room().settled(), Room().settled()
+    for reading in (spike_c, None, None, None):
+        expected, sent = calm.step(), spiked.step(reading)
+        assert sent["heating_w_m2"] == pytest.approx(expected["heating_w_m2"], abs=3)
+        assert (sent["cooling_w_m2"], spiked.named) == (0, False)
+
+
+def test_a_wild_reading_and_then_silence_brings_no_full_heat():
+    room = Room().settled()
+    sent = [room.step(0.0), *(room.step(silent=True) for _ in range(28))]
+    assert max(setpoint["heating_w_m2"] for setpoint in sent) < 50
+    assert sent[-1]["mode"] == "fallback"
+
+
+def test_a_wild_first_reading_gives_way_to_the_next():
+    room = Room()
+    room.step(0.0)
+    room.air_c["Z0001"] = 27.0  # after a step of full heat
+    assert room.step()["heating_w_m2"] < 30
+    assert not room.named
+
+
+def test_a_sensor_stuck_at_zero_from_the_start_gets_one_step_of_heat():
+    run = run_with(JANUARY_S, 4, fault("stuck", ROOM, 0.0, start_hours=0), history_days=0)
+    assert (run.trace.heating_w_m2[:, 0] > 90).sum() == 1
+    assert raised(run, "sensor_implausible", ROOM)[-1]
+
+
+@pytest.mark.parametrize(("jump_k", "believed"), [(2.5, True), (8.0, False)])
+def test_a_jump_that_lasts_is_believed_only_within_bounds(jump_k, believed):
+    run = run_with(JANUARY_S, 19, fault("bias", ROOM, jump_k, duration_hours=99), history_days=0)
+    named = raised(run, "sensor_implausible", ROOM)
+    assert named[4 * 4 : 4 * 15].all()
+    assert named[-1] != believed
+
+
+def doubting(store=None):
+    room = Room(store).settled()
+    for _ in range(4):
+        room.step(35.0)
+    return room
+
+
+def test_the_learnt_gain_is_bounded():
+    estimator = Bench().core.observer.estimator
+    estimator.reset(0.0)
+    for _ in range(300):
+        estimator.predict(0.0, np.zeros(4)[: len(estimator._model.network.facades)], *NO_INPUT)
+        estimator.correct(np.full(3, 50.0), np.zeros(3))
+    assert estimator.gains_w_m2.tolist() == [30] * 3
+
+
+NO_INPUT = np.zeros((3, 3)), np.zeros(3), np.zeros(3)
+
+
+def test_the_learnt_gain_goes_with_its_sensor():
+    gains_w_m2 = doubting().bench.core.observer.estimator.gains_w_m2
+    assert gains_w_m2[0] == 0
+    assert gains_w_m2[1] != 0
+
+
+def test_a_doubted_zone_falls_back_and_leaves_the_heartbeat():
+    room = doubting()
+    (beat,) = room.bench.core.heartbeat()
+    assert json.loads(beat.payload)["zones"] == ["Z0002", "Z0003"]
+    assert room.step(35.0)["mode"] == "fallback"
+
+
+def test_a_doubted_sensor_fails_the_health_check():
+    bench = doubting().bench
+    board = Board(bench.core, simulated_time=False)
+    board.turned(broker_connected=True)
+    board.post(bench.status)
+    assert (board.health().healthy, board.health().reason) == (False, "a sensor is not believed")
+
+
+def test_doubt_outlives_a_restart(tmp_path):
+    room = Room(Store(tmp_path), doubting(Store(tmp_path)).bench.now_s)
+    assert (room.step(35.0)["mode"], room.named) == ("fallback", True)
+
+
+def test_switching_a_zone_off_and_on_ends_the_doubt():
+    room = doubting()
+    for word in (b"off", b"on"):
+        room.bench.send("command/Z0001/enable", word)
+    assert (room.step(23.0)["mode"], room.named) == ("optimal", False)
+
+
+def test_a_flat_room_under_its_own_thermostat_accuses_no_sensor():
+    bench = Bench(shadow=True)
+    for step in range(192):
+        for zone in ZONES:
+            heating_w_m2 = 14 + 6 * np.sin(step / 15)
+            done = {"blind_closed": 0, "heating_w_m2": heating_w_m2, "cooling_w_m2": 0}
+            bench.send(f"readback/{zone}", done)
+        bench.step(21.0)
+        assert "sensor_implausible" not in {alarm.code for alarm in bench.status.alarms}
+
+
+@pytest.mark.parametrize("count", [255, 50, 8])
+def test_a_wild_count_is_doubted_and_the_thermometer_is_not(count):
+    run = run_with(JANUARY_S, 11, fault("stuck", COUNTER, count))
+    named = raised(run, "sensor_implausible", COUNTER)
+    assert named[4 * 4 : 4 * 8].all()
+    assert not named[-1]
+    assert not raised(run, "sensor_implausible", ROOM).any()
+    assert strayed_k(run) < 0.5
+
+
+def test_a_real_crowd_is_believed():
+    run = run_with(JANUARY_S, 8, fault("crowd", "Z0001", 6))
+    assert "sensor_implausible" not in {alarm.code for step in run.alarms for alarm in step}
+
+
+@pytest.mark.parametrize(("point", "value"), [("temperature", 55), ("irradiance", 1400)])
+def test_a_wrong_outdoor_sensor_is_named_and_no_room_sensor_is(point, value):
+    run = run_with(JANUARY_S, 6, fault("stuck", f"outdoor/{point}", value))
+    named = {a.point for step in run.alarms for a in step if a.code == "sensor_implausible"}
+    assert named == {f"outdoor/{point}"}
+    assert strayed_k(run) < 0.5
+
+
+def test_with_every_sensor_dead_there_is_no_heartbeat():
+    bench = Bench()
+    bench.step()
+    assert bench.core.heartbeat()
+    for _ in range(5):
+        bench.step(zones=())
+    assert bench.core.heartbeat() == []
+
+
+def test_a_bms_takes_back_a_blind_zone_and_gives_it_again():
+    run = run_with(JANUARY_S, 9, fault("dropout", ROOM), follows_heartbeat=True)
+    assert run.trace.on_thermostat[[0, 4 * 6, -1]].tolist() == [[0, 0, 0], [1, 0, 0], [0, 0, 0]]
+
+
+@pytest.mark.parametrize(
+    ("air_c", "read_c", "setpoints_c"),
+    [
+        (22.0, 15.0, (21, 24)),
+        (26.0, np.nan, (21, 24)),
+        (26.0, 15.0, (14.4, 24)),
+        (26.0, 22.0, (21, 21.9)),
+        (19.0, 22.0, (22.1, 24)),
+        (19.0, 49.0, (21, 30)),
+    ],
+)
+def test_setpoints_steer_around_a_sensor_that_the_thermostat_may_share(air_c, read_c, setpoints_c):
+    limits_c = home().comfort.hard_limits_c
+    assert around_a_bad_sensor_c((21, 24), air_c, read_c, limits_c) == setpoints_c
