@@ -5,6 +5,8 @@ import re
 from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -79,8 +81,8 @@ def read_weather(path: Path | None = None) -> WeatherYear:
     lines = _from_the_station_on(_as_comma_separated(read_text(path, MAX_WEATHER_BYTES)), path)
     is_epw = lines[0].upper().startswith("LOCATION")
     try:
-        reader = iotools.read_epw if is_epw else iotools.read_tmy3
-        table, meta = reader(io.StringIO("\n".join(lines)))
+        text = "\n".join(lines)
+        table, meta = iotools.read_epw(io.StringIO(text)) if is_epw else _read_tmy3(text)
         values = table[list(_PLAUSIBLE)].apply(pd.to_numeric, errors="coerce")
         place = float(meta["latitude"]), float(meta["longitude"]), float(meta["TZ"])
     except KeyError as error:
@@ -103,6 +105,13 @@ def read_weather(path: Path | None = None) -> WeatherYear:
         raise InputError(f"{path}: the rows are not in time order; sort them by date and hour")
     name = str(meta.get("city") or meta.get("Name")).strip('" ').title()
     return WeatherYear(name, *place, _without_holes(values, path))
+
+
+def _read_tmy3(text: str) -> Any:
+    """Through a file, since pvlib 0.13.0 reads nothing else."""
+    with TemporaryDirectory() as directory:
+        (path := Path(directory) / "weather.csv").write_text(text, encoding="utf-8")
+        return iotools.read_tmy3(path, encoding="utf-8")
 
 
 def _as_comma_separated(text: str) -> list[str]:

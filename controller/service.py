@@ -197,7 +197,7 @@ class ControllerService:
     def _greet(self) -> None:
         self.link.publish(home_assistant.discovery(self.controller.site))
         self._send_answer_again()
-        self._status_at_s = self._switches_sent = 0
+        self._status_at_s = self._heartbeat_at_s = self._switches_sent = 0
 
     def _note_switches(self) -> None:
         switches = self.controller.operator.switches

@@ -11,6 +11,7 @@ log = logging.getLogger(__name__)
 _HEADER_BYTES = 32
 _LARGE_BYTES = 16_384
 _SOON_AFTER_S = 2.0
+_SIZE_SPREAD = 1.1  # of one kind of message
 _PACKET_TOO_LARGE = 0x95
 _FIRST_FAILURE = 0x80
 
@@ -29,7 +30,7 @@ class Refusals:
         self._unanswered: dict[int, tuple[str, int]] = {}
         self._early_answers: dict[int, tuple[int, str]] = {}
         self._last_large = -math.inf, 0  # when it was sent, and its size
-        self._suspect_bytes = 0
+        self._suspect_bytes = self._taken_bytes = 0
 
     @property
     def denied(self) -> dict[str, str]:
@@ -48,6 +49,8 @@ class Refusals:
         size = packet_bytes(message)
         with self._lock:
             sent_s, largest = self._last_large
+            if elapsed_s - sent_s >= _SOON_AFTER_S:
+                self._taken_bytes = max(self._taken_bytes, largest)
             if size > (largest if elapsed_s - sent_s < _SOON_AFTER_S else _LARGE_BYTES):
                 self._last_large = elapsed_s, size
             self._unanswered[number] = message.topic, size
@@ -64,7 +67,7 @@ class Refusals:
     def disconnected(self, elapsed_s: float) -> None:
         """Some brokers just hang up on a large packet. Twice in a row is no accident."""
         sent_s, size = self._last_large
-        size *= elapsed_s - sent_s < _SOON_AFTER_S
+        size *= elapsed_s - sent_s < _SOON_AFTER_S and size > _SIZE_SPREAD * self._taken_bytes
         if size and self._suspect_bytes:
             self._lower_limit(size)
         self._suspect_bytes, self._last_large = size, (-math.inf, 0)

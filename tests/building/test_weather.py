@@ -2,6 +2,7 @@ from importlib.resources import files
 
 import numpy as np
 import pytest
+from pvlib import iotools
 
 from building.errors import InputError
 from building.network import COMPASS
@@ -37,3 +38,9 @@ def test_a_titled_tmy3_file_reads_alike_and_a_shuffled_one_is_refused(tmp_path):
         path.write_text("\n".join(content))
         with pytest.raises(InputError, match=said):
             read_weather(path)
+
+
+def test_the_default_year_is_read_by_a_pvlib_that_takes_only_file_names(monkeypatch):
+    lenient = iotools.read_tmy3
+    monkeypatch.setattr(iotools, "read_tmy3", lambda name, **more: lenient(str(name), **more))
+    assert "Greensboro" in read_weather().name

@@ -103,6 +103,15 @@ def test_a_broker_that_hangs_up_on_a_large_message_twice_teaches_its_limit():
     assert limits == [False, True]
 
 
+def test_restarts_of_a_broker_that_has_taken_such_messages_teach_nothing():
+    refusals = Refusals()
+    for elapsed_s in (0, 10, 20):
+        refusals.sent(1, Message("schedule", bytes(150_000)), elapsed_s)
+        if elapsed_s:
+            refusals.disconnected(elapsed_s + 0.1)
+    assert refusals.max_bytes > 150_000
+
+
 def test_a_server_that_is_unavailable_is_waited_for(processes, tmp_path):
     need("mosquitto")
     port, refused = free_port(), []
