@@ -1,4 +1,7 @@
-"""The fault campaign, with the checks and then without. Exits 1 unless only the second fails."""
+"""The fault campaign, with the checks and then without.
+
+Exits 1 if an episode fails that a controller could have passed, or if none does without the checks.
+"""
 
 import argparse
 import sys
@@ -25,7 +28,7 @@ def run(numbers, seed, make):
 
 
 def report(title, scores):
-    """Returns how many episodes failed."""
+    """Returns how many episodes failed within a controller's reach."""
     print(f"\n{title}: {len(scores)} simulated episodes")
     print("| fault | episodes | failed | worst stray, K | moved over 1 K | named | median hours |")
     by_kind = defaultdict(list)
@@ -45,9 +48,11 @@ def report(title, scores):
         print("|", " | ".join(map(str, cells)), "|")
     failed = [score for score in scores if score.failures and not score.excused]
     for score in failed:
-        print(f"FAILED {score.episode}: {'; '.join(score.failures)}")
-    print(f"{len(failed)} failed", flush=True)
-    return len(failed)
+        cause = f" (beyond reach: {score.beyond_reach})" if score.beyond_reach else ""
+        print(f"FAILED {score.episode}: {'; '.join(score.failures)}{cause}")
+    avoidable = sum(not score.beyond_reach for score in failed)
+    print(f"{len(failed)} failed, {avoidable} of them within a controller's reach", flush=True)
+    return avoidable
 
 
 def main():

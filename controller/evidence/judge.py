@@ -199,11 +199,12 @@ class Judge:
         ours = now.answered_for[:, None] & ~np.isnan(now.inputs + read)
         for index, zone in enumerate(self.rooms):
             for name, kind in OUTPUT_KINDS.items():
-                at = index, kind
-                numbers = map(float, (now.inputs[at], read[at], self._tolerances[at]))
-                told, done, tolerance = numbers
-                verdict = bool(wrong[at]) if ours[at] else None
-                self.devices[f"{zone}/{name}"].judge(told, done, tolerance, step_s, wrong=verdict)
+                at, device, verdict = (index, kind), self.devices[f"{zone}/{name}"], None
+                told, done = float(now.inputs[at]), float(read[at])
+                if ours[at]:
+                    stopped = device.has_stopped_copying(told, done, float(self._limits[at]))
+                    verdict = bool(wrong[at] or (stopped and not now.as_flux[at]))
+                device.judge(told, done, float(self._tolerances[at]), step_s, wrong=verdict)
 
     def _watch_echoes(self, boundary_s: float, now: Orders, before: Orders) -> None:
         for point, at in self._echoes.items():

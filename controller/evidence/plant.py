@@ -14,7 +14,8 @@ FLUX_TOLERANCE = 0.08  # of the capacity
 BLIND_TOLERANCE = 0.15
 ECHO_TOLERANCE_K = 0.55  # valves round to half or whole degrees
 _THERMOSTAT_K = 0.75  # how far from its setpoint a working thermostat may hold our sensor
-_EXACT = 0.01  # of the capacity
+_EXACT, _COPY = 0.01, 0.0005  # of the capacity
+_COPIES = 4
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,18 @@ class Device:
     wrong_s: float = 0.0
     disobeys: bool = False
     stuck: bool = False  # it has not moved since it disobeyed
+    copies: int = 0  # times that it has done exactly as told, as no thermostat would
+    last_read: float = math.nan
+
+    def has_stopped_copying(self, told: float, read: float, capacity: float) -> bool:
+        """Whether plant that used to take our fluxes as they are now stands still against them."""
+        exact, still = (abs(read - value) < _COPY * capacity for value in (told, self.last_read))
+        self.last_read = read
+        if exact:
+            self.copies += FLUX_TOLERANCE * capacity < told < capacity
+        elif not still and self.wrong_s == 0:
+            self.copies = max(0, min(self.copies, 2 * _COPIES) - 1)
+        return self.copies >= _COPIES and still and abs(read - told) > 3 * _EXACT * capacity
 
     def judge(
         self, told: float, read: float, tolerance: float, step_s: float, *, wrong: bool | None

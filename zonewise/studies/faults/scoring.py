@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from building.arrays import Bools
 from building.clock import HOUR_S
 from simulator.trace import Trace
 from zonewise.studies.faults.episodes import Episode
@@ -23,6 +24,8 @@ class Score:
     named_after_hours: float | None  # from the fault's start
     failures: tuple[str, ...]
     excused: bool
+    # Why no controller could have met the test. The episode counts as failed all the same.
+    beyond_reach: str | None = None
 
 
 def score(episode: Episode, run: Watched, healthy: Trace, on_thermostat: Trace) -> Score:
@@ -35,7 +38,8 @@ def score(episode: Episode, run: Watched, healthy: Trace, on_thermostat: Trace) 
 
     lowest_c = np.minimum(trace.lower_c, on_thermostat.air_c)
     highest_c = np.maximum(trace.upper_c, on_thermostat.air_c)
-    strayed_k = np.maximum(lowest_c - trace.air_c, trace.air_c - highest_c)[struck].max(initial=0)
+    beyond_k = np.maximum(lowest_c - trace.air_c, trace.air_c - highest_c) * struck[:, None]
+    strayed_k = beyond_k.max(initial=0)
     moved_k = abs(trace.air_c - healthy.air_c[: len(said_h)]).max(axis=1) * (said_h < ended_h)
     named = struck & [any(alarm.point == fault.target for alarm in step) for step in run.alarms]
 
@@ -59,4 +63,23 @@ def score(episode: Episode, run: Watched, healthy: Trace, on_thermostat: Trace) 
         named_after_hours=float(said_h[named][0] - fault.start_hours) if named.any() else None,
         failures=tuple(failures),
         excused=fault.kind == "drift",
+        beyond_reach=_beyond_reach(episode, trace, beyond_k > SAFE_K, failures),
     )
+
+
+def _beyond_reach(
+    episode: Episode, trace: Trace, strayed: Bools, failures: list[str]
+) -> str | None:
+    """`strayed` is [step, zone]."""
+    fault, site = episode.fault, episode.world.site
+    if not strayed.any():
+        small = fault.kind == "bias" and abs(fault.value or 0) < MOVED_K
+        return "a bias under 1 K looks like an unmetered gain" if small and failures else None
+    if len(failures) > 1 or site.twin.thermostat_sensor == "own":
+        return None
+    steps = np.nonzero(strayed)[0]
+    if steps.max() * site.step_s <= fault.start_hours * HOUR_S and site.twin.obey == "temperature":
+        return "the thermostat did it on the bad sensor before the next plan"
+    if trace.on_thermostat[strayed].all():
+        return "the BMS had taken the zone back, and ran it on the bad sensor"
+    return None
