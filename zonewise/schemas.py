@@ -90,6 +90,9 @@ def asyncapi() -> dict[str, Any]:
         }
         if name in _SENT:
             operations[name]["bindings"] = {"mqtt": {"retain": channel.retained}}
+    # The controller reads its own note back when it starts.
+    operations["switches"]["action"] = "receive"
+    operations["noteSwitches"] = operations["switches"] | {"action": "send"}
     return {
         "asyncapi": "3.0.0",
         "info": {"title": "zonewise controller", "version": version("zonewise")},
