@@ -4,7 +4,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test lint bench guarantee faults false-alarms soak
+.PHONY: demo test lint bench guarantee faults false-alarms study soak
 
 demo: .venv/.base
 	$(BIN)/zonewise demo $(ARGS)
@@ -30,6 +30,9 @@ faults: .venv/.base
 
 false-alarms: .venv/.dev
 	$(BIN)/python -m benchmarks.false_alarms $(ARGS)
+
+study: .venv/.dev
+	$(BIN)/python -m benchmarks.study $(ARGS)
 
 soak: .venv/.dev
 	$(BIN)/python -m benchmarks.soak

@@ -38,12 +38,17 @@ class Actuators:
             targets = setpoint.heating_setpoint_c, setpoint.cooling_setpoint_c
             self._targets_c[:, zone] = [np.nan if target is None else target for target in targets]
 
+    def setpoints_c(self, start_s: float) -> Floats:
+        """[(heating, cooling), zone] for the plant's own thermostats; NaN where none holds."""
+        return np.where(self._expired(start_s), np.nan, self._targets_c)
+
+    def _expired(self, start_s: float) -> Bools:
+        self.on_thermostat = np.minimum(self._valid_until_s, self._lent_until_s) <= start_s
+        return self.on_thermostat
+
     def outputs(self, start_s: float, air_c: Floats, conditions: Conditions) -> Floats:
         """Inputs [zone, kind] for the plant step that begins at `start_s`."""
-        self.on_thermostat = expired = (
-            np.minimum(self._valid_until_s, self._lent_until_s) <= start_s
-        )
-        inputs = self._inputs.copy()
+        expired, inputs = self._expired(start_s), self._inputs.copy()
         if self._obey_flux and not expired.any():
             return inputs.clip(0, self._limits)
         band_c = np.array([conditions.lower_c, conditions.upper_c])

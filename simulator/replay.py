@@ -23,9 +23,11 @@ class Recording:
     first_wall_s: float
     step_s: int
     people: Floats
+    repeats: bool = False
 
     def at(self, wall_s: Floats) -> Floats:
         steps = ((wall_s - self.first_wall_s) // self.step_s).astype(int)
+        steps = steps % len(self.people) if self.repeats else steps
         inside = (steps >= 0) & (steps < len(self.people))
         return np.where(inside[:, None], self.people[steps.clip(0, len(self.people) - 1)], np.nan)
 

@@ -1,6 +1,7 @@
 """The twin's core: messages in, messages out, and time passed in."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import simpy
@@ -17,7 +18,7 @@ from simulator.occupants import Process
 from simulator.plant import Plant
 from simulator.rig import Rig
 from simulator.sensors import Sensors
-from simulator.surroundings import Surroundings
+from simulator.surroundings import Conditions, Surroundings
 from simulator.trace import Trace
 from simulator.world import World, make_plant
 
@@ -39,6 +40,9 @@ class Twin:
         self.rig = Rig(self.site, external)
         self.now_s = world.start_s
         self.on_step = on_step
+        # Turns the time and the band [(lower, upper), zone] into the own thermostat's setpoints.
+        self.timer: Callable[[float, Floats], Floats] | None = None
+        self.publishes = True  # a run that nobody listens to is quicker without
         self._surroundings = Surroundings(self.site, world.weather)
         noise = np.random.default_rng([world.seed, 1])
         self._faults = Injector(self.site, world.faults, world.start_s, noise.spawn(1)[0])
@@ -49,6 +53,7 @@ class Twin:
         self._since_sample: list[Floats] = []
         self._since_step: list[Floats] = []
         self._outbox: list[Message] = []
+        self._conditions: Conditions  # of the last plant step
 
         self._env = env = simpy.Environment(world.warmup_start_s)
         self._occupants = world.occupants()
@@ -57,8 +62,8 @@ class Twin:
         first_plant_step_s = world.warmup_start_s + settings.plant_step_s
         # At one instant the plant moves first, under the people who were there; the clock is last.
         env.process(self._every(settings.plant_step_s, first_plant_step_s, -0.1, self._run_plant))
-        env.process(self._every(forecaster.ISSUE_PERIOD_S, world.start_s, 0.1, self._forecast))
-        env.process(self._every(settings.sample_period_s, world.start_s, 0.2, self._sense))
+        env.process(self._publishing(forecaster.ISSUE_PERIOD_S, 0.1, self._forecast))
+        env.process(self._publishing(settings.sample_period_s, 0.2, self._sense))
         env.process(self._every(step_s, world.start_s, 0.3, self._tick))
 
     @property
@@ -105,22 +110,44 @@ class Twin:
             act(time_s)
             time_s = (time_s // period_s + 1) * period_s
 
+    def _publishing(self, period_s: int, lag_s: float, act: Callable[[float], None]) -> Process:
+        if self.publishes:
+            yield from self._every(period_s, self.world.start_s, lag_s, act)
+
     def _people(self, now_s: float) -> Floats:
         if not self._faults.faults:
             return self._occupants.people
         crowd = [self._faults.total(now_s, zone, "crowd") for zone in self.site.zone_ids]
         return np.asarray(self._occupants.people + np.array(crowd))
 
-    def _run_plant(self, end_s: float) -> None:
-        start_s = end_s - self.site.twin.plant_step_s
-        conditions = self._surroundings.during(start_s)
+    def _counted(self, now_s: float) -> Floats | None:
+        return self._people(now_s) if self._occupants.counted else None
+
+    def _drive(self, start_s: float, conditions: Conditions) -> Floats:
+        """Advance the plant by one of its steps. Returns the inputs that were wanted of it."""
+        if self.timer and start_s >= self.world.start_s:
+            lower_c, upper_c = self.timer(
+                start_s, np.array([conditions.lower_c, conditions.upper_c])
+            )
+            conditions = replace(conditions, lower_c=lower_c, upper_c=upper_c)
         sensed_c = self._sensors.at_thermostats_c(start_s, self.plant.air_c)
         wanted = self.actuators.outputs(start_s, sensed_c, conditions)
         self._inputs = self._faults.actuate(start_s, self.rig.actuate(wanted), self._inputs)
-        people = self._people(start_s)
-        self.plant.step(conditions, self._inputs, people * self._gain_per_person_w_m2)
+        gains_w_m2 = self._people(start_s) * self._gain_per_person_w_m2
+        self.plant.step(conditions, self._inputs, gains_w_m2)
+        return wanted
+
+    def _in_force(self, start_s: float, conditions: Conditions) -> Conditions:
+        """With the band by which the plant step that has just run is judged."""
+        return conditions
+
+    def _run_plant(self, end_s: float) -> None:
+        start_s = end_s - self.site.twin.plant_step_s
+        conditions = self._surroundings.during(start_s)
+        wanted = self._drive(start_s, conditions)
         if start_s >= self.world.start_s:
-            air_c = self.plant.air_c
+            air_c, people = self.plant.air_c, self._people(start_s)
+            self._conditions = conditions = self._in_force(start_s, conditions)
             outside_k = np.maximum(conditions.lower_c - air_c, air_c - conditions.upper_c).clip(0)
             self._since_sample.append(self._inputs)
             self._since_step.append(
@@ -135,7 +162,8 @@ class Twin:
         self._outbox.append(Message.of(self.topics.weather_forecast, issued, retain=True))
 
     def _sense(self, now_s: float) -> None:
-        if self._since_sample and self.site.twin.readbacks:
+        asked = self.site.twin.readbacks
+        if self._since_sample and (self.world.building is None if asked is None else asked):
             since = at(now_s - len(self._since_sample) * self.site.twin.plant_step_s)
             means = np.mean(self._since_sample, axis=0).round(4)
             for zone, (blind, heat, cool) in zip(self.site.zone_ids, means, strict=True):
@@ -145,16 +173,18 @@ class Twin:
                 self._outbox.append(Message.of(self.topics.readback(zone), done))
         self._since_sample.clear()
 
-        people = self._people(now_s) if self._occupants.counted else None
-        conditions = self._surroundings.during(now_s)
+        people, conditions = self._counted(now_s), self._surroundings.during(now_s)
         self._outbox += self._sensors.sample(now_s, self.plant.air_c, people, conditions)
+
+    def _traced(self, now_s: float) -> Trace:
+        last = self._conditions
+        site_wide = map(np.array, (now_s, last.outdoor_c, self.plant.stored_heat_j))
+        at_end = self.plant.air_c, last.lower_c, last.upper_c
+        columns = [*site_wide, *at_end, *np.mean(self._since_step, axis=0)]
+        return Trace(*columns)
 
     def _tick(self, now_s: float) -> None:
         if self._since_step:
-            last = self._surroundings.during(now_s - self.site.twin.plant_step_s)
-            site_wide = map(np.array, (now_s, last.outdoor_c, self.plant.stored_heat_j))
-            at_end = self.plant.air_c, last.lower_c, last.upper_c
-            by_zone = [*at_end, *np.mean(self._since_step, axis=0)]
-            self.on_step(Trace(*site_wide, *by_zone))
+            self.on_step(self._traced(now_s))
             self._since_step.clear()
         self._outbox.append(Message.of(self.topics.clock, Clock(time=at(now_s))))

@@ -7,6 +7,7 @@ import numpy as np
 from building.clock import DAY_S, HOUR_S
 from building.site import Site
 from building.weather import WeatherYear
+from simulator.buildings.file import BuildingFile
 from simulator.faults import Fault, as_built
 from simulator.occupants import Household, Occupants, PoissonCrowd
 from simulator.plant import Plant, RcPlant
@@ -24,14 +25,16 @@ class World:
     seed: int = 0
     recording: Recording | None = None
     faults: tuple[Fault, ...] = ()
+    building: BuildingFile | None = None  # run in place of the site's own fabric and plant
+    usual_week: Recording | None = None  # of that building's own people, as their history
 
     @property
     def warmup_start_s(self) -> float:
         return self.start_s - self.site.twin.warmup_days * DAY_S
 
     def occupants(self) -> Occupants:
-        if self.recording:
-            return Replay(self.site, self.recording)
+        if recording := self.recording or self.usual_week:
+            return Replay(self.site, recording)
         kind = PoissonCrowd if self.site.twin.occupancy == "poisson" else Household
         return kind(self.site, self.seed)
 

@@ -23,6 +23,7 @@ from simulator.trace import Trace, read_trace
 from simulator.world import World
 from zonewise.lifetime import Children, free_port
 from zonewise.loop import seed_history
+from zonewise.studies.occupancy import Occupancy
 
 _HEADING = "Written by zonewise demo, which replaces this directory's state on each run."
 
@@ -123,9 +124,14 @@ def summary(demo: Demo, outcome: Outcome) -> dict[str, Any]:
     )
     scenarios = [certificate.scenarios for certificate in certificates]
     on_thermostat = int(trace.on_thermostat.any(axis=1).sum())
+    meters_kw = {"electricity_kwh": trace.electricity_kw, "gas_kwh": trace.gas_kw}
+    meters_kw = meters_kw if demo.world.building else {}
     return {
         "steps": len(trace.end_s),
         "violation_rate": trace.violation_rate(),
+        "outside_share": trace.outside_share(),
+        "occupancy": Occupancy.of(demo.world, trace).report(),
+        **{name: float(kw.sum() * site.step_s / HOUR_S) for name, kw in meters_kw.items()},
         "energy_kwh": heating_kwh + cooling_kwh,
         "heating_kwh": heating_kwh,
         "cooling_kwh": cooling_kwh,

@@ -1,15 +1,15 @@
 """Builds the twin's world from what a command was given."""
 
 import logging
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from pathlib import Path
 
-from building.clock import local_midnight_s
+from building.clock import DAY_S, local_midnight_s
 from building.errors import InputError
 from building.series import SeriesOptions
 from building.series.head_counts import read_head_counts
-from building.site import Site
+from building.site import Site, load_site
 from building.weather import read_weather
 from simulator.faults import read_faults
 from simulator.replay import align, scale_to_site
@@ -17,6 +17,8 @@ from simulator.world import World
 from zonewise.situations import DEFAULT_START
 
 log = logging.getLogger(__name__)
+
+PLANT_KINDS = ("rc", "energyplus")
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,44 @@ class WorldRequest:
     start: str | None = None
     seed: int = 0
     faults: Path | None = None
+
+
+def open_world(
+    site: str | None, plant: str, request: WorldRequest, duration_s: float, *, relocate: bool
+) -> World:
+    """`plant` is one of PLANT_KINDS, or an EnergyPlus file, whose site is then the default."""
+    if plant in PLANT_KINDS:
+        return build_world(load_site(site or "home"), request, duration_s, relocate=relocate)
+    from simulator.buildings.file import open_building
+    from zonewise.buildings.site import describe
+
+    file = open_building(plant, request.weather)
+    described = describe(file, read_weather(file.weather))
+    request = replace(request, weather=file.weather)
+    world = build_world(
+        load_site(site) if site else described.site, request, duration_s, relocate=False
+    )
+    if world.site.zone_ids != described.site.zone_ids:
+        raise InputError(
+            f"--site: its zones are not those of {file.path.name}, {described.site.zone_ids}; "
+            "leave it out, or make one with zonewise init --from"
+        )
+    whole = world.recording and replace(world.recording, people=world.recording.people.round())
+    return replace(world, recording=whole, building=file, usual_week=described.usual_week)
+
+
+def open_twin_world(
+    site: str | None, plant: str, request: WorldRequest, steps: int | None, *, zone_heat: bool
+) -> tuple[World, float]:
+    """The world of the twin as a service, and how long EnergyPlus must be able to run."""
+    step_s = load_site(site or "home").step_s
+    world = open_world(
+        site, plant, request, steps * step_s if steps else 14 * DAY_S, relocate=False
+    )
+    if zone_heat:
+        twin = world.site.twin.model_copy(update={"readbacks": True})
+        world = replace(world, site=world.site.model_copy(update={"twin": twin}))
+    return world, steps * step_s if steps else 365 * DAY_S
 
 
 def build_world(site: Site, request: WorldRequest, duration_s: float, *, relocate: bool) -> World:

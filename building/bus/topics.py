@@ -51,5 +51,8 @@ class Topics:
     def override(self, zone: str) -> str:
         return f"{self.root}/command/{zone}/override"
 
+    def meter(self, name: str) -> str:
+        return f"{self.root}/meter/{name}"
+
     def rig(self, zone: str, name: str) -> str:
         return f"{self.root}/rig/{zone}/{name}"

@@ -21,6 +21,7 @@ from building.site.base import (
 
 FROST_C, OVERHEAT_C = 8.0, 30.0
 _LIMIT_GAP_K = 1.0
+MAX_PERIODS = 200
 
 Efficiency = Annotated[float, Field(ge=0.05, le=30)]
 
@@ -40,6 +41,7 @@ class Blinds(ActuatorGroup):
 
 class HeatOrCool(ActuatorGroup):
     max_w_m2: Annotated[float, Field(gt=0, le=100_000)]
+    thermostat: bool = Field(False, description="It takes our temperature setpoints, not fluxes")
     efficiency: Efficiency = Field(1.0, description="Heat moved for each unit of energy bought")
     efficiency_curve: tuple[tuple[OutdoorCelsius, Efficiency], ...] = Field(
         (), description="Pairs of outdoor °C and efficiency, which replace `efficiency`"
@@ -85,7 +87,7 @@ class Comfort(Section):
 
     min_c: IndoorCelsius | None = None
     max_c: IndoorCelsius | None = None
-    periods: Annotated[tuple[ComfortPeriod, ...], Field(max_length=200)] = ()
+    periods: Annotated[tuple[ComfortPeriod, ...], Field(max_length=MAX_PERIODS)] = ()
     frost_c: IndoorCelsius | None = Field(
         None, description="No plan or override goes below this; 8, or less if the band needs it"
     )

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
-from building.arrays import Floats
+from building.arrays import Bools, Floats
 from building.clock import wall_clock_s
 from building.input_kinds import BLIND, COOLING, HEATING, INPUT_KINDS
 from building.site.base import Name, NonNegative, OutdoorCelsius, Section
@@ -129,6 +129,14 @@ class Site(Section):
         for actuator in self.actuators:
             limits[actuator.zone_indices, actuator.kind] = actuator.limit
         return limits
+
+    @property
+    def has_thermostat(self) -> Bools:
+        """[zone]: some of its plant is known to take temperatures."""
+        groups = (group for group in (*self.heating, *self.cooling) if group.thermostat)
+        served = [zone for group in groups for zone in group.zones or self.zone_ids]
+        served += [output.zone for output in self.outputs if output.is_temperature]
+        return np.isin(self.zone_ids, served)
 
     def with_planning(self, **changes: object) -> Self:
         return self.model_copy(update={"planning": self.planning.model_copy(update=changes)})

@@ -22,6 +22,7 @@ class Tariff(Section):
     price_per_kwh: Annotated[float, Field(gt=0, le=1e6)] = 1.0
     currency: Annotated[str, Field(max_length=8)] = Field("", description="On the live page")
     periods: Annotated[tuple[PricePeriod, ...], Field(max_length=200)] = ()
+    gas_price_per_kwh: NonNegative = Field(0.04, description="For an EnergyPlus file's gas meter")
     carbon_kg_per_kwh: NonNegative | None = None
     carbon_price_per_kg: NonNegative = 0.0
     peak_cap_kw: Positive | None = None

@@ -1,8 +1,8 @@
 """The site file section that only the twin reads."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from building.site.base import IndoorCelsius, NonNegative, Section
 
@@ -15,12 +15,15 @@ class TwinSettings(Section):
     follows_heartbeat: bool = Field(
         False, description="Take back each zone that the heartbeat leaves out, as a BMS would"
     )
-    readbacks: bool = Field(True, description="Publish what the plant really did")
+    readbacks: bool | None = Field(
+        None,
+        description="Publish what the plant did; by default, unless it is an EnergyPlus file's",
+    )
     occupancy: Literal["habits", "poisson"] = "habits"
     bedrooms: Annotated[tuple[str, ...], Field(max_length=1000)] | None = Field(
         None, description="One resident for each entry; one in every zone if left out"
     )
-    plant_step_s: Literal[10, 15, 20, 30, 60] = 60
+    plant_step_s: Literal[10, 15, 20, 30, 60, 300] = 60
     sample_period_s: Literal[60, 300] = 300
     temperature_noise_k: NonNegative = 0.05
     temperature_resolution_k: NonNegative = Field(0.0, description="Room sensors round to this")
@@ -31,3 +34,9 @@ class TwinSettings(Section):
     )
     initial_c: IndoorCelsius | None = None
     warmup_days: Annotated[int, Field(ge=0, le=60)] = 4
+
+    @model_validator(mode="after")
+    def _samples_follow_the_plant(self) -> Self:
+        if self.sample_period_s < self.plant_step_s:
+            raise ValueError("sample_period_s cannot be shorter than plant_step_s")
+        return self

@@ -125,8 +125,8 @@ class Commander:
             band_c=np.where(active, [situation.lower_c[0], situation.upper_c[0]], np.nan),
             answered_for=active & alive & ~caution.unsteerable,
         )
-        exact = orders.answered_for.copy()  # a BMS may have taken the others back
-        self._as_devices_took(orders, exact)
+        exact = orders.answered_for & ~site.has_thermostat  # a BMS may have taken the others back
+        self._as_devices_took(orders)
         return Commands(messages, valid_until_s, modes, commanded, orders.inputs, exact, orders)
 
     def write_devices(self, now_s: float) -> list[Message]:
@@ -139,12 +139,12 @@ class Commander:
         )
         return [message for message in messages if message]
 
-    def _as_devices_took(self, orders: Orders, exact: Bools) -> None:
-        """Correct both, in place, for the devices' limits, holds and thermostats."""
+    def _as_devices_took(self, orders: Orders) -> None:
+        """Correct them, in place, for the devices' limits and holds."""
         for device in self.devices:
             where = device.zone, OUTPUT_KINDS[device.output.quantity.split("_")[0]]
             if device.kind is None:
-                exact[device.zone], orders.setpoints_c[where] = False, device.sent_value
+                orders.setpoints_c[where] = device.sent_value
             else:
                 orders.as_flux[where], orders.inputs[where] = True, device.sent_value
             if device.sent_value is None:  # a person has the room now

@@ -77,6 +77,20 @@ def test_the_page_follows_a_running_demo(processes, tmp_path, browser):
     wait_for(lambda: "does not answer" in browser.text("#alarms")[0])
 
 
+def test_the_page_shows_an_energyplus_office(processes, tmp_path, browser):
+    pytest.importorskip("pyenergyplus")
+    out = tmp_path / "out"
+    demo = processes.zonewise("demo --plant RefBldgSmallOfficeNew2004_Chicago --days 30 --out", out)
+    address = wait_for(lambda: re.search(r"http://\S+", demo.log.read_text()), 120)[0]
+    wait_for(lambda: "serving" in (out / "controller.log").read_text())
+    browser.get(address)
+    wait_for(lambda: len(found := browser.traces("measured")) == 5 and all(found))
+    assert "Core_ZN" in browser.text("h3")[0]
+    assert 15 < browser.traces("measured")[0]["y"][-1] < 28
+    demo.terminate()
+    demo.wait(30)
+
+
 def test_a_phone_in_the_dark_shows_local_units_through_a_change_of_clocks(browser):
     site = home(location={"temperature_unit": "degF"}, comfort={"max_c": None})
     bench = Bench(site, now_s=datetime.fromisoformat("2026-11-01T00:00-04:00").timestamp())

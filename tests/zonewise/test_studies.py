@@ -29,4 +29,10 @@ def test_compare_beats_the_thermostat_but_not_the_lower_bound(tmp_path):
     result = cli("compare --days 1 --start 2026-07-11 --history-days 130 --json", "--out", tmp_path)
     ours, thermostat = (result["controllers"][name] for name in ("zonewise", "thermostat"))
     assert result["lower_bound"]["cost_tot"] <= ours["cost_tot"] < thermostat["cost_tot"]
+    assert (
+        result["lower_bound"]["cost_tot"]
+        <= result["controllers"]["timer"]["cost_tot"]
+        < thermostat["cost_tot"]
+    )
+    assert (ours["certified_share"] > 0.5, thermostat["certified_share"]) == (True, 0)
     assert json.loads((tmp_path / "compare.json").read_text()) == result

@@ -9,7 +9,7 @@ import typer
 from typer import Option
 
 from zonewise.cli import options as o
-from zonewise.cli.output import print_json, print_rows, progress_bar
+from zonewise.cli.output import note, print_json, print_rows, progress_bar
 
 app = typer.Typer()
 
@@ -18,7 +18,7 @@ app = typer.Typer()
 @o.with_series_flags
 def compare(
     *,
-    site: o.SiteOption = "home",
+    site: o.TwinSiteOption = None,
     weather: o.WeatherOption = None,
     occupancy: o.OccupancyOption = None,
     peak_people: o.PeakOption = None,
@@ -27,7 +27,7 @@ def compare(
     history_days: Annotated[
         int, Option(min=0, max=7300, help="Days of history at the start.")
     ] = 365,
-    plant: o.PlantOption = o.PlantKind.RC,
+    plant: o.PlantOption = "rc",
     model: Annotated[
         str | None, Option(help="Give the controllers this site file, such as a fitted one.")
     ] = None,
@@ -40,43 +40,53 @@ def compare(
     as_json: o.JsonOption = False,
     series: o.SeriesFlags,
 ) -> None:
-    """Compare cost and comfort with a thermostat's, in simulation.
+    """Compare cost and comfort with a thermostat's and a timer's, in simulation.
 
-    Two other planners and a lower bound on the cost run on the same building too.
+    On the site's own fabric, two other planners and a lower bound on the cost run too.
     """
     from building.site import load_site
     from zonewise.plots.compare import plot_comparison
     from zonewise.studies import compare as study
-    from zonewise.worlds import WorldRequest, build_world
+    from zonewise.worlds import WorldRequest, open_world
 
     request = WorldRequest(weather, occupancy, series.options(), peak_people, start, seed, faults)
-    world = build_world(load_site(site), request, (days + 1) * 86_400, relocate=True)
-    world = replace(world, start_s=world.start_s - study.LEAD_DAYS * 86_400)
-    steps = days * 86_400 // world.site.step_s
+    world = open_world(site, plant, request, (days + 1) * 86_400, relocate=True)
     told = study.as_model_of(world.site, load_site(model)) if model else None
-    setup = study.Setup(world, steps, history_days, plant.value, told)
+    setup = study.set_up(world, days, history_days, plant, learn=not (site or model))
+    setup = replace(setup, model=told)
     out.mkdir(parents=True, exist_ok=True)
-    with progress_bar("Planning", 3 * setup.all_steps) as advance:
+    with progress_bar("Planning", len(study.planners_for(setup)) * setup.all_steps) as advance:
         done = study.compare(setup, cap_at_thermostat=cap_peak, progress=advance)
     people = occupancy.name if occupancy else "simulated"
     climate = "fixed" if world.site.fixed_weather else world.weather.name
-    title = f"{days} simulated days ({plant.value}); weather: {climate}; occupancy: {people}"
+    physics = world.building.path.stem if world.building else plant
+    title = f"{days} simulated days ({physics}); weather: {climate}; occupancy: {people}"
     scores, plots = done.scores(), [str(path) for path in plot_comparison(done, title, out)]
-    result = {"controllers": scores, "lower_bound": done.lower_bound, "plots": plots}
+    result = done.report() | {"plots": plots}
+    for warning in done.occupancy.warnings:
+        note(f"warning: {warning}")
     (out / "compare.json").write_text(json.dumps(result, indent=2), encoding="utf-8")
     if as_json:
         print_json(result)
         return
     columns = dict.fromkeys(("cost_tot", "ener_tot", "pele_tot", "tdis_tot", "emis_tot"), ".4g")
-    columns |= {"time_rat": ".1e", "violation_rate": ".1%", "blind_travel": ".0f"}
-    rows = {n: s | {"blind_travel": s["actuator_travel"]["blind"]} for n, s in scores.items()}
+    columns |= {"time_rat": ".1e", "blind_travel": ".0f", "gas_kwh_m2": ".4g"}
+    columns |= dict.fromkeys(("violation_rate", "outside_share", "certified_share"), ".1%")
+    rows = {
+        name: s | {"blind_travel": s["actuator_travel"]["blind"], "gas_kwh_m2": s["gas"]["kwh_m2"]}
+        for name, s in scores.items()
+    }
     if done.lower_bound:
         rows["lower bound"] = dict.fromkeys(columns) | done.lower_bound
-    print(title)
+    print(title, f"Occupancy: {done.occupancy}", sep="\n")
     print_rows("controller", rows, columns)
-    ours, baseline = scores["zonewise"], scores["thermostat"]
-    if baseline["cost_tot"] > 0:
-        names = {"cost_tot": "cost", "ener_tot": "energy", "pele_tot": "peak"}
-        changes = (f"{name} {ours[key] / baseline[key] - 1:+.1%}" for key, name in names.items())
-        print("zonewise against the thermostat:", ", ".join(changes))
+    names = {"cost_tot": "cost", "ener_tot": "energy", "pele_tot": "peak"}
+    known = {key: name for key, name in names.items() if scores["thermostat"][key] > 0}
+    for ours in ("zonewise", "timer") if known else ():
+        shares = {
+            name: scores[ours][key] / scores["thermostat"][key] for key, name in known.items()
+        }
+        changes = (f"{name} {share - 1:+.1%}" for name, share in shares.items())
+        print(f"{ours} against the thermostat:", ", ".join(changes))
+    print(f"The timer keeps {done.timer}.")
     print("Plots:", *plots)

@@ -1,6 +1,7 @@
 """The command that runs the whole loop and shows it."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -27,7 +28,8 @@ def demo(
     history_days: Annotated[
         int, Option(min=0, max=7300, help="Days of occupancy in the store at the start.")
     ] = 1825,
-    site: o.SiteOption = "home",
+    site: o.TwinSiteOption = None,
+    plant: o.PlantOption = "rc",
     occupancy: o.OccupancyOption = None,
     peak_people: o.PeakOption = None,
     weather: o.WeatherOption = None,
@@ -45,12 +47,16 @@ def demo(
     The broker, the twin and the controller run as three processes, and a plot sums up the run.
     """
     stop = stop_event()
-    from building.site import load_site
     from zonewise import demo as runner
-    from zonewise.worlds import WorldRequest, build_world
+    from zonewise.worlds import WorldRequest, open_world
 
     request = WorldRequest(weather, occupancy, series.options(), peak_people, start, seed, faults)
-    world = build_world(load_site(site), request, days * 86_400, relocate=True)
+    world = open_world(site, plant, request, days * 86_400, relocate=True)
+    if world.building and not site:
+        from zonewise.buildings.site import LEARNING_DAYS, learnt
+
+        note(f"Fitting a model to the building's {LEARNING_DAYS} days before the start.")
+        world = replace(world, site=learnt(world, world.start_s))
     steps = max(1, round(days * 86_400 / world.site.step_s))
     watched = web and not as_json
     speed = speed or (str(world.site.step_s / _WATCHABLE_STEP_S) if watched else "max")
@@ -59,6 +65,7 @@ def demo(
     given = o.as_arguments(
         speed=speed,
         seed=seed,
+        plant=plant,
         weather=weather,
         occupancy=occupancy,
         peak_people=peak_people,
@@ -91,6 +98,8 @@ def demo(
     from zonewise.plots.demo import plot_demo
 
     result = runner.summary(plan, outcome)
+    for warning in result["occupancy"]["warnings"]:
+        note(f"warning: {warning}")
     title = f"Simulated building '{world.site.name}'"
     title += f"; weather: {result['weather']}; occupancy: {origin}"
     result["plot"] = str(plot_demo(world.site, outcome, title, out / "demo.png"))
@@ -109,9 +118,11 @@ def _claim(certificate: dict[str, Any]) -> str:
 
 def _demo_text(title: str, result: dict[str, Any]) -> str:
     last, scenarios = result["last_certificate"], result["scenarios"]
+    occupancy = result["occupancy"]
     methods = ", ".join(f"{count} {method}" for method, count in result["methods"].items())
     return f"""{title}
   steps             {result["steps"]}
+  occupied, counted {occupancy["occupied_share"]:.0%}, {occupancy["counted_share"]:.0%} of steps
   fallback, relaxed {result["fallback_steps"]}, {result["relaxed_steps"]}
   outside the band  {result["violation_rate"]:.1%} of steps
   heating, cooling  {result["heating_kwh"]:.1f} kWh, {result["cooling_kwh"]:.1f} kWh

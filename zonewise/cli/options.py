@@ -47,13 +47,20 @@ LogJsonOption = Annotated[bool, Option("--log-json", help="Log one JSON object a
 
 DEFAULT_BROKER = "mqtt://127.0.0.1:1883"
 
-
-class PlantKind(StrEnum):
-    RC = "rc"
-    ENERGYPLUS = "energyplus"
-
-
-PlantOption = Annotated[PlantKind, Option("--plant", help="The physics behind the twin.")]
+PlantOption = Annotated[
+    str,
+    Option(
+        "--plant",
+        help="The twin's physics: rc or energyplus for the site's own fabric, an IDF or epJSON "
+        "file with its own plant, or the name of a model that EnergyPlus ships.",
+    ),
+]
+TwinSiteOption = Annotated[
+    str | None,
+    Option(
+        "--site", help="A site file, home or paper. [default: home, or that of the --plant file]"
+    ),
+]
 
 
 class DateOrder(StrEnum):

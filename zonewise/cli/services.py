@@ -36,7 +36,7 @@ def broker(
 @o.with_series_flags
 def twin(
     *,
-    site: o.SiteOption = "home",
+    site: o.TwinSiteOption = None,
     broker: o.BrokerOption = o.DEFAULT_BROKER,
     speed: Annotated[str, Option(help="Times real time, or max for lock step.")] = "1",
     steps: Annotated[int | None, Option(min=1, help="Stop after this many steps.")] = None,
@@ -55,7 +55,10 @@ def twin(
     occupancy: o.OccupancyOption = None,
     peak_people: o.PeakOption = None,
     faults: o.FaultsOption = None,
-    plant: o.PlantOption = o.PlantKind.RC,
+    plant: o.PlantOption = "rc",
+    zone_heat: Annotated[
+        bool, Option("--zone-heat", help="Publish each zone's heat, also for a --plant file.")
+    ] = False,
     external: Annotated[
         list[str] | None, Option(help="Hand a sensor or actuator, like Z0001/heating, to a device.")
     ] = None,
@@ -67,27 +70,23 @@ def twin(
     """Run the simulated building as a service."""
     stop = stop_event()
     from building.bus.address import broker_from_url
-    from building.site import load_site
+    from simulator.making import running_twin
     from simulator.service import Pace, TwinService
     from simulator.trace import TraceWriter
-    from simulator.twin import Twin
-    from simulator.world import make_plant
-    from zonewise.worlds import WorldRequest, build_world
+    from zonewise.worlds import WorldRequest, open_twin_world
 
     start_logging(as_json=log_json)
-    factor, address, loaded = o.parse_speed(speed), broker_from_url(broker), load_site(site)
+    factor, address = o.parse_speed(speed), broker_from_url(broker)
     start = start or ("now" if factor == 1 else None)
     request = WorldRequest(weather, occupancy, series.options(), peak_people, start, seed, faults)
-    duration_s = steps * loaded.step_s if steps else 14 * 86_400
-    world = build_world(loaded, request, duration_s, relocate=False)
+    world, duration_s = open_twin_world(site, plant, request, steps, zone_heat=zone_heat)
     pace = Pace(factor, lock_step or not factor, timeout, steps, start == "now" and factor == 1)
     with ExitStack() as resources:
-        physics = make_plant(world, plant, duration_s if steps else 365 * 86_400)
-        resources.callback(physics.close)
-        simulated = Twin(world, physics, external=tuple(external or ()))
+        running = running_twin(world, plant, duration_s, external=tuple(external or ()))
+        simulated = resources.enter_context(running)
         if trace:
             file = resources.enter_context(trace.open("w", newline="", encoding="utf-8"))
-            simulated.on_step = TraceWriter(file, loaded.zone_ids)
+            simulated.on_step = TraceWriter(file, world.site.zone_ids, bool(world.building))
         report = asdict(TwinService(simulated, address, pace, stop).run())
     print_json(report) if as_json else note(", ".join(f"{k} {v:g}" for k, v in report.items()))
 

@@ -19,16 +19,35 @@ app = typer.Typer()
 def init(
     directory: Annotated[Path, Argument(help="Where to write site.toml.")],
     example: Annotated[str, Option(help="home or paper.")] = "home",
+    source: Annotated[
+        str | None,
+        Option("--from", help="An IDF or epJSON file, or a model that EnergyPlus ships."),
+    ] = None,
+    weather: Annotated[
+        Path | None, Option(help="Its EPW file. [default: the nearest that EnergyPlus ships]")
+    ] = None,
     as_json: o.JsonOption = False,
 ) -> None:
-    """Write a commented site.toml to start from."""
-    from building.site import example_text
+    """Write a site.toml to start from: a commented example, or that of an EnergyPlus file."""
+    from building.site import example_text, write_site
 
     text, path = example_text(example), directory / "site.toml"
     if path.exists():
         raise InputError(f"{path}: exists already and was left as it is; choose another directory")
+    if weather and not source:
+        raise InputError("--weather goes with --from")
+    if source:
+        from building.weather import read_weather
+        from simulator.buildings.file import open_building
+        from zonewise.buildings.site import site_for
+
+        file = open_building(source, weather)
+        site = site_for(file, read_weather(file.weather))
     directory.mkdir(parents=True, exist_ok=True)
-    path.write_text(text, encoding="utf-8")
+    if source:
+        write_site(site, path, f"From {file.path.name}, fitted to a simulated run. Set the tariff.")
+    else:
+        path.write_text(text, encoding="utf-8")
     print_json({"site": str(path)}) if as_json else print(f"wrote {path}")
 
 

@@ -17,6 +17,7 @@ _BARS = {
 _COLOURS = {
     "zonewise": "tab:blue",
     "thermostat": "0.35",
+    "timer": "tab:red",
     "deterministic": "tab:orange",
     "perfect": "tab:green",
 }
@@ -67,7 +68,7 @@ def _last_days(comparison: Comparison, title: str, path: Path) -> Path:
         power.step(times, accounts.power_kw(run.trace)[shown], where="pre", **style)
     price.step(times, accounts.prices[shown], where="pre", color="black")
     air.set_ylabel(f"air in {site.zone_ids[zone]} [°C]")
-    power.set_ylabel("power bought [kW]")
+    power.set_ylabel("electricity bought [kW]")
     price.set(ylabel="price per kWh", ylim=(min(0, accounts.prices.min()), None))
     side_legend(air)
     figure.suptitle(plain(title))

@@ -1,57 +1,26 @@
-"""The same building, weather and people under zonewise and under three baselines."""
+"""The same building, weather and people under zonewise and under its baselines."""
 
 import multiprocessing
 import os
-import time
-from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from multiprocessing.pool import ThreadPool
 from typing import Any
 
-import numpy as np
-
-from building.arrays import Floats
-from building.bus.topics import Message
 from building.clock import DAY_S
 from building.errors import InputError
 from building.site import Site
-from controller.core import Controller
-from controller.history.drawing import Draw
-from controller.history.store import Store
-from controller.planning.scenarios import Scenarios
-from simulator.occupants import record
-from simulator.trace import Trace
-from simulator.twin import Twin
-from simulator.world import World, make_plant
-from zonewise.loop import run_loop, seed_history
+from simulator.world import World
 from zonewise.studies.kpis import Accounts
 from zonewise.studies.lower_bound import lower_bound
+from zonewise.studies.occupancy import Occupancy
+from zonewise.studies.runs import LEAD_DAYS, Run, Setup, run_one, run_unplanned, true_people
+from zonewise.studies.timer import Timer, best_timer
 
-CONTROLLERS = ("zonewise", "thermostat", "deterministic", "perfect")
-LEAD_DAYS = 3  # each controller settles into its own habits before it is scored
+__all__ = ["CONTROLLERS", "LEAD_DAYS", "Comparison", "Run", "Setup", "compare", "run_one"]
 
-
-@dataclass(frozen=True)
-class Setup:
-    """The world starts `LEAD_DAYS` before the `steps` that are scored."""
-
-    world: World
-    steps: int
-    history_days: int
-    plant: str = "rc"
-    # What the controller is told, if that differs from the building as the twin has it.
-    model: Site | None = None
-
-    @property
-    def all_steps(self) -> int:
-        return self.steps + LEAD_DAYS * DAY_S // self.world.site.step_s
-
-
-@dataclass(frozen=True)
-class Run:
-    trace: Trace
-    planning_s: float = 0.0  # for each step
-    methods: dict[str, int] = field(default_factory=dict)
+CONTROLLERS = ("zonewise", "thermostat", "timer", "deterministic", "perfect")
+_UNPLANNED = ("thermostat", "timer")
 
 
 @dataclass(frozen=True)
@@ -59,85 +28,42 @@ class Comparison:
     runs: dict[str, Run]
     accounts: Accounts
     lower_bound: dict[str, float] | None
+    timer: Timer
+    occupancy: Occupancy
 
     def scores(self) -> dict[str, dict[str, Any]]:
-        return {
-            name: self.accounts.score(run.trace, run.planning_s) | {"plans": run.methods}
+        scores = {
+            name: self.accounts.score(run.trace, run.planning_s)
+            | {"plans": run.methods, "certified_share": run.certified_share, "alarms": run.alarms}
             for name, run in self.runs.items()
+        }
+        scores["timer"]["setting"] = str(self.timer)
+        return scores
+
+    def report(self) -> dict[str, Any]:
+        return {
+            "controllers": self.scores(),
+            "lower_bound": self.lower_bound,
+            "occupancy": self.occupancy.report(),
+            "floor_area_m2": float(self.accounts.site.floor_areas_m2.sum()),
         }
 
 
-class _Timed(Controller):
-    planning_s = 0.0
+def set_up(world: World, days: int, history_days: int, plant: str, *, learn: bool) -> Setup:
+    """`world` starts with the scored days. With `learn`, its EnergyPlus file is first fitted."""
+    world = replace(world, start_s=world.start_s - LEAD_DAYS * DAY_S)
+    if learn and world.building:
+        from zonewise.buildings.site import learnt
 
-    def step(self, now_s: float) -> list[Message]:
-        started = time.perf_counter()
-        messages = super().step(now_s)
-        self.planning_s += time.perf_counter() - started
-        return messages
-
-
-class _Clairvoyant(_Timed):
-    """Knows who will come. The weather it still takes from the forecast."""
-
-    start_s: float
-    people: Floats
-
-    def draw(self, boundary_s: float) -> Draw:
-        first = round((boundary_s - self.start_s) / self.site.step_s)
-        coming = self.people[first : first + self.site.planning.horizon_steps]
-        gains_w_m2 = coming[None] * self.site.gain_per_person_w_m2
-        return Draw(Scenarios(gains_w_m2, gains_w_m2), np.array([boundary_s]), 1, coming, ())
+        world = replace(world, site=learnt(world, world.start_s))
+    return Setup(world, days * DAY_S // world.site.step_s, history_days, plant)
 
 
-def true_people(world: World, steps: int) -> Floats:
-    """Mean head counts [step, zone] as the plant feels them, through gaps in the counting too."""
-    warmup = round((world.start_s - world.warmup_start_s) / world.site.step_s)
-    people = record(world.occupants(), world.warmup_start_s, warmup + steps, through_gaps=True)
-    return people[warmup:]
-
-
-def run_one(setup: Setup, name: str, count_step: Callable[[], None] = lambda: None) -> Run:
-    world, steps = setup.world, list[Trace]()
-    plant = make_plant(world, setup.plant, setup.all_steps * world.site.step_s)
-    try:
-        twin = Twin(world, plant, on_step=steps.append)
-        if name == "thermostat":
-            for _ in range(setup.all_steps):
-                twin.step(twin.now_s + world.site.step_s)
-            return Run(Trace.join(steps[-setup.steps - 1 :]))
-        controller, methods = _controller(setup, name), list[str]()
-
-        def after_plan() -> None:
-            decision = controller.decider.decision
-            assert decision
-            methods.append(
-                decision.certificate.method if decision.mode == "optimal" else decision.mode
-            )
-            count_step()
-
-        run_loop(twin, controller, setup.all_steps, after_plan)
-        return Run(
-            Trace.join(steps[-setup.steps - 1 :]),
-            controller.planning_s / setup.all_steps,
-            dict(Counter(methods[-setup.steps :])),
-        )
-    finally:
-        plant.close()
-
-
-def _controller(setup: Setup, name: str) -> _Timed:
-    world, store = setup.world, Store(None)
-    site = setup.model or world.site
-    if name != "zonewise":
-        site = site.with_planning(method="deterministic")
-    if name != "perfect":
-        seed_history(store, world, setup.history_days)
-        return _Timed(site, store)
-    controller = _Clairvoyant(site, store)
-    controller.start_s = world.start_s
-    controller.people = true_people(world, setup.all_steps + site.planning.horizon_steps)
-    return controller
+def planners_for(setup: Setup) -> list[str]:
+    """On an EnergyPlus file, `deterministic` and `perfect` would only repeat the model's errors."""
+    return [name for name in CONTROLLERS if name not in _UNPLANNED][
+        : 1 if setup.world.building else 3
+    ]
 
 
 def as_model_of(site: Site, model: Site) -> Site:
@@ -159,31 +85,46 @@ def compare(
     *,
     cap_at_thermostat: bool = False,
     progress: Callable[[int], None] = lambda _: None,
+    planners: Sequence[str] | None = None,
+    parallel: bool = True,
 ) -> Comparison:
-    """`progress` counts plans, of which there are three a step."""
+    """`progress` counts plans, of which each planner makes one a step."""
     context = multiprocessing.get_context("spawn")
-    planned = context.Value("i", 0)
-    # EnergyPlus keeps global state, so every run gets a fresh process.
-    with context.Pool(min(4, os.cpu_count() or 1), _share, (planned,), maxtasksperchild=1) as pool:
-        jobs = {"thermostat": pool.apply_async(run_one, (setup, "thermostat"))}
-        if cap_at_thermostat:
-            baseline = jobs["thermostat"].get().trace
-            peak_kw = float(Accounts.against(setup.world.site, baseline).power_kw(baseline).max())
-            setup = with_peak_cap(setup, peak_kw) if peak_kw else setup
-        for name in CONTROLLERS:
-            jobs[name] = jobs.get(name) or pool.apply_async(run_one, (setup, name, _count))
-        accounts = Accounts.against(setup.world.site, jobs["thermostat"].get().trace)
+    planned, world = context.Value("i", 0), setup.world
+    workers = min(4, os.cpu_count() or 1) if parallel else 1
+    pool = (context.Pool if parallel else ThreadPool)(workers, _share, (planned,))
+
+    def awaited(job: Any) -> Any:
+        while not job.ready():
+            job.wait(0.2)
+            progress(planned.value)
+        return job.get()
+
+    with pool:
+        baseline: Run = awaited(pool.apply_async(run_unplanned, (setup,)))
+        accounts = Accounts.against(world.site, baseline.trace)
+        peak_kw = float(accounts.power_kw(baseline.trace).max())
+        told = with_peak_cap(setup, peak_kw) if cap_at_thermostat and peak_kw else setup
+        names = planners or planners_for(setup)
+        jobs = {name: pool.apply_async(run_one, (told, name, _count)) for name in names}
         bound = None
         if setup.plant == "rc":
-            arguments = setup.world, true_people(setup.world, setup.all_steps), accounts
+            arguments = world, true_people(world, setup.all_steps), accounts
             bound = pool.apply_async(lower_bound, arguments)
-        awaited: list[Any] = [*jobs.values(), bound]
-        for job in filter(None, awaited):
-            while not job.ready():
-                job.wait(0.2)
-                progress(planned.value)
-        runs = {name: jobs[name].get() for name in CONTROLLERS}
-        return Comparison(runs, accounts, bound.get() if bound else None)
+
+        def run_timers(timers: Sequence[Timer]) -> list[Run]:
+            calls = [(setup, timer, baseline.trace) for timer in timers]
+            return list(awaited(pool.starmap_async(run_unplanned, calls, chunksize=1)))
+
+        def cost_and_share(run: Run) -> tuple[float, float]:
+            score = accounts.score(run.trace, 0.0)
+            return score["cost_tot"], score["outside_share"]
+
+        timer, timed = best_timer(world, baseline, run_timers, cost_and_share)
+        runs = {"thermostat": baseline, "timer": timed} | {n: awaited(j) for n, j in jobs.items()}
+        runs = {name: runs[name] for name in CONTROLLERS if name in runs}
+        occupancy = Occupancy.of(world, baseline.trace.since(1))
+        return Comparison(runs, accounts, awaited(bound) if bound else None, timer, occupancy)
 
 
 _planned: Any = None

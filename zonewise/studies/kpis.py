@@ -15,6 +15,7 @@ from simulator.trace import Trace
 JOULES_PER_KWH = 3.6e6
 _SEASON_S = 3 * DAY_S
 _PEAK_WINDOW_S = 900
+_GAS_KG_PER_KWH = 0.18  # carbon dioxide from burning natural gas
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,10 @@ class Accounts:
         return max(0.0, float(self.prices.min()))
 
     def power_kw(self, trace: Trace) -> Floats:
+        """Electricity [step]: from the plant's meter, or else from its heat and efficiencies."""
         trace = trace.since(-len(self.prices))
+        if not np.isnan(trace.electricity_kw).any():
+            return trace.electricity_kw
         heating, cooling = self.bought_kw[:, :, HEATING], self.bought_kw[:, :, COOLING]
         return np.asarray((heating * trace.heating_w_m2 + cooling * trace.cooling_w_m2).sum(axis=1))
 
@@ -59,13 +63,15 @@ class Accounts:
         site, power_kw = self.site, self.power_kw(trace)
         area_m2, step_h = site.floor_areas_m2.sum(), site.step_s / HOUR_S
         debt_kwh = max(0.0, self.debt_kwh_per_j * surplus_j)
-        energy_kwh = power_kw.sum() * step_h + debt_kwh
+        electricity_kwh = power_kw.sum() * step_h + debt_kwh
+        gas_kwh = np.nansum(trace.gas_kw) * step_h
         minutes_kw = np.repeat(power_kw, site.step_s // 60)
         windows_kw = minutes_kw[: len(minutes_kw) // 15 * 15].reshape(-1, _PEAK_WINDOW_S // 60)
         peak_kw = windows_kw.mean(axis=1).max()
         months = max(1.0, len(power_kw) * site.step_s / (30.44 * DAY_S))
         bill = self.prices @ power_kw * step_h + self.debt_price * debt_kwh
         bill += site.tariff.peak_charge_per_kw * peak_kw * months
+        gas_bill = site.tariff.gas_price_per_kwh * gas_kwh
         carbon = site.tariff.carbon_kg_per_kwh
         limits = site.input_limits.clip(1e-9)
         inputs = (
@@ -75,13 +81,21 @@ class Accounts:
         )
         travels = (float(abs(np.diff(values, axis=0)).sum(axis=0).mean()) for values in inputs)
         return {
-            "cost_tot": float(bill / area_m2),
-            "ener_tot": float(energy_kwh / area_m2),
+            "cost_tot": float((bill + gas_bill) / area_m2),
+            "ener_tot": float((electricity_kwh + gas_kwh) / area_m2),
+            "electricity": {
+                "kwh_m2": float(electricity_kwh / area_m2),
+                "cost": float(bill / area_m2),
+            },
+            "gas": {"kwh_m2": float(gas_kwh / area_m2), "cost": float(gas_bill / area_m2)},
             "tdis_tot": float(trace.outside_band_k.sum(axis=0).mean() * step_h),
             "pele_tot": float(peak_kw / area_m2),
-            "emis_tot": None if carbon is None else float(carbon * energy_kwh / area_m2),
+            "emis_tot": None
+            if carbon is None
+            else float((carbon * electricity_kwh + _GAS_KG_PER_KWH * gas_kwh) / area_m2),
             "time_rat": planning_s / site.step_s,
             "violation_rate": trace.violation_rate(),
+            "outside_share": trace.outside_share(),
             "actuator_travel": dict(zip(("blind", "heating", "cooling"), travels, strict=True)),
             "stored_heat_debt_kwh": float(debt_kwh),
         }

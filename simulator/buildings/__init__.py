@@ -1,0 +1,1 @@
+"""Someone else's EnergyPlus building, with its own plant, as the twin."""

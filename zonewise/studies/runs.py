@@ -1,0 +1,133 @@
+"""One controller's run of a comparison."""
+
+import time
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from building.arrays import Floats
+from building.bus.topics import Message
+from building.clock import DAY_S
+from building.site import Site
+from controller.core import Controller
+from controller.health.status import status_of
+from controller.history.drawing import Draw
+from controller.history.store import Store
+from controller.planning.scenarios import Scenarios
+from simulator.making import running_twin
+from simulator.occupants import record
+from simulator.trace import Trace
+from simulator.world import World
+from zonewise.loop import run_loop, seed_history
+from zonewise.studies.timer import Schedule, Timer
+
+LEAD_DAYS = 3  # each controller settles into its own habits before it is scored
+
+
+@dataclass(frozen=True)
+class Setup:
+    """The world starts `LEAD_DAYS` before the `steps` that are scored."""
+
+    world: World
+    steps: int
+    history_days: int
+    plant: str = "rc"
+    # What the controller is told, if that differs from the building as the twin has it.
+    model: Site | None = None
+
+    @property
+    def all_steps(self) -> int:
+        return self.steps + LEAD_DAYS * DAY_S // self.world.site.step_s
+
+
+@dataclass(frozen=True)
+class Run:
+    trace: Trace  # from the step before the scored ones
+    planning_s: float = 0.0  # for each step
+    methods: dict[str, int] = field(default_factory=dict)
+    certified_share: float = 0.0
+    alarms: dict[str, int] = field(default_factory=dict)  # the steps on which each was up
+
+
+class _Timed(Controller):
+    planning_s = 0.0
+
+    def step(self, now_s: float) -> list[Message]:
+        started = time.perf_counter()
+        messages = super().step(now_s)
+        self.planning_s += time.perf_counter() - started
+        return messages
+
+
+class _Clairvoyant(_Timed):
+    """Knows who will come. The weather it still takes from the forecast."""
+
+    start_s: float
+    people: Floats
+
+    def draw(self, boundary_s: float) -> Draw:
+        first = round((boundary_s - self.start_s) / self.site.step_s)
+        coming = self.people[first : first + self.site.planning.horizon_steps]
+        gains_w_m2 = coming[None] * self.site.gain_per_person_w_m2
+        return Draw(Scenarios(gains_w_m2, gains_w_m2), np.array([boundary_s]), 1, coming, ())
+
+
+def true_people(world: World, steps: int) -> Floats:
+    """Mean head counts [step, zone] as the plant feels them, through gaps in the counting too."""
+    warmup = round((world.start_s - world.warmup_start_s) / world.site.step_s)
+    people = record(world.occupants(), world.warmup_start_s, warmup + steps, through_gaps=True)
+    return people[warmup:]
+
+
+def run_unplanned(setup: Setup, timer: Timer | None = None, baseline: Trace | None = None) -> Run:
+    """Under the building's own thermostats, or a timer that is set by their run."""
+    world, steps = setup.world, list[Trace]()
+    duration_s = setup.all_steps * world.site.step_s
+    with running_twin(world, setup.plant, duration_s, steps.append) as twin:
+        twin.publishes = False
+        if timer and baseline:
+            twin.timer = Schedule(timer, world, setup.all_steps, baseline.since(1))
+        twin.step(world.start_s + duration_s)
+    return Run(Trace.join(steps[-setup.steps - 1 :]))
+
+
+def run_one(setup: Setup, name: str, count_step: Callable[[], None] = lambda: None) -> Run:
+    if name == "thermostat":
+        return run_unplanned(setup)
+    world, steps, controller = setup.world, list[Trace](), _controller(setup, name)
+    methods, certified, alarms = list[str](), list[bool](), list[set[str]]()
+
+    def after_plan() -> None:
+        decision = controller.decider.decision
+        assert decision
+        methods.append(decision.certificate.method if decision.mode == "optimal" else decision.mode)
+        certified.append(decision.certificate.certified)
+        alarms.append({alarm.code for alarm in status_of(controller, twin.now_s).alarms})
+        count_step()
+
+    duration_s, scored = setup.all_steps * world.site.step_s, slice(-setup.steps, None)
+    with running_twin(world, setup.plant, duration_s, steps.append) as twin:
+        run_loop(twin, controller, setup.all_steps, after_plan)
+    return Run(
+        Trace.join(steps[-setup.steps - 1 :]),
+        controller.planning_s / setup.all_steps,
+        dict(Counter(methods[scored])),
+        float(np.mean(certified[scored])),
+        dict(Counter(code for codes in alarms[scored] for code in sorted(codes))),
+    )
+
+
+def _controller(setup: Setup, name: str) -> _Timed:
+    world, store = setup.world, Store(None)
+    site = setup.model or world.site
+    if name != "zonewise":
+        site = site.with_planning(method="deterministic")
+    if name != "perfect":
+        seed_history(store, world, setup.history_days)
+        return _Timed(site, store)
+    controller = _Clairvoyant(site, store)
+    controller.start_s = world.start_s
+    controller.people = true_people(world, setup.all_steps + site.planning.horizon_steps)
+    return controller
