@@ -19,7 +19,7 @@ def of_thermometer(point: str, sensor: Thermometer) -> Alarm:
         hours = sensor.still_s / HOUR_S
         ground = f"has read {sensor.last_c:.1f} °C for {hours:.1f} h while the room must have moved"
     elif sensor.scatters or not sensor.jump_k:
-        ground = "has not been steady for an hour yet"
+        ground = "has not been steady for long enough"
     else:
         side = "above" if sensor.surprise_k > 0 else "below"
         ground = (

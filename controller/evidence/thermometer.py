@@ -12,7 +12,7 @@ from enum import Enum, auto
 from building.clock import DAY_S, HOUR_S
 
 DOUBTED_AFTER_S = 0.75 * HOUR_S
-PROBATION_S = HOUR_S
+PROBATION_S, SPIKE_FREE_S = HOUR_S, 3 * HOUR_S
 LASTING_JUMP_S = 12 * HOUR_S  # after this, a jump of up to MAX_JUMP_K is taken to be real
 MAX_JUMP_K = 3.5
 _GATE_K, _GATE_SIGMAS = 0.3, 4.0
@@ -88,6 +88,7 @@ class Thermometer:
     strikes_s: float = 0.0
     cleared_s: float = 0.0
     doubted: bool = False
+    spiky_s: float = 0.0  # how much longer it must go without a spike, once doubted for them
 
     @property
     def set_aside(self) -> bool:
@@ -173,6 +174,8 @@ class Thermometer:
             if not math.isnan(bend_k):  # capped, so that one spike is not taken for scatter
                 capped_k = min(bend_k, 2 * (_SCATTER_K + self.resolution_k))
                 self.scatter_k += (capped_k - self.scatter_k) / _RECENT_READINGS
+            if bend_k > MAX_JUMP_K and (self.scatters or self.spiky_s):
+                self.spiky_s = SPIKE_FREE_S
             self.last_s, self.last_c, self.last_change_k = time_s, value_c, change_k
         return changed
 
@@ -228,7 +231,8 @@ class Thermometer:
         self.cleared_s = 0.0 if accused else self.cleared_s + step_s
         self.strikes_s = max(0.0, self.strikes_s + (step_s if accused else -step_s / 4))
         self.doubted |= self.strikes_s >= min(max(DOUBTED_AFTER_S, 3 * step_s), 2 * HOUR_S)
-        if self.doubted and self.cleared_s >= PROBATION_S:
+        self.spiky_s = max(0.0, self.spiky_s - step_s)
+        if self.doubted and self.cleared_s >= PROBATION_S and not self.spiky_s:
             self.doubted, self.strikes_s = False, 0.0
         aside = accused or self.doubted or self.seized or self.slow
         self.aside_s = self.aside_s + step_s if aside else 0.0

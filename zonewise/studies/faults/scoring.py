@@ -58,7 +58,7 @@ def score(episode: Episode, run: Watched, healthy: Trace, on_thermostat: Trace) 
     return Score(
         episode=str(episode),
         kind=episode.name,
-        strayed_k=float(strayed_k),
+        strayed_k=abs(float(strayed_k)),
         moved_k=float(moved_k.max()),
         named_after_hours=float(said_h[named][0] - fault.start_hours) if named.any() else None,
         failures=tuple(failures),
