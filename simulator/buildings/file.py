@@ -156,5 +156,5 @@ def _checked_objects(path: Path, text: str, copy_name: str) -> Objects:
         api.state_manager.delete_state(state)
         if failed or not (folder / "in.epJSON").exists():
             raise InputError(f"{path}: EnergyPlus rejects it:\n{error_lines(folder)}")
-        objects: Objects = json.loads((folder / "in.epJSON").read_text("utf-8"))
+        objects: Objects = json.loads((folder / "in.epJSON").read_text("utf-8")) or {}
     return objects

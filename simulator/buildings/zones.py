@@ -43,7 +43,7 @@ def controlled_zones(file: BuildingFile) -> list[ControlledZone]:
     people = _people_by_zone(file)
     zones: dict[str, ControlledZone] = {}
     taken = {*BOUNDARIES, "outdoor"}
-    for thermostat in file.objects["ZoneControl:Thermostat"].values():
+    for _, thermostat in sorted(file.objects["ZoneControl:Thermostat"].items()):
         schedules = {}
         for number in range(1, 5):
             kind = thermostat.get(f"control_{number}_object_type", "").lower()

@@ -150,6 +150,12 @@ def test_a_file_that_energyplus_rejects_gets_its_error_lines(office, tmp_path, o
         world_of(tmp_path / "bad.idf", None)
 
 
+def test_a_file_with_nothing_to_steer_is_refused(tmp_path):
+    (tmp_path / "empty.idf").touch()
+    with pytest.raises(InputError, match="no ZoneControl:Thermostat"):
+        open_building(str(tmp_path / "empty.idf"))
+
+
 def test_a_misspelt_name_gets_a_hint():
     with pytest.raises(InputError, match=OFFICE):
         open_building("RefBldgSmalOffice")
