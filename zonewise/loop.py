@@ -2,10 +2,13 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from building.clock import DAY_S
 from controller.core import Controller
 from controller.history.store import Origin, Store
 from controller.history.transfer import seed_counts
+from simulator.buildings.twin import counted
 from simulator.occupants import record
 from simulator.twin import Twin
 from simulator.world import World
@@ -16,6 +19,12 @@ def seed_history(store: Store, world: World, days: int) -> None:
     if days:
         first_s = world.start_s - days * DAY_S
         people = record(world.occupants(), first_s, days * DAY_S // world.site.step_s)
+        if world.building:  # its counters were as noisy then as they are now
+            rng, samples = (
+                np.random.default_rng([world.seed, 4]),
+                world.site.step_s // world.site.twin.sample_period_s,
+            )
+            people = np.mean([counted(people, rng) for _ in range(samples)], axis=0)
         origin = Origin.IMPORTED if world.recording else Origin.SIMULATED
         seed_counts(store, world.site, first_s, people, origin)
 

@@ -130,12 +130,13 @@ class Observer:
         )
         self._moves_k[0] = estimator.air_c - before_c
 
-        # The thermometer is not to blame for a wrong count, or a wrong weather sensor.
+        # The thermometer is not to blame for a wrong count or weather sensor, or for a thermostat.
         most_people = np.fmax(counted, site.usual_max_people)
-        otherwise_k = np.array([-people, most_people - people, 0 * people]) * per_person_k
-        otherwise_k[2] = planned_c - estimator.air_c
+        miscounted_k = np.array([-people, most_people - people]) * per_person_k
         pushed_k = estimator.untaught_c - untaught_before_c
-        expected = self._expected(otherwise_k, pushed_k, judge.forced_k(start_s, pushed_k, read))
+        held_c, *moves_k = judge.allow_for_thermostats(start_s, readings.air_c, pushed_k, read)
+        otherwise_k = np.nan_to_num(np.array([planned_c, *held_c]) - estimator.air_c)
+        expected = self._expected(np.vstack([miscounted_k, otherwise_k]), *moves_k)
         tests_model = (self._used_s >= start_s - site.step_s) & (unknown_w_m2 == 0) & readings.new
         believed_c = self._correct(now_s, readings, expected, np.ones(len(expected), dtype=bool))
         self.model_error.add(np.where(tests_model, believed_c - planned_c, np.nan))

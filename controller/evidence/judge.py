@@ -8,7 +8,7 @@ import numpy as np
 
 from building.arrays import Bools, Floats
 from building.bus.reports import Alarm
-from building.input_kinds import BLIND, INPUT_FIELDS, OUTPUT_KINDS
+from building.input_kinds import BLIND, HEATING, INPUT_FIELDS, OUTPUT_KINDS
 from building.point_names import IRRADIANCE, OUTDOOR_TEMPERATURE
 from building.site import Site
 from building.sun import clear_sky_ghi_w_m2
@@ -33,6 +33,7 @@ class Judge:
     def __init__(self, site: Site, inbox: Inbox, weather: WeatherOutlook) -> None:
         self._site, self._inbox, self._weather = site, inbox, weather
         self._limits, zones = site.input_limits, site.zone_ids
+        self._has_thermostat = site.has_thermostat
         self.thermometers = {zone: Thermometer() for zone in zones}
         self.counters = {zone: Counter() for zone in zones}
         self.weather_sensors = {OUTDOOR_TEMPERATURE: WeatherSensor(), IRRADIANCE: WeatherSensor()}
@@ -143,8 +144,19 @@ class Judge:
     def weigh_reading(self, zone: str, heard: Heard | None, expected: Expected) -> Verdict:
         return self.thermometers[zone].judge(heard, expected, self._site.step_s)
 
-    def forced_k(self, start_s: float, pushed_k: Floats, read: Floats) -> Floats:
-        return plant.forced_k(pushed_k, read, self._limits, *self._orders_for(start_s))
+    def allow_for_thermostats(
+        self, start_s: float, air_c: Floats, pushed_k: Floats, read: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """Where thermostats of unknown output may have taken the rooms [(lowest, highest), zone],
+        or else NaN; and the `pushed_k` and `forced_k` of `Expected`.
+        """
+        now, before = self._orders_for(start_s)
+        forced_k = plant.forced_k(pushed_k, read, self._limits, now, before)
+        unread = (np.isnan(read) & (self._limits > 0))[:, HEATING:].any(axis=1)
+        guessed = self._has_thermostat & unread
+        held_c = np.where(guessed, now.setpoints_c[:, HEATING:].T, np.nan)
+        called_k = plant.called_for_k(pushed_k, air_c, held_c)
+        return held_c, np.where(guessed, called_k, pushed_k), np.where(guessed, called_k, forced_k)
 
     def trust_again(self, zone: str) -> None:
         """Forget all that is held against a zone's points."""

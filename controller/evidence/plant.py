@@ -95,6 +95,17 @@ def thermostat_explains(miss: Floats, now: Orders, before: Orders, air_c: Floats
     return np.asarray(np.where(warms_more, not_warm, not_cold) & ~now.as_flux)
 
 
+def called_for_k(pushed_k: Floats, air_c: Floats, setpoints_c: Floats) -> Floats:
+    """The modelled moves [zone] that a thermostat on these setpoints [(heating, cooling), zone]
+    must be trying to make. Between its setpoints it owes the room nothing.
+    """
+    too_cold, too_warm = (
+        air_c < setpoints_c[0] - _THERMOSTAT_K,
+        air_c > setpoints_c[1] + _THERMOSTAT_K,
+    )
+    return np.where(np.where(pushed_k > 0, too_cold, too_warm), pushed_k, 0.0)
+
+
 def forced_k(pushed_k: Floats, read: Floats, limits: Floats, now: Orders, before: Orders) -> Floats:
     """The part of each room's modelled move [zone] that no thermostat can have cancelled.
 

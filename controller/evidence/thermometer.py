@@ -130,7 +130,7 @@ class Thermometer:
             return self._begin(heard, expected)
         self.silent_s = 0.0
         was_fine = self.resolution_k <= _FINE_K and self.repeats < 0.1
-        changed = self._listen(heard)
+        changed = self._listen(heard, expected)
         moved = self._follow(heard, expected, step_s, changed=changed, was_fine=was_fine)
         if moved and not self.proven:
             self.proven = True
@@ -157,14 +157,16 @@ class Thermometer:
         """A first reading can be tested against nothing but the band."""
         proven = self.proven or _is_likely(heard.air_c, expected)
         vars(self).update(vars(Thermometer(self.resolution_k, proven=proven)))
-        self._listen(heard)
+        self._listen(heard, expected)
         self.anchor_c = self.last_c = heard.read_c
         near = abs(heard.air_c - expected.air_c) <= self.gate_k(expected)
         return Verdict.BELIEVE if near else Verdict.BELIEVE_AFRESH
 
-    def _listen(self, heard: Heard) -> bool:
+    def _listen(self, heard: Heard, expected: Expected) -> bool:
         """Learn the sensor's habits from its new readings. Returns whether any was a change."""
         changed = False
+        # Plant that cycles, or whose output is unknown, bends a true reading too.
+        stirred_k = max(0.0, expected.sigma_k - _GATE_K) + abs(expected.pushed_k) / 4
         for time_s, value_c in heard.new:
             change_k, rapid = value_c - self.last_c, time_s - self.last_s <= _RAPID_S
             if abs(change_k) > 0:
@@ -172,7 +174,7 @@ class Thermometer:
             self.repeats += ((change_k == 0) - self.repeats) / _RECENT_READINGS
             bend_k = abs(change_k - self.last_change_k) if rapid else 0.0
             if not math.isnan(bend_k):  # capped, so that one spike is not taken for scatter
-                capped_k = min(bend_k, 2 * (_SCATTER_K + self.resolution_k))
+                capped_k = min(max(0.0, bend_k - stirred_k), 2 * (_SCATTER_K + self.resolution_k))
                 self.scatter_k += (capped_k - self.scatter_k) / _RECENT_READINGS
             if bend_k > MAX_JUMP_K and (self.scatters or self.spiky_s):
                 self.spiky_s = SPIKE_FREE_S

@@ -97,9 +97,7 @@ class BuildingTwin(Twin):
     def _counted(self, now_s: float) -> Floats | None:
         if self.world.recording and not self._occupants.counted:
             return None
-        people = self._people(now_s)
-        counts = (people * (1 + _COUNT_NOISE * self._counting.standard_normal(len(people)))).round()
-        return np.where(self._has_people, counts.clip(0), np.nan)
+        return np.where(self._has_people, counted(self._people(now_s), self._counting), np.nan)
 
     def _drive(self, start_s: float, conditions: Conditions) -> Floats:
         def ask(band_c: Floats) -> Floats:
@@ -144,6 +142,11 @@ class BuildingTwin(Twin):
         electricity_kw, gas_kw, *_ = map(np.array, np.mean(self._step_meters_kw, axis=0))
         self._step_meters_kw.clear()
         return replace(super()._traced(now_s), electricity_kw=electricity_kw, gas_kw=gas_kw)
+
+
+def counted(people: Floats, rng: np.random.Generator) -> Floats:
+    """What the building's counters make of these people."""
+    return (people * (1 + _COUNT_NOISE * rng.standard_normal(people.shape))).round().clip(0)
 
 
 def vacant_band_c(band_c: Floats) -> Floats:

@@ -160,6 +160,16 @@ def test_a_flat_room_under_its_own_thermostat_accuses_no_sensor():
         assert "sensor_implausible" not in {alarm.code for alarm in bench.status.alarms}
 
 
+@pytest.mark.parametrize(("min_c", "named"), [(21, False), (24, True)])
+def test_under_a_thermostat_a_sensor_need_move_only_for_a_setpoint(min_c, named):
+    plant = [{"max_w_m2": 100, "thermostat": True}]
+    site = home(heating=plant, comfort={"min_c": min_c, "max_c": 27}, tariff={"periods": []})
+    bench = Bench(site)
+    for _ in range(16):
+        bench.step(22.0, outdoor_c=-10)
+    assert ("sensor_implausible" in {alarm.code for alarm in bench.status.alarms}) == named
+
+
 @pytest.mark.parametrize("count", [255, 50, 8])
 def test_a_wild_count_is_doubted_and_the_thermometer_is_not(count):
     run = run_with(JANUARY_S, 11, fault("stuck", COUNTER, count))

@@ -2,6 +2,7 @@
 
 import json
 import tempfile
+from collections import defaultdict
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from building.clock import DAY_S, wall_clock_s
 
+_EMS = "EnergyManagementSystem:"
 METERS = {
     "electricity": [f"{use}:Electricity" for use in ("Cooling", "Heating", "Fans", "Pumps")],
     "gas": ["Heating:NaturalGas"],
@@ -56,27 +58,40 @@ def plain_kwh(world, first_s, end_s):
 
 
 def _schedule_people(model, world, year, path):
-    """The recording as a schedule file, for a model with one People object in each zone."""
+    """For a model with one People object in each zone. The plant is sized for the file's own."""
     first_s = datetime(year, 1, 1, tzinfo=UTC).timestamp() - 3600 * world.weather.utc_offset_h
     times_s = first_s + 900 * np.arange(4 * 8760.0)
     people = np.nan_to_num(world.recording.at(wall_clock_s(times_s, world.site.timezone)))
     np.savetxt(path, people, "%g", ",")
     columns = {zone.label.upper(): number for number, zone in enumerate(world.site.zones, 1)}
-    model["Schedule:File"], model["People"] = {}, dict(model["People"])
+    lines, added = [], defaultdict(dict)
     for name, fields in model["People"].items():
         column = columns[fields["zone_or_zonelist_or_space_or_spacelist_name"].upper()]
-        model["Schedule:File"][f"counted {name}"] = {
+        added["Schedule:File"][f"counts{column}"] = {
             "file_name": str(path),
             "column_number": column,
             "rows_to_skip_at_top": 0,
             "minutes_per_item": 15,
             "adjust_schedule_for_daylight_savings": "No",
         }
-        model["People"][name] = fields | {
-            "number_of_people_calculation_method": "People",
-            "number_of_people": 1,
-            "number_of_people_schedule_name": f"counted {name}",
+        added[f"{_EMS}Sensor"][f"counted{column}"] = {
+            "output_variable_or_output_meter_index_key_name": f"counts{column}",
+            "output_variable_or_output_meter_name": "Schedule Value",
         }
+        added[f"{_EMS}Actuator"][f"present{column}"] = {
+            "actuated_component_unique_name": name,
+            "actuated_component_type": "People",
+            "actuated_component_control_type": "Number of People",
+        }
+        lines.append(f"SET present{column} = counted{column}")
+    after_sizing = f"IF CurrentEnvironment > {len(model['SizingPeriod:DesignDay'])}"
+    program = [{"program_line": line} for line in (after_sizing, *lines, "ENDIF")]
+    added[f"{_EMS}Program"]["recorded"] = {"lines": program}
+    added[f"{_EMS}ProgramCallingManager"]["recorded"] = {
+        "energyplus_model_calling_point": "BeginZoneTimestepBeforeInitHeatBalance",
+        "programs": [{"program_name": "recorded"}],
+    }
+    model |= {kind: model.get(kind, {}) | named for kind, named in added.items()}
 
 
 def _read_meters(path):

@@ -54,7 +54,7 @@ def test_the_best_timer_is_the_cheapest_that_is_comfortable_or_else_the_most_so(
     own_share, lead_hours
 ):
     def cost_and_share(timer):
-        share = {0: 0.01, 2: 0.0, 5: 0.02, 8: 0.03}[timer.lead_hours]
+        share = {0: 0.01, 2: 0.0, 5: 0.02}.get(timer.lead_hours, 0.03)
         return -timer.lead_hours, own_share + share
 
     assert best_timer(WORLD, Timer(), list, cost_and_share)[0].lead_hours == lead_hours

@@ -60,7 +60,7 @@ def describe(file: BuildingFile, weather: WeatherYear) -> Described:
     }
     site = validated(Site, content | _plant(week), str(file.path))
     first_wall_s = float(wall_clock_s(week.times_s[:1], timezone)[0])
-    return Described(site, Recording(first_wall_s, STEP_S, week.people.round(), repeats=True))
+    return Described(site, Recording(first_wall_s, STEP_S, week.people, repeats=True))
 
 
 def learnt(world: World, before_s: float) -> Site:

@@ -31,6 +31,7 @@ def plot_study(results: dict[str, dict[str, Any]], path: Path) -> Path:
     bill.set(xlabel="← cheaper     bill against the building's own schedule [%]     dearer →")
     bill.margins(x=0.12)
     bill.invert_yaxis()
+    comfort.tick_params(axis="y", length=0)
     comfort.set(xlabel="occupied time too warm or too cold [%]", xlim=(0, None))
     figure.legend(loc="outside lower center", ncols=4, frameon=False)
     figure.suptitle("One simulated week of heating, cooling and fans in each building")

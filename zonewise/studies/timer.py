@@ -17,7 +17,7 @@ from simulator.world import World
 
 MAX_OUTSIDE_SHARE = 0.02
 EARLY_HOURS = (0.5, 1.5, 3.0)
-LEAD_HOURS = (2.0, 5.0, 8.0)
+LEAD_HOURS = (2.0, 5.0, 9.0, 14.0, 18.0)
 DEPTHS_K = (1.0, 3.0)
 _TRIMMED = {"all": 0.0, "most": 0.01}  # of the occupied time, from each end of the day
 _DEADBAND_K = 0.2
