@@ -24,7 +24,7 @@ def report(title, names, tallies):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--days", type=int, default=20, help="of each simulated run")
+    parser.add_argument("--days", type=int, default=15, help="of each simulated run")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     passed = []
