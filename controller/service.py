@@ -49,7 +49,7 @@ class ControllerService:
         self._claim = Claim(site.name, store_id)
         self._offline = Message(topics.status, b'{"state":"offline"}', retain=True)
         self._birth_topic = home_assistant.birth_topic(site)
-        # At QoS 0 the broker does not save up ticks for steps that are over.
+        # At QoS 0 most brokers do not save up ticks for steps that are over.
         own = topics.status, self._birth_topic, topics.clock if clock == "bus" else None
         self.link = Link(
             broker,

@@ -72,7 +72,7 @@ class Thermometer:
     last_s: float = -math.inf
     last_c: float = math.nan
     last_change_k: float = math.nan
-    proven: bool = False  # it began at a likely value, or has moved since
+    proven: bool = False  # it has read a likely value, or has been believed for a while
     momentum_k: float = 0.0  # the model's last moves, the older ones counting less
     # Since it last moved
     anchor_c: float = math.nan
@@ -132,8 +132,7 @@ class Thermometer:
         was_fine = self.resolution_k <= _FINE_K and self.repeats < 0.1
         changed = self._listen(heard, expected)
         moved = self._follow(heard, expected, step_s, changed=changed, was_fine=was_fine)
-        if moved and not self.proven:
-            self.proven = True
+        if moved and not self.proven and _is_likely(heard.air_c, expected):
             return self._begin(heard, expected)
 
         surprise_k = heard.air_c - expected.air_c
@@ -144,8 +143,9 @@ class Thermometer:
         young = self.believed_s < _YOUNG_S and abs(surprise_k) <= MAX_JUMP_K and not self.doubted
         self._weigh_jump(surprise_k, expected, outside=outside and not young)
         if self._set_aside(step_s):
-            return Verdict.IGNORE if moved else Verdict.RETRACT
+            return Verdict.IGNORE if moved and self.proven else Verdict.RETRACT
         self.believed_s += step_s
+        self.proven |= moved and self.believed_s >= _YOUNG_S
         if heard.new:
             weight = step_s / min(self.believed_s + _YOUNG_S, DAY_S)
             seen_k = min(abs(surprise_k), self.gate_k(expected))
@@ -155,7 +155,7 @@ class Thermometer:
 
     def _begin(self, heard: Heard, expected: Expected) -> Verdict:
         """A first reading can be tested against nothing but the band."""
-        proven = self.proven or _is_likely(heard.air_c, expected)
+        proven = _is_likely(heard.air_c, expected)
         vars(self).update(vars(Thermometer(self.resolution_k, proven=proven)))
         self._listen(heard, expected)
         self.anchor_c = self.last_c = heard.read_c

@@ -89,6 +89,21 @@ def test_a_sensor_stuck_at_zero_from_the_start_gets_one_step_of_heat():
     assert raised(run, "sensor_implausible", ROOM)[-1]
 
 
+def test_a_sensor_that_wanders_near_zero_from_the_start_does_not_overheat_its_room():
+    wrong = [
+        fault(kind, ROOM, size, start_hours=0) for kind, size in (("stuck", 0), ("noise", 0.3))
+    ]
+    run = run_with(JANUARY_S, 4, *wrong, history_days=0)
+    assert run.trace.air_c[4:, 0].max() < 25.5
+    assert raised(run, "sensor_implausible", ROOM)[-1]
+
+
+def test_a_building_that_really_starts_cold_is_heated_and_believed():
+    run = run_with(JANUARY_S, 4, history_days=0, warmup_days=0, initial_c=10)
+    assert run.trace.heating_w_m2[:4].min() > 90
+    assert "sensor_implausible" not in {alarm.code for step in run.alarms for alarm in step}
+
+
 @pytest.mark.parametrize(("jump_k", "believed"), [(2.5, True), (8.0, False)])
 def test_a_jump_that_lasts_is_believed_only_within_bounds(jump_k, believed):
     run = run_with(JANUARY_S, 19, fault("bias", ROOM, jump_k, duration_hours=99), history_days=0)
