@@ -146,7 +146,7 @@ class Thermometer:
             return Verdict.IGNORE if moved and self.proven else Verdict.RETRACT
         self.believed_s += step_s
         self.proven |= moved and self.believed_s >= _YOUNG_S
-        if heard.new:
+        if heard.new and (changed or self.resolution_k > _FINE_K):
             weight = step_s / min(self.believed_s + _YOUNG_S, DAY_S)
             seen_k = min(abs(surprise_k), self.gate_k(expected))
             self.error_k = math.sqrt(self.error_k**2 + weight * (seen_k**2 - self.error_k**2))
@@ -201,7 +201,6 @@ class Thermometer:
         model_error_k = max(0.0, self.error_k - self.resolution_k / 2)
         overdue_k = max(self.resolution_k, _UNANSWERED_K) + _STILL_K + 2 * model_error_k
         self.slow = abs(self.pushed_k) > (2 * _STILL_K if self.slow else overdue_k)
-        self.seized &= self.unanswered or self.aside_s < _YOUNG_S
         return False
 
     def _is_outside(self, surprise_k: float, expected: Expected) -> bool:
@@ -218,7 +217,7 @@ class Thermometer:
         came_back = size_k < min(abs(self.jump_k) / 2, gate_k)
         # The model drifts while it runs alone, so a leap towards it counts as coming back too.
         leapt_back = abs(self.surprise_k) - size_k > max(size_k, gate_k / 2)
-        lasted = self.aside_s >= LASTING_JUMP_S
+        lasted = self.aside_s >= LASTING_JUMP_S and self.still_s < LASTING_JUMP_S / 2
         if (size_k <= MAX_JUMP_K and (leapt_back or lasted)) or came_back:
             self.jump_k = 0.0
         elif lasted and _is_likely(self.anchor_c, expected, 1.0):

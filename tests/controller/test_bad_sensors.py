@@ -30,6 +30,14 @@ def test_a_frozen_sensor_is_named_leaves_the_room_safe_and_comes_back(twin):
     assert not (run.certified & named).any()
 
 
+def test_a_sensor_that_freezes_in_a_steady_night_is_never_believed_again():
+    run = run_with(JULY_S, 30, fault("stuck", ROOM, 21.18, duration_hours=99), warmup_days=4)
+    assert not run.certified[4 * 4 :].any()
+    assert raised(run, "sensor_implausible", ROOM)[4 * 9 :].all()
+    assert not raised(run, "model_needs_fitting", None).any()
+    assert strayed_k(run) < 0.5
+
+
 class Room:
     """Three rooms that do exactly what the last plan expected, and report it with some noise."""
 
