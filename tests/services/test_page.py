@@ -86,7 +86,8 @@ def test_the_page_shows_an_energyplus_office(processes, tmp_path, browser):
     browser.get(address)
     wait_for(lambda: len(found := browser.traces("measured")) == 5 and all(found))
     assert "Core_ZN" in browser.text("h3")[0]
-    assert 15 < browser.traces("measured")[0]["y"][-1] < 28
+    # The first plan is drawn before any step has been measured.
+    assert 15 < wait_for(lambda: browser.traces("measured")[0]["y"][-1]) < 28
     demo.terminate()
     demo.wait(30)
 
