@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from building.input_kinds import OUTPUT_KINDS
 from building.site.base import NonNegative, Positive, Section
 
 TEMPERATURE_UNITS = ("degC", "degF", "K")
@@ -82,6 +83,11 @@ class OutputPoint(Section):
     readback_path: JsonPath | None = None
     readback_max_age_minutes: Annotated[float, Field(gt=0, le=10_080)] = 1440
     manual_hold_minutes: NonNegative = Field(120, description="How long a hand-set value stays")
+
+    @property
+    def input_kind(self) -> int:
+        """The input that it drives, directly or through a thermostat."""
+        return OUTPUT_KINDS[self.quantity.removesuffix("_setpoint")]
 
     @property
     def is_temperature(self) -> bool:

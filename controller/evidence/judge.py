@@ -44,7 +44,7 @@ class Judge:
         self._tolerances[:, BLIND] = plant.BLIND_TOLERANCE
         self._echoes: dict[str, tuple[int, int]] = {}
         for output in site.outputs:
-            zone, kind = zones.index(output.zone), OUTPUT_KINDS[output.quantity.split("_")[0]]
+            zone, kind = zones.index(output.zone), output.input_kind
             if not output.is_temperature:
                 step = (output.step or 0) * abs(output_scale(site, output).gain)
                 self._tolerances[zone, kind] += step / 2

@@ -9,7 +9,7 @@ from building.arrays import Bools, Floats
 from building.bus.messages import Mode, Setpoint
 from building.bus.topics import Message, Topics
 from building.clock import at, rfc3339
-from building.input_kinds import BLIND, COOLING, HEATING, OUTPUT_KINDS
+from building.input_kinds import BLIND, COOLING, HEATING
 from building.site import Site
 from controller.deciding.course import Course
 from controller.evidence.limits import Guard, guard_of
@@ -142,7 +142,7 @@ class Commander:
     def _as_devices_took(self, orders: Orders) -> None:
         """Correct them, in place, for the devices' limits and holds."""
         for device in self.devices:
-            where = device.zone, OUTPUT_KINDS[device.output.quantity.split("_")[0]]
+            where = device.zone, device.output.input_kind
             if device.kind is None:
                 orders.setpoints_c[where] = device.sent_value
             else:

@@ -21,8 +21,7 @@ _DROPPED = re.compile(
     r"Dictionary|Meter).*|OutputControl:(Table:Style|Files))",
     re.IGNORECASE,
 )
-_SIZINGS = ("do_zone_sizing_calculation", "do_system_sizing_calculation")
-_SIZINGS_AND_PLANT = (*_SIZINGS, "do_plant_sizing_calculation")
+_SIZINGS = [f"do_{what}_sizing_calculation" for what in ("zone", "system", "plant")]
 _HVAC_SIZING = {
     "do_hvac_sizing_simulation_for_sizing_periods": "No",
     "maximum_number_of_hvac_sizing_simulation_passes": 1,
@@ -52,7 +51,7 @@ class BuildingFile:
         """The file with these days as its only run period, and without its reports."""
         control, period = self.first("SimulationControl"), self.first("RunPeriod")
         added: dict[str, dict[str, Any]] = {
-            "SimulationControl": {key: control.get(key, "No") for key in _SIZINGS_AND_PLANT}
+            "SimulationControl": {key: control.get(key, "No") for key in _SIZINGS}
             | {"run_simulation_for_sizing_periods": "No"}
             | {"run_simulation_for_weather_file_run_periods": "Yes"}
             | {key: control.get(key, usual) for key, usual in _HVAC_SIZING.items()},

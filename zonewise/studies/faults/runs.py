@@ -10,9 +10,10 @@ from building.clock import HOUR_S
 from controller.core import Controller
 from controller.health.status import status_of
 from controller.history.store import Store
+from simulator.making import running_twin
 from simulator.trace import Trace
 from simulator.twin import Twin
-from simulator.world import World, make_plant
+from simulator.world import World
 from zonewise.loop import run_loop, seed_history
 
 
@@ -38,18 +39,15 @@ def run_controlled(
 ) -> Watched:
     store, trace, alarms, certified = Store(None), list[Trace](), [], list[bool]()
     seed_history(store, world, history_days)
-    controller, physics = make(world.site, store), make_plant(world, plant, hours * HOUR_S)
+    controller = make(world.site, store)
 
     def watch() -> None:
         assert controller.schedule
         alarms.append(status_of(controller, twin.now_s).alarms)
         certified.append(controller.schedule.certificate.certified)
 
-    try:
-        twin = Twin(world, physics, on_step=trace.append)
+    with running_twin(world, plant, hours * HOUR_S, trace.append) as twin:
         run_loop(twin, controller, _steps(world, hours), watch)
-    finally:
-        physics.close()
     return Watched(Trace.join(trace), alarms, np.array(certified))
 
 
