@@ -13,18 +13,18 @@ import numpy as np
 from building.clock import rfc3339
 from building.series.head_counts import read_head_counts
 from building.site import Site, load_site
-from controller.history.drawing import draw_scenarios
 from controller.history.grid import OccupancyGrid
+from controller.history.sampling import draw_scenarios
 from controller.planning.planner import Planner
 from controller.planning.program import Solution, WarmStart
-from controller.planning.scenarios import ScenarioProgram, Scenarios
+from controller.planning.scenarios import ScenarioProgram, ScenarioSet
 from controller.scenario.extremes import RunningExtremes
 from controller.scenario.incremental import incremental
 from controller.scenario.sizes import stage_sizes
 from simulator.occupants import Household, record
 from tests.support.textbook import textbook
-from zonewise.situations import settled_situation
-from zonewise.studies.paper import draw_gains, situation_of
+from zonewise.problems import settled_problem
+from zonewise.studies.paper import draw_gains, problem_of
 
 TIGHT = {"solver": "OSQP", "eps_abs": 1e-8, "eps_rel": 1e-8, "max_iter": 200_000, "polishing": True}
 
@@ -38,28 +38,28 @@ def timed(call, repeats=1):
     return result, float(np.median(seconds))
 
 
-def cold_plan(planner, situation, scenarios, method=None):
+def cold_plan(planner, problem, scenarios, method=None):
     planner.warm = WarmStart()
-    return planner.plan(situation, scenarios, method)
+    return planner.plan(problem, scenarios, method)
 
 
-def parametrised(planner, situation, gains_w_m2):
+def parametrised(planner, problem, gains_w_m2):
     """The reduced program as one parametrised CVXPY problem, through the same stages."""
     predictor = planner.predictor
-    comfort = ScenarioProgram(predictor, situation, Scenarios(gains_w_m2)).comfort
+    comfort = ScenarioProgram(predictor, problem, ScenarioSet(gains_w_m2)).comfort
     inputs, room_k = cp.Variable(predictor.variables), cp.Parameter(len(comfort.free_c))
     band = comfort.per_input @ inputs <= room_k
     limits = [inputs >= 0, inputs <= comfort.qp.x_max]
-    problem = cp.Problem(cp.Minimize(cp.sum_squares(inputs)), [band, *limits])
+    program = cp.Problem(cp.Minimize(cp.sum_squares(inputs)), [band, *limits])
     extremes = RunningExtremes(len(comfort.free_c))
 
     def solve_first(count):
         extremes.add(predictor.effects_k(gains_w_m2[extremes.seen : count]))
         room_k.value = comfort.highest_k - extremes.envelope.high
-        problem.solve(warm_start=True, **TIGHT)
+        program.solve(warm_start=True, **TIGHT)
         binding = band.dual_value * (band.dual_value > 1e-7 * band.dual_value.max())
         return Solution(
-            inputs.value, problem.value, binding, extremes.envelope, extremes.support(binding)
+            inputs.value, program.value, binding, extremes.envelope, extremes.support(binding)
         )
 
     return incremental(solve_first, stage_sizes(predictor.variables, 0.1, 1e-4), len(gains_w_m2))
@@ -67,13 +67,13 @@ def parametrised(planner, situation, gains_w_m2):
 
 def against_cvxpy():
     planner = Planner(load_site("paper"))
-    situation, gains = situation_of(planner), draw_gains(np.random.default_rng(0), 3065)
-    plan, ours_s = timed(lambda: cold_plan(planner, situation, Scenarios(gains), "incremental"), 21)
+    problem, gains = problem_of(planner), draw_gains(np.random.default_rng(0), 3065)
+    plan, ours_s = timed(lambda: cold_plan(planner, problem, ScenarioSet(gains), "incremental"), 21)
     print(
         f"zonewise, whole incremental plan ({plan.certificate.scenarios} scenarios): {ours_s:.4f} s"
     )
 
-    stop, their_s = timed(lambda: parametrised(planner, situation, gains))
+    stop, their_s = timed(lambda: parametrised(planner, problem, gains))
     gap = abs(stop.solution.inputs - plan.inputs[:, 0].ravel()).max()
     same = stop.solution.support == plan.support_scenarios
     print(
@@ -81,22 +81,22 @@ def against_cvxpy():
         f"inputs differ by {gap:.1e}; same support: {same}"
     )
 
-    inputs, problem = textbook(planner.predictor, situation, gains[:376])
-    _, their_s = timed(lambda: problem.solve(solver="OSQP"))
-    ours = ScenarioProgram(planner.predictor, situation, Scenarios(gains)).solve_first(376)
+    inputs, program = textbook(planner.predictor, problem, gains[:376])
+    _, their_s = timed(lambda: program.solve(solver="OSQP"))
+    ours = ScenarioProgram(planner.predictor, problem, ScenarioSet(gains)).solve_first(376)
     gap = abs(inputs.value - ours.inputs).max()
     print(
         f"textbook CVXPY at 376: {their_s:.1f} s, {their_s / ours_s:.0f} times ours; "
         f"inputs differ by {gap:.1e}"
     )
 
-    problem.solve(solver="CLARABEL", tol_gap_abs=1e-12, tol_gap_rel=1e-13, tol_feas=1e-12)
+    program.solve(solver="CLARABEL", tol_gap_abs=1e-12, tol_gap_rel=1e-13, tol_feas=1e-12)
     print(f"the same solved tightly: inputs differ by {abs(inputs.value - ours.inputs).max():.1e}")
 
     for count in (1000, 10_000, 100_000):
-        many = Scenarios(draw_gains(np.random.default_rng(1), count))
+        many = ScenarioSet(draw_gains(np.random.default_rng(1), count))
         _, seconds = timed(
-            lambda s=many, n=count: ScenarioProgram(planner.predictor, situation, s).solve_first(n),
+            lambda s=many, n=count: ScenarioProgram(planner.predictor, problem, s).solve_first(n),
             5,
         )
         print(f"all of {count} scenarios: {seconds:.4f} s")
@@ -133,11 +133,11 @@ def large_site(flats):
     grid = OccupancyGrid(site, now_s - steps * 900, steps + 1)
     grid.people[:steps] = record(Household(site, 0), grid.first_s, steps)
     planner, setup_s = timed(lambda: Planner(site))
-    situation = settled_situation(
+    problem = settled_problem(
         planner.predictor, now_s, np.full(48, 32.0), np.array(150.0), air_c=23.5
     )
     plan, seconds = timed(
-        lambda: planner.plan(situation, draw_scenarios(site, grid.windows(now_s)).scenarios)
+        lambda: planner.plan(problem, draw_scenarios(site, grid.windows(now_s)).scenarios)
     )
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     answer = "relaxed" if plan.relaxed else plan.certificate.method
@@ -155,10 +155,10 @@ def multi_stage(count):
     import do_mpc
 
     planner = Planner(load_site("paper"))
-    thermal, situation = planner.predictor.model, situation_of(planner)
+    thermal, problem = planner.predictor.model, problem_of(planner)
     model = do_mpc.model.Model("discrete")
     x, u = model.set_variable("_x", "x", (thermal.states, 1)), model.set_variable("_u", "u", (3, 1))
-    gain, sun = model.set_variable("_p", "gain"), situation.facade_w_m2[0]
+    gain, sun = model.set_variable("_p", "gain"), problem.facade_w_m2[0]
     per_flux, per_blind = (
         thermal.per_air_w_m2.sum(axis=1),
         thermal.per_window_sun_w @ thermal.window_sun_w(sun),
@@ -181,9 +181,9 @@ def multi_stage(count):
     mpc.bounds["upper", "_x", "x"] = np.r_[np.full(3, 24.0), np.full(thermal.states - 3, np.inf)]
     mpc.set_uncertainty_values(gain=np.linspace(0, 56, count))
     mpc.setup()
-    mpc.x0 = situation.state_c
+    mpc.x0 = problem.state_c
     mpc.set_initial_guess()
-    _, seconds = timed(lambda: mpc.make_step(situation.state_c))
+    _, seconds = timed(lambda: mpc.make_step(problem.state_c))
     print(
         f"do-mpc, {count} scenarios: {seconds:.1f} s, {mpc.solver_stats['return_status']}",
         flush=True,

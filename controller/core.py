@@ -13,24 +13,24 @@ from building.bus.topics import Message, Topics
 from building.input_kinds import BLIND
 from building.site import Site
 from controller.deciding.audit import Audit
-from controller.deciding.course import next_air_c
 from controller.deciding.decider import Decider, Decision
-from controller.deciding.situation import assess
-from controller.estimation.observer import Observer
+from controller.deciding.problem import assess
+from controller.deciding.trajectory import next_air_c
+from controller.estimation.estimator import Estimator
 from controller.evidence.judge import Judge
 from controller.evidence.limits import guard_of
-from controller.history.drawing import Draw, draw_scenarios
-from controller.history.journal import Journal
-from controller.history.memory import Memory
+from controller.forecasts.feed import ForecastFeed
+from controller.forecasts.prices import PriceForecaster
+from controller.forecasts.weather import WeatherForecaster
+from controller.history.cache import HistoryCache
+from controller.history.sampling import Draw, draw_scenarios
 from controller.history.store import Store
-from controller.inputs.inbox import Inbox
-from controller.inputs.operator import Operator
-from controller.outlook.feed import ForecastFeed
-from controller.outlook.prices import PriceOutlook
-from controller.outlook.weather import WeatherOutlook
+from controller.history.writer import StoreWriter
 from controller.outputs.commander import Caution, Commander, Commands
 from controller.outputs.schedule import schedule_of
 from controller.planning.planner import Planner
+from controller.readings.inbox import Inbox
+from controller.readings.operator import Operator
 
 
 class Controller:
@@ -43,14 +43,14 @@ class Controller:
         self.rejections = Rejections()
         self.inbox = Inbox(site, self.rejections)
         self.operator = Operator(site)
-        self.journal = Journal(store, site)
-        self.memory = Memory(site, self.inbox, self.journal)
-        self.weather = WeatherOutlook(site, model.network.facades, self.inbox)
-        self.prices = PriceOutlook(site)
+        self.writer = StoreWriter(store, site)
+        self.history = HistoryCache(site, self.inbox, self.writer)
+        self.weather = WeatherForecaster(site, model.network.facades, self.inbox)
+        self.prices = PriceForecaster(site)
         self.forecasts = ForecastFeed(site, self.weather, self.prices, self.rejections)
         self.judge = self.judge_type(site, self.inbox, self.weather)
-        self.observer = Observer(site, model, self.inbox, self.weather, self.judge)
-        self.audit = Audit(self.planner.predictor, self.journal.add_audit)
+        self.estimator = Estimator(site, model, self.inbox, self.weather, self.judge)
+        self.audit = Audit(self.planner.predictor, self.writer.add_audit)
         self.decider = Decider(self.planner, self.audit, self.operator)
         self.commander = Commander(site, self.inbox, self.operator, shadow=shadow)
         self.commands: Commands | None = None
@@ -61,11 +61,11 @@ class Controller:
 
     def _resume(self) -> None:
         """Go on from the store, but for what an edit of the site file has made meaningless."""
-        self.commander.edits = edits = self.journal.edits
+        self.commander.edits = edits = self.writer.edits
         self.operator.switches.zones_before = edits.zones_before
         # These names are keys in users' stores.
-        self.journal.keep(
-            observer=self.observer,
+        self.writer.keep(
+            observer=self.estimator,
             operator=self.operator,
             commander=self.commander,
             audit=self.audit,
@@ -74,16 +74,16 @@ class Controller:
             last_good=self.decider,
             evidence=self.judge,
         )
-        self.journal.resume_audits(self.audit.resume)
+        self.writer.resume_audits(self.audit.resume)
         for device in self.commander.devices:
             if edits.redefines(device.output):
-                self.memory.redefined.add(device.readback_name)
+                self.history.redefined.add(device.readback_name)
                 self.judge.trust_devices_again(device.output.zone)
         for zone in edits.zones_with_other_thermometers():
-            self.memory.redefined.add(f"{zone}/temperature")
-            self.observer.time_s = None
+            self.history.redefined.add(f"{zone}/temperature")
+            self.estimator.time_s = None
         # With the new site, or after a crash the old numbers would pass for its own.
-        self.journal.save_all()
+        self.writer.save_all()
 
     @property
     def subscriptions(self) -> dict[str, int]:
@@ -104,10 +104,10 @@ class Controller:
             elif message.topic == self.topics.switches and message.retain:
                 state = validate(SwitchState, decode_payload(message.payload))
                 self.operator.switches.recall(state)
-                self.journal.save(self.operator)
+                self.writer.save(self.operator)
             elif message.topic in self.forecasts.subscriptions:
                 self.forecasts.receive(message)
-                self.journal.save(self.weather, self.prices)
+                self.writer.save(self.weather, self.prices)
         except PayloadError as error:
             self.rejections.add(message.topic, error)
         except Exception as error:
@@ -120,40 +120,42 @@ class Controller:
         self.operator.receive(message)
         for zone in np.array(self.site.zone_ids)[self.operator.enabled & ~was_enabled]:
             self.judge.trust_again(str(zone))
-        self.journal.save(self.operator, self.judge)
+        self.writer.save(self.operator, self.judge)
 
     def flush(self) -> bool:
         """Write what has been received to the store. False if the store is failing."""
-        self.memory.absorb()
-        return self.journal.flush()
+        self.history.absorb()
+        return self.writer.flush()
 
     def step(self, now_s: float) -> list[Message]:
         """Plan for the step that holds `now_s`. Returns the setpoints, and then the schedule."""
-        site, observer, judge = self.site, self.observer, self.judge
+        site, estimator, judge = self.site, self.estimator, self.judge
         boundary_s = now_s // site.step_s * site.step_s
         self.inbox.tick(now_s)
         self.operator.expire(now_s)
-        self.memory.update(boundary_s)
-        observer.advance(boundary_s, now_s)
-        judge.watch(boundary_s, observer.read_c(now_s), observer.estimator.air_c)
+        self.history.update(boundary_s)
+        estimator.advance(boundary_s, now_s)
+        judge.watch(boundary_s, estimator.read_c(now_s), estimator.kalman.air_c)
         if judge.counts_set_aside.any():
             self.audit.void()
-        self.audit.review(boundary_s, self.memory.grid)
+        self.audit.review(boundary_s, self.history.grid)
 
-        outlooks = self.weather, self.prices
-        assessed = assess(site, boundary_s, observer, *outlooks, self.operator, judge.stuck_w_m2)
-        draw, seen = self.draw(boundary_s), observer.alive(now_s) & ~judge.blind
+        forecasters = self.weather, self.prices
+        assessed = assess(
+            site, boundary_s, estimator, *forecasters, self.operator, judge.stuck_w_m2
+        )
+        draw, seen = self.draw(boundary_s), estimator.alive(now_s) & ~judge.blind
         decision = self.decider.decide(boundary_s, assessed, draw, seen, self._objections(now_s))
         caution = self._caution(now_s, decision)
         self.commands = commands = self.commander.command(
-            now_s, decision.course, decision.mode, assessed.situation, seen, caution
+            now_s, decision.trajectory, decision.mode, assessed.problem, seen, caution
         )
         judge.note(commands.orders)
-        observer.expect(commands.sent, commands.exact, assessed.weather, draw.expected_people[0])
+        estimator.expect(commands.sent, commands.exact, assessed.weather, draw.expected_people[0])
         self.schedule = schedule_of(site, decision, commands.commanded)
 
-        self.journal.add_readings(observer.take_followed())
-        self.journal.save_all()
+        self.writer.add_readings(estimator.take_followed())
+        self.writer.save_all()
         self.flush()
         return [*commands.messages, Message.of(self.topics.schedule, self.schedule, retain=True)]
 
@@ -166,11 +168,11 @@ class Controller:
         return objections
 
     def _caution(self, now_s: float, decision: Decision) -> Caution:
-        model, situation = self.planner.predictor.model, decision.assessment.situation
-        blinds_only = decision.course.inputs[0] * (np.arange(3) == BLIND)
+        model, problem = self.planner.predictor.model, decision.assessment.problem
+        blinds_only = decision.trajectory.inputs[0] * (np.arange(3) == BLIND)
         gains_w_m2 = decision.draw.expected_people[0] * self.site.gain_per_person_w_m2
-        air_c, read_c = self.observer.estimator.air_c, self.observer.read_c(now_s)
-        idle_c = next_air_c(model, situation, blinds_only, gains_w_m2)
+        air_c, read_c = self.estimator.kalman.air_c, self.estimator.read_c(now_s)
+        idle_c = next_air_c(model, problem, blinds_only, gains_w_m2)
         guard = guard_of(self.site, air_c, read_c, idle_c, model.per_air_w_m2.diagonal())
         unsteerable = self.judge.unsteerable | self._unreachable()
         aside = self.judge.readings_set_aside
@@ -202,12 +204,12 @@ class Controller:
     def release(self, now_s: float) -> list[Message]:
         """Let go of the devices, and remember that it was we who did."""
         messages = self.commander.release(now_s)
-        self.journal.save(self.commander)
+        self.writer.save(self.commander)
         return messages
 
     def draw(self, boundary_s: float) -> Draw:
-        windows = self.memory.grid.windows(boundary_s)
+        windows = self.history.grid.windows(boundary_s)
         before_now = np.where(self.judge.counts_set_aside, np.nan, windows.before_now)
         windows = replace(windows, before_now=before_now)
         draw = draw_scenarios(self.site, windows, self.audit.tally.widening)
-        return replace(draw, simulated=self.memory.simulated)
+        return replace(draw, simulated=self.history.simulated)

@@ -24,10 +24,10 @@ class WallPacer:
     def __init__(self, controller: Controller, clock: Callable[[], float] = time.time) -> None:
         self._controller, self._clock = controller, clock
         self._step = clock() // controller.site.step_s  # nothing is due before the first reading
-        self._planned_alive = controller.observer.alive(clock())
+        self._planned_alive = controller.estimator.alive(clock())
         self._replan_at_s: float | None = None
         # After a short stop the store's readings still stand, so there is nothing to wait for.
-        self._resuming = 0 <= clock() - (controller.observer.time_s or 0) < _RESUME_WITHIN_S
+        self._resuming = 0 <= clock() - (controller.estimator.time_s or 0) < _RESUME_WITHIN_S
 
     @property
     def now_s(self) -> float | None:
@@ -40,7 +40,7 @@ class WallPacer:
     def due(self, elapsed_s: float) -> float | None:
         """The time to plan for, if a plan is due."""
         now_s = self._clock()
-        step, alive = now_s // self._controller.site.step_s, self._controller.observer.alive(now_s)
+        step, alive = now_s // self._controller.site.step_s, self._controller.estimator.alive(now_s)
         if (alive & ~self._planned_alive).any() or self._resuming:
             self._resuming = False
             self._replan_at_s = self._replan_at_s or elapsed_s + SETTLE_S

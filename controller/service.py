@@ -44,7 +44,7 @@ class ControllerService:
     ) -> None:
         self.controller, self._stop, self._recorder = controller, stop, recorder
         self.board = board
-        site, topics, store_id = controller.site, controller.topics, controller.journal.store.id
+        site, topics, store_id = controller.site, controller.topics, controller.writer.store.id
         self.pacer = BusPacer(controller, self._tick) if clock == "bus" else WallPacer(controller)
         self._claim = Claim(site.name, store_id)
         self._offline = Message(topics.status, b'{"state":"offline"}', retain=True)
@@ -85,7 +85,7 @@ class ControllerService:
             if self._claim.held:
                 released = self.controller.release(self.pacer.now_s or time.time())
                 farewell = [*released, self._offline]
-            if self.controller.flush() or self.controller.journal.spill():
+            if self.controller.flush() or self.controller.writer.spill():
                 self.link.acknowledge()
             self.link.close(self.link.publish(farewell, qos=1))
             if self._recorder:
@@ -147,11 +147,11 @@ class ControllerService:
         """Readings are acknowledged once they are on the disk, in the store or beside it. If the
         disk takes nothing, they are once waiting would starve us of new ones.
         """
-        self.controller.memory.absorb()
+        self.controller.history.absorb()
         stored = elapsed_s >= self._flush_at_s and self.controller.flush()
         if not stored and elapsed_s >= self._flush_at_s:
             self._flush_at_s = elapsed_s + _STORE_RETRY_S
-        if stored or self.controller.journal.spill():
+        if stored or self.controller.writer.spill():
             self._stored_s = elapsed_s
         if not 0 < elapsed_s - self._stored_s < _STORE_PATIENCE_S:
             self.link.acknowledge()
@@ -166,7 +166,7 @@ class ControllerService:
         except Exception as error:
             log.error("the cycle failed", exc_info=self._cycle_error is None)
             self._cycle_error = f"{error!r:.200}"
-            self.controller.observer.time_s = None  # in case the estimate was the cause
+            self.controller.estimator.time_s = None  # in case the estimate was the cause
             return
         self._plan_seconds = round(time.perf_counter() - started, 4)
         if self._recorder:

@@ -15,8 +15,8 @@ from building.site import Site
 from building.site.operation import Method
 from controller.planning.plan import Plan, breaches
 from controller.planning.planner import Planner
-from controller.planning.scenarios import Scenarios
-from zonewise.situations import DEFAULT_START, settled_situation
+from controller.planning.scenarios import ScenarioSet
+from zonewise.problems import DEFAULT_START, settled_problem
 
 
 @dataclass(frozen=True)
@@ -57,14 +57,14 @@ def plan(
     if initial_c is not None:
         _per_step(site, "initial_c", initial_c)
     planner = _planner(site.model_dump_json())
-    situation = settled_situation(
+    problem = settled_problem(
         planner.predictor,
         start.timestamp() if start else local_midnight_s(DEFAULT_START, site.timezone),
         _per_step(site, "outdoor_c", outdoor_c),
         _per_step(site, "irradiance_w_m2", irradiance_w_m2)[:, None],
         uniform_c=site.twin.initial_c if initial_c is None else initial_c,
     )
-    return planner.plan(situation, Scenarios(_gains(site, scenarios)), method)
+    return planner.plan(problem, ScenarioSet(_gains(site, scenarios)), method)
 
 
 def evaluate(site: Site, plan: Plan, scenarios: ArrayLike) -> Evaluation:

@@ -8,8 +8,8 @@ from building.bus.link import Link
 from building.bus.rejections import Rejections
 from building.network import build_network
 from building.site import Site
-from controller.inputs.inbox import Inbox
 from controller.planning.prediction import decision_variables
+from controller.readings.inbox import Inbox
 from controller.scenario.calibrated import fewest_scenarios
 from controller.scenario.sizes import stage_size
 from zonewise.lifetime import stop_event

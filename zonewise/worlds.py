@@ -14,7 +14,7 @@ from building.weather import read_weather
 from simulator.faults import read_faults
 from simulator.replay import align, scale_to_site
 from simulator.world import World
-from zonewise.situations import DEFAULT_START
+from zonewise.problems import DEFAULT_START
 
 log = logging.getLogger(__name__)
 

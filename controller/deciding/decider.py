@@ -11,13 +11,13 @@ from building.arrays import Bools
 from building.bus.messages import Mode
 from building.certificate import Certificate
 from controller.deciding.audit import Audit
-from controller.deciding.course import Course, comfort_course, without_dead_zones
-from controller.deciding.situation import Assessment
-from controller.history.drawing import Draw
-from controller.inputs.operator import Operator
+from controller.deciding.problem import Assessment
+from controller.deciding.trajectory import Trajectory, comfort_trajectory, without_dead_zones
+from controller.history.sampling import Draw
 from controller.planning.planner import Planner
-from controller.planning.prediction import Situation
+from controller.planning.prediction import Problem
 from controller.planning.qp import SolveError
+from controller.readings.operator import Operator
 
 log = logging.getLogger(__name__)
 
@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 class Decision:
     boundary_s: float
     mode: Mode
-    course: Course
+    trajectory: Trajectory
     certificate: Certificate
     support: tuple[int, ...]
     assessment: Assessment
@@ -38,7 +38,7 @@ class Decider:
         self._site, self._planner = planner.site, planner
         self._audit, self._operator = audit, operator
         self.decision: Decision | None = None
-        self._last_good: tuple[float, Course] | None = None
+        self._last_good: tuple[float, Trajectory] | None = None
 
     @property
     def last_good_s(self) -> float | None:
@@ -64,10 +64,12 @@ class Decider:
         except Exception as error:
             if before is None or before.mode != "fallback":
                 log.error("no plan: %s", error, exc_info=not isinstance(error, SolveError))
-            course, source = self._fallback(boundary_s, assessment.situation, draw)
-            course = self._for_dead_zones(course, assessment.situation, draw, alive)
+            trajectory, source = self._fallback(boundary_s, assessment.problem, draw)
+            trajectory = self._for_dead_zones(trajectory, assessment.problem, draw, alive)
             nothing = Certificate("none", 0, 0, 1.0, 0.0, False, f"{error}; following {source}")
-            self.decision = Decision(boundary_s, "fallback", course, nothing, (), assessment, draw)
+            self.decision = Decision(
+                boundary_s, "fallback", trajectory, nothing, (), assessment, draw
+            )
         return self.decision
 
     def _planned(
@@ -80,37 +82,37 @@ class Decider:
     ) -> Decision:
         if not alive.any():
             raise SolveError("no zone has a temperature to go by")
-        plan = self._planner.plan(assessment.situation, draw.scenarios)
-        course = Course.of(plan)
-        self._last_good = boundary_s, course
+        plan = self._planner.plan(assessment.problem, draw.scenarios)
+        trajectory = Trajectory.of(plan)
+        self._last_good = boundary_s, trajectory
         if plan.certificate.certified:
             self._audit.enter(boundary_s, plan, draw.uncounted)
-        course = self._for_dead_zones(course, assessment.situation, draw, alive)
+        trajectory = self._for_dead_zones(trajectory, assessment.problem, draw, alive)
         mode: Mode = "relaxed" if plan.relaxed else "optimal"
         certificate = self._qualified(plan.certificate, draw, alive, objections)
         support = plan.support_scenarios
-        return Decision(boundary_s, mode, course, certificate, support, assessment, draw)
+        return Decision(boundary_s, mode, trajectory, certificate, support, assessment, draw)
 
-    def _fallback(self, boundary_s: float, situation: Situation, draw: Draw) -> tuple[Course, str]:
+    def _fallback(self, boundary_s: float, problem: Problem, draw: Draw) -> tuple[Trajectory, str]:
         if self._last_good:
-            made_s, course = self._last_good
-            if rest := course.after(round((boundary_s - made_s) / self._site.step_s)):
+            made_s, trajectory = self._last_good
+            if rest := trajectory.after(round((boundary_s - made_s) / self._site.step_s)):
                 return rest, "the last good plan"
-        return self._comfort_course(situation, draw), "comfort setpoints"
+        return self._comfort_trajectory(problem, draw), "comfort setpoints"
 
     def _for_dead_zones(
-        self, course: Course, situation: Situation, draw: Draw, alive: Bools
-    ) -> Course:
+        self, trajectory: Trajectory, problem: Problem, draw: Draw, alive: Bools
+    ) -> Trajectory:
         if alive.all():
-            return course
-        comfort = self._comfort_course(situation, draw, alive)
-        return without_dead_zones(course, comfort, self._planner.predictor, alive)
+            return trajectory
+        comfort = self._comfort_trajectory(problem, draw, alive)
+        return without_dead_zones(trajectory, comfort, self._planner.predictor, alive)
 
-    def _comfort_course(
-        self, situation: Situation, draw: Draw, seen: Bools | bool = True
-    ) -> Course:
+    def _comfort_trajectory(
+        self, problem: Problem, draw: Draw, seen: Bools | bool = True
+    ) -> Trajectory:
         gains_w_m2 = draw.expected_people[0] * self._site.gain_per_person_w_m2
-        return comfort_course(self._planner.predictor, situation, gains_w_m2, seen)
+        return comfort_trajectory(self._planner.predictor, problem, gains_w_m2, seen)
 
     def _qualified(
         self, certificate: Certificate, draw: Draw, alive: Bools, objections: Sequence[str]
@@ -141,10 +143,10 @@ class Decider:
     def dump(self) -> list[Any] | None:
         if self._last_good is None:
             return None
-        made_s, course = self._last_good
-        return [self._site.zone_ids, made_s, asdict(course)]
+        made_s, trajectory = self._last_good
+        return [self._site.zone_ids, made_s, asdict(trajectory)]
 
     def restore(self, saved: list[Any]) -> None:
-        zone_ids, made_s, course = saved
+        zone_ids, made_s, trajectory = saved
         if tuple(zone_ids) == self._site.zone_ids:
-            self._last_good = made_s, Course(**course)
+            self._last_good = made_s, Trajectory(**trajectory)

@@ -1,130 +1,265 @@
-"""A Kalman filter for the wall temperatures and an unexplained heat gain in each zone.
+"""Feeds the Kalman filter what the building really did, step by step, as far as it is believed."""
 
-The gains absorb what the model gets wrong, so that it leaves no standing offset. They are
-bounded, and the filter remembers what each sensor has taught it, so that a bad one can be undone.
-"""
+import zlib
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from building.arrays import Bools, Floats
+from building.clock import DAY_S, HOUR_S
+from building.input_kinds import COOLING, HEATING, INPUT_FIELDS
+from building.point_names import OUTDOOR_TEMPERATURE, sent_name
 from building.site import Site
 from building.thermal import ThermalModel
+from controller.estimation.kalman import KalmanFilter
+from controller.estimation.model_error import ModelError
+from controller.evidence.counter import Count
+from controller.evidence.judge import Judge
+from controller.evidence.thermometer import Expected, Heard, Thermometer, Verdict
+from controller.forecasts.weather import Weather, WeatherForecaster
+from controller.readings.inbox import CLOCK_SKEW_S, Accepted, Inbox
 
-_UNKNOWN_ROOM_K = 5.0
-_UNKNOWN_OUTDOOR_K = 4.0
-_UNKNOWN_NODE_K = 0.5
-_UNKNOWN_GAIN_W_M2 = 1.0
-_NODE_NOISE_K = 0.01
-_SUN_NOISE = 0.2  # of the sun on the windows
+MAX_CATCH_UP_S = DAY_S
+_STALE_READING_K = 0.3  # doubt in a reading that is a step or more old
+_UNKNOWN_INPUT_SHARE = 0.25  # of the capacity
+_PROMPT_S, _LATEST_S = 300, 2 * HOUR_S  # a reading between these ages is brought up to date
+
+
+@dataclass(frozen=True)
+class _Readings:
+    """The room sensors at one instant. Arrays are [zone], with NaN where one is silent."""
+
+    times_s: Floats
+    air_c: Floats
+    heard: list[Heard | None]
+
+    @property
+    def new(self) -> Bools:
+        return np.array([bool(heard and heard.new) for heard in self.heard])
 
 
 class Estimator:
-    def __init__(self, site: Site, model: ThermalModel) -> None:
-        self._model, self._noise, self._target_c = model, site.estimation, site.comfort.target_c
-        states, zones = model.states, model.zones
-        self._transition = block_diag(model.transition, np.eye(zones))
-        self._transition[:states, states:] = model.per_air_w_m2
-        self.mean = np.zeros(states + zones)
-        self.covariance = np.eye(states + zones)
-        # [zone, state]: how the walls settle if one room is a kelvin warmer
-        settled_c = model.settled_state_c(np.zeros(zones), 0.0)
-        self._room_modes = np.array([model.settled_state_c(d, 0.0) for d in np.eye(zones)])
-        self._room_modes -= settled_c
-        # [zone, state and gain]: what each zone's sensor has added to the mean since `confirm`
-        self.taught = np.zeros((zones, states + zones))
-
-    @property
-    def state_c(self) -> Floats:
-        return self.mean[: self._model.states]
-
-    @property
-    def air_c(self) -> Floats:
-        return self.mean[: self._model.zones]
-
-    @property
-    def gains_w_m2(self) -> Floats:
-        return self.mean[self._model.states :]
-
-    @property
-    def sigma_k(self) -> Floats:
-        """How far each zone's next reading is expected to be from `air_c`."""
-        variance_k2 = self.covariance.diagonal()[: self._model.zones]
-        return np.asarray(np.sqrt(variance_k2 + self._noise.sensor_noise_k**2))
-
-    @property
-    def untaught_c(self) -> Floats:
-        """Each zone's air, had its sensor taught nothing since `confirm`."""
-        return self.air_c - self.taught.diagonal()
-
-    def reset(self, outdoor_c: float) -> None:
-        """Start from settled walls that follow their rooms, whose temperatures are unknown."""
-        model, zones = self._model, self._model.zones
-        air_c = np.full(zones, self._target_c)
-        settled_c = model.settled_state_c(air_c, outdoor_c)
-        outdoor_mode_k = model.settled_state_c(air_c, outdoor_c + _UNKNOWN_OUTDOOR_K) - settled_c
-        modes_k = np.vstack([_UNKNOWN_ROOM_K * self._room_modes, outdoor_mode_k])
-        self.taught = np.zeros_like(self.taught)
-        self.mean = np.concatenate([settled_c, np.zeros(zones)])
-        self.covariance = block_diag(
-            modes_k.T @ modes_k + _UNKNOWN_NODE_K**2 * np.eye(model.states),
-            _UNKNOWN_GAIN_W_M2**2 * np.eye(zones),
-        )
-
-    def confirm(self, zones: Bools) -> None:
-        """What these zones' sensors have taught so far is here to stay."""
-        self.taught[zones] = 0
-
-    def retract(self, zones: Bools) -> None:
-        """Undo what these zones' sensors have taught since `confirm`."""
-        self.mean -= self.taught[zones].sum(axis=0)
-        self.taught[zones] = 0
-
-    def forget_gains(self, zones: Bools) -> None:
-        self.gains_w_m2[zones] = 0
-
-    def forget_rooms(self, zones: Bools) -> None:
-        """Take these zones' temperatures as unknown, so that the next readings set them."""
-        modes_k, states = _UNKNOWN_ROOM_K * self._room_modes[zones], self._model.states
-        if len(modes_k):
-            self.covariance[:states, :states] += modes_k.T @ modes_k
-
-    def predict(
+    def __init__(
         self,
-        outdoor_c: float,
-        facade_w_m2: Floats,
-        inputs: Floats,
-        gains_w_m2: Floats,
-        doubt_w_m2: Floats,
+        site: Site,
+        model: ThermalModel,
+        inbox: Inbox,
+        forecaster: WeatherForecaster,
+        judge: Judge | None = None,
     ) -> None:
-        """One step on. `doubt_w_m2` [zone] is how unsure the inputs and gains are."""
-        model, states = self._model, self._model.states
-        total_w_m2 = gains_w_m2 + self.gains_w_m2
-        self.mean[:states] = model.step(self.state_c, outdoor_c, facade_w_m2, inputs, total_w_m2)
-        self.taught = self.taught @ self._transition.T
-        shocks_k = np.hstack(
-            [
-                model.per_air_w_m2 * np.hypot(self._noise.gain_noise_w_m2, doubt_w_m2),
-                model.per_window_sun_w * _SUN_NOISE * model.window_sun_w(facade_w_m2),
-            ]
-        )
-        covariance = self._transition @ self.covariance @ self._transition.T
-        covariance[:states, :states] += shocks_k @ shocks_k.T
-        drift = np.repeat([_NODE_NOISE_K, self._noise.gain_drift_w_m2], [states, model.zones])
-        self.covariance = covariance + np.diag(drift**2)
+        self._site, self._model, self._inbox, self._forecaster = site, model, inbox, forecaster
+        self._judge = judge or Judge(site, inbox, forecaster)
+        self._limits = site.input_limits
+        self.kalman = KalmanFilter(site, model)
+        self.model_error = ModelError(model.zones, site.step_s)
+        self.time_s: float | None = None
+        self._used_s = np.full(model.zones, -np.inf)  # the time of each zone's last reading judged
+        self._sent = np.full(self._limits.shape, np.nan)
+        self._sent_is_exact = np.zeros(model.zones, dtype=bool)
+        self._planned_for: Weather | None = None
+        self._expected_people: Floats = site.usual_max_people / 2
+        self._followed: list[Accepted] = []
+        self._moves_k = np.zeros((_LATEST_S // site.step_s, model.zones))  # newest first
+        self.last_inputs = np.zeros(self._limits.shape)
 
-    def correct(self, measured_c: Floats, staleness_k: Floats) -> None:
-        """Take in air temperatures [zone], NaN where there is none."""
-        seen = np.flatnonzero(~np.isnan(measured_c))
-        if not seen.size:
-            return
-        noise = np.diag(self._noise.sensor_noise_k**2 + staleness_k[seen] ** 2)
-        spread = self.covariance[np.ix_(seen, seen)] + noise
-        gain = np.linalg.solve(spread, self.covariance[seen]).T
-        lessons = gain * (measured_c[seen] - self.mean[seen])
-        self.mean += lessons.sum(axis=1)
-        self.taught[seen] += lessons.T
-        most_w_m2 = self._noise.max_gain_w_m2
-        self.gains_w_m2[:] = self.gains_w_m2.clip(-most_w_m2, most_w_m2)
-        covariance = self.covariance - gain @ self.covariance[seen]
-        self.covariance = (covariance + covariance.T) / 2
+    def read_c(self, now_s: float) -> Floats:
+        """Each zone's fresh reading, believed or not; NaN where there is none."""
+        return np.array([self._inbox.value(f"{z}/temperature", now_s) for z in self._site.zone_ids])
+
+    def alive(self, now_s: float) -> Bools:
+        return ~np.isnan(self.read_c(now_s))
+
+    def expect(self, sent: Floats, exact: Bools, weather: Weather, people: Floats) -> None:
+        """Note the inputs sent for this step (NaN for none), and whether the plant takes them
+        as they are rather than through a thermostat. `people` stands in for a silent counter.
+        """
+        self._expected_people = people
+        self._sent, self._sent_is_exact, self._planned_for = sent, exact, weather
+
+    def advance(self, boundary_s: float, now_s: float) -> None:
+        """Bring the estimate to a step boundary, with the readings known at `now_s`."""
+        usable = np.isfinite(self.kalman.mean).all()
+        if self.time_s is None or not usable or not 0 <= boundary_s - self.time_s <= MAX_CATCH_UP_S:
+            self.kalman.reset(self._mean_outdoor_c(boundary_s))
+            self.time_s, self._used_s[:] = boundary_s, -np.inf
+            self._judge.thermometers |= {zone: Thermometer() for zone in self._site.zone_ids}
+        if self.time_s == boundary_s:
+            self._look_again(now_s)
+        while self.time_s < boundary_s:
+            start_s, self.time_s = self.time_s, self.time_s + self._site.step_s
+            self._step(start_s, now_s if self.time_s == boundary_s else self.time_s)
+            self._sent, self._planned_for = np.full(self._limits.shape, np.nan), None
+        self.kalman.forget_gains(self._judge.blind | ~self.alive(now_s))
+
+    def take_followed(self) -> list[Accepted]:
+        """The inputs taken as obeyed since the last call, for want of a read-back."""
+        followed, self._followed = self._followed, []
+        return followed
+
+    def _mean_outdoor_c(self, now_s: float) -> float:
+        day_c = self._forecaster.readings(OUTDOOR_TEMPERATURE).mean(now_s - DAY_S, DAY_S)
+        ahead = self._forecaster.ahead(now_s, self._site.planning.horizon_steps)
+        return float(ahead.outdoor_c.mean() if np.isnan(day_c) else day_c)
+
+    def _step(self, start_s: float, now_s: float) -> None:
+        """Predict one step, have the readings judged against that, and take in those that pass."""
+        site, kalman, judge = self._site, self.kalman, self._judge
+        judge.weigh_weather(start_s)
+        weather, read = (
+            self._forecaster.past(start_s),
+            self._inbox.step_means(INPUT_FIELDS, start_s),
+        )
+        unknown_w_m2 = self._take_inputs(start_s, read)
+        counted = self._inbox.step_means(("occupancy",), start_s)[:, 0]
+        people = np.where(np.isnan(counted), self._expected_people, counted)
+        counted_c = self._predicted_c(weather, people.clip(0, site.max_people))
+        before_c, untaught_before_c = kalman.air_c.copy(), kalman.untaught_c
+        self._moves_k = np.vstack([counted_c - before_c, self._moves_k[:-1]])
+        readings = self._listen(now_s)
+        per_person_k = self._model.per_air_w_m2.diagonal() * site.gain_per_person_w_m2
+        self._weigh_counts(counted, per_person_k, readings.air_c - counted_c, unknown_w_m2)
+
+        uncounted = np.isnan(counted) | judge.counts_set_aside
+        people = np.where(uncounted, self._expected_people, counted)
+        planned_c = self._predicted_c(self._planned_for or weather, people)
+        people_doubt_w_m2 = uncounted * site.usual_max_people / 2 * site.gain_per_person_w_m2
+        kalman.predict(
+            weather.outdoor_c[0],
+            weather.facade_w_m2[0],
+            self.last_inputs,
+            people * site.gain_per_person_w_m2,
+            np.hypot(_UNKNOWN_INPUT_SHARE * unknown_w_m2, people_doubt_w_m2),
+        )
+        self._moves_k[0] = kalman.air_c - before_c
+
+        # The thermometer is not to blame for a wrong count or weather sensor, or for a thermostat.
+        most_people = np.fmax(counted, site.usual_max_people)
+        miscounted_k = np.array([-people, most_people - people]) * per_person_k
+        pushed_k = kalman.untaught_c - untaught_before_c
+        held_c, *moves_k = judge.allow_for_thermostats(start_s, readings.air_c, pushed_k, read)
+        otherwise_k = np.nan_to_num(np.array([planned_c, *held_c]) - kalman.air_c)
+        expected = self._expected(np.vstack([miscounted_k, otherwise_k]), *moves_k)
+        tests_model = (self._used_s >= start_s - site.step_s) & (unknown_w_m2 == 0) & readings.new
+        believed_c = self._correct(now_s, readings, expected, np.ones(len(expected), dtype=bool))
+        self.model_error.add(np.where(tests_model, believed_c - planned_c, np.nan))
+        judge.weigh_model(self.model_error.rms_k(), kalman.gains_w_m2)
+
+    def _look_again(self, now_s: float) -> None:
+        """Within a step, only a sensor that is heard for the first time or after a silence tells
+        us something: the others have moved on with a step that the estimate has not taken.
+        """
+        readings, nothing = self._listen(now_s), np.zeros(self._model.zones)
+        sensors = self._judge.thermometers.values()
+        returned = readings.new & [sensor.is_awaited for sensor in sensors]
+        self._correct(now_s, readings, self._expected(nothing[None], nothing, nothing), returned)
+
+    def _take_inputs(self, start_s: float, read: Floats) -> Floats:
+        """Set `last_inputs`. Returns the capacity [zone] of plant whose output is a guess."""
+        assumed = np.isnan(read) & (np.isnan(self._sent) | ~self._sent_is_exact[:, None])
+        self.last_inputs = inputs = np.nan_to_num(np.where(np.isnan(read), self._sent, read))
+        # Where nothing reads the plant back, what it was told is the only record for a later fit.
+        for zone, kind in np.argwhere(np.isnan(read) & ~assumed & (self._limits > 0)):
+            name = sent_name(self._site.zone_ids[zone], INPUT_FIELDS[kind])
+            self._followed.append((name, start_s, inputs[zone, kind], self._site.step_s))
+        return np.asarray((self._limits * assumed)[:, [HEATING, COOLING]].max(axis=1))
+
+    def _predicted_c(self, weather: Weather, people: Floats) -> Floats:
+        kalman = self.kalman
+        gains_w_m2 = people * self._site.gain_per_person_w_m2 + kalman.gains_w_m2
+        outdoors = weather.outdoor_c[0], weather.facade_w_m2[0]
+        state_c = self._model.step(kalman.state_c, *outdoors, self.last_inputs, gains_w_m2)
+        return state_c[: self._model.zones]
+
+    def _listen(self, now_s: float) -> _Readings:
+        """A sensor that reports on change vouches for its last value. One whose readings come
+        late has the model's moves since then added.
+        """
+        step_s = self._site.step_s
+        lead_s = min(CLOCK_SKEW_S, step_s / 4)
+        ages_s = step_s * np.arange(len(self._moves_k) + 1.0)
+        since_k = np.vstack([np.zeros(self._model.zones), self._moves_k.cumsum(axis=0)])
+        times_s, air_c = np.full((2, self._model.zones), np.nan)
+        heard: list[Heard | None] = [None] * self._model.zones
+        for index, zone in enumerate(self._site.zone_ids):
+            recent = self._inbox.recent[f"{zone}/temperature"]
+            if reading := recent.fresh(now_s, lead_s):
+                times_s[index], air_c[index] = reading
+                new = recent.between(max(self._used_s[index], reading[0] - step_s), reading[0])
+                late_s = (self.time_s or now_s) - reading[0]
+                late_k = np.interp(late_s, ages_s, since_k[:, index]) * (late_s > _PROMPT_S)
+                air_c[index] += late_k * bool(new)
+                heard[index] = Heard(reading[1], float(air_c[index]), new)
+        return _Readings(times_s, air_c, heard)
+
+    def _weigh_counts(
+        self, counted: Floats, per_person_k: Floats, surprise_k: Floats, unknown_w_m2: Floats
+    ) -> None:
+        site, judge = self._site, self._judge
+        surprise_k = np.where(judge.readings_set_aside | (unknown_w_m2 > 0), np.nan, surprise_k)
+        errors_k = [sensor.noise_k for sensor in judge.thermometers.values()]
+        columns = counted, site.usual_max_people, site.max_people, per_person_k, surprise_k
+        rows = np.column_stack([*columns, np.fmax(errors_k, self.kalman.sigma_k)]).tolist()
+        for zone, row in zip(site.zone_ids, rows, strict=True):
+            judge.weigh_count(zone, Count(*row))
+
+    def _expected(self, otherwise_k: Floats, pushed_k: Floats, forced_k: Floats) -> list[Expected]:
+        """`otherwise_k` [case, zone] is how the air would differ if an input were wrong."""
+        kalman, band_c = self.kalman, self._site.band_c(np.array([self.time_s]))
+        spread_k = -otherwise_k.min(axis=0), otherwise_k.max(axis=0)
+        frost_c, overheat_c = self._site.comfort.hard_limits_c
+        columns = kalman.air_c, kalman.sigma_k, *spread_k, pushed_k, forced_k
+        limits_c = band_c[0][0].clip(frost_c), band_c[1][0].clip(None, overheat_c)
+        return [Expected(*row) for row in np.column_stack([*columns, *limits_c]).tolist()]
+
+    def _correct(
+        self, now_s: float, readings: _Readings, expected: list[Expected], judged: Bools
+    ) -> Floats:
+        """Have these zones' readings judged, and take in the believed ones, which are returned."""
+        judge, kalman = self._judge, self.kalman
+        verdicts = np.full(len(judged), Verdict.IGNORE)
+        for zone in np.flatnonzero(judged):
+            zone_id = self._site.zone_ids[zone]
+            verdicts[zone] = judge.weigh_reading(zone_id, readings.heard[zone], expected[zone])
+        afresh = verdicts == Verdict.BELIEVE_AFRESH
+        kalman.retract(afresh | (verdicts == Verdict.RETRACT))
+        kalman.forget_rooms(afresh)
+        believed_c = np.where(afresh | (verdicts == Verdict.BELIEVE), readings.air_c, np.nan)
+        steps_old = ((now_s - readings.times_s) / self._site.step_s).clip(0, 1)
+        kalman.correct(believed_c, _STALE_READING_K * steps_old)
+        kalman.confirm(judged & [sensor.has_answered for sensor in judge.thermometers.values()])
+        self._used_s = np.where(judged & readings.new, readings.times_s, self._used_s)
+        return believed_c
+
+    def dump(self) -> dict[str, Any]:
+        planned = self._planned_for
+        return {
+            "model": self._fingerprint(),
+            "time_s": self.time_s,
+            "mean": self.kalman.mean,
+            "covariance": self.kalman.covariance,
+            "taught": self.kalman.taught,
+            "errors_k": self.model_error.errors_k,
+            "used_s": self._used_s,
+            "sent": self._sent,
+            "expected_people": self._expected_people,
+            "sent_is_exact": self._sent_is_exact,
+            "planned_for": planned and [planned.outdoor_c[:1], planned.facade_w_m2[:1], ""],
+        }
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        """What was learnt about another model is of no use to this one."""
+        if saved["model"] == self._fingerprint():
+            self.time_s, self._used_s = saved["time_s"], saved["used_s"]
+            self.kalman.mean, self.kalman.covariance = saved["mean"], saved["covariance"]
+            self.kalman.taught = saved.get("taught", self.kalman.taught)
+            self.model_error.errors_k = saved["errors_k"]
+            self._sent, self._sent_is_exact = saved["sent"], saved["sent_is_exact"] > 0
+            self._expected_people = saved["expected_people"]
+            self._planned_for = saved["planned_for"] and Weather(*saved["planned_for"])
+
+    def _fingerprint(self) -> str:
+        network = self._model.network
+        fabric = network.capacity_j_k, network.conductance_w_k.diagonal(), network.aperture_m2
+        checksum = zlib.crc32(b"".join(part.round(3).tobytes() for part in fabric))
+        return f"{self._site.zone_ids} {self._site.step_s} {checksum}"

@@ -19,9 +19,9 @@ from controller.evidence.plant import Device, Orders
 from controller.evidence.room import Room
 from controller.evidence.thermometer import Expected, Heard, Thermometer, Verdict
 from controller.evidence.weather_sensors import WeatherSensor
-from controller.inputs.inbox import Inbox
-from controller.inputs.points import output_scale
-from controller.outlook.weather import WeatherOutlook
+from controller.forecasts.weather import WeatherForecaster
+from controller.readings.inbox import Inbox
+from controller.readings.points import output_scale
 
 _OUTDOOR_STEP_K = 3.0
 _ABSURD_K = 10.0  # a doubted reading this far from the model says nothing about the room
@@ -30,7 +30,7 @@ _ABSURD_K = 10.0  # a doubted reading this far from the model says nothing about
 class Judge:
     """The estimator asks it about the sensors. `watch` then looks at the plant and the rooms."""
 
-    def __init__(self, site: Site, inbox: Inbox, weather: WeatherOutlook) -> None:
+    def __init__(self, site: Site, inbox: Inbox, weather: WeatherForecaster) -> None:
         self._site, self._inbox, self._weather = site, inbox, weather
         self._limits, zones = site.input_limits, site.zone_ids
         self._has_thermostat = site.has_thermostat
@@ -116,7 +116,7 @@ class Judge:
     # The sensors, one step at a time
 
     def weigh_weather(self, start_s: float) -> None:
-        """From here on, the weather outlook does without the sensors that are set aside."""
+        """From here on, the weather forecaster does without the sensors that are set aside."""
         if self._site.fixed_weather:
             return
         step_s, recent, sensors = self._site.step_s, self._inbox.recent, self.weather_sensors

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from building.bus.reports import Alarm
 from building.clock import at
 from controller.core import Controller
-from controller.history.journal import Journal
 from controller.history.store import FILE_NAME
-from controller.inputs.operator import Operator
+from controller.history.writer import StoreWriter
+from controller.readings.operator import Operator
 
 _DAYS_NAMED = 5
 _RESTORE = (
@@ -26,7 +26,7 @@ _MENDS = {
 
 
 def keeping_alarms(controller: Controller) -> Iterator[Alarm]:
-    yield from _store_alarms(controller.journal)
+    yield from _store_alarms(controller.writer)
     yield from _switch_alarms(controller.operator)
     yield from _history_alarms(controller)
 
@@ -40,11 +40,11 @@ def store_alarm(fault: str) -> Alarm:
     )
 
 
-def _store_alarms(journal: Journal) -> Iterator[Alarm]:
-    if fault := journal.fault or journal.store.unusable:
+def _store_alarms(writer: StoreWriter) -> Iterator[Alarm]:
+    if fault := writer.fault or writer.store.unusable:
         yield store_alarm(fault)
-    if journal.store.was_emptied or journal.unreadable:
-        lost = f"saved state ({', '.join(journal.unreadable)})" if journal.unreadable else "history"
+    if writer.store.was_emptied or writer.unreadable:
+        lost = f"saved state ({', '.join(writer.unreadable)})" if writer.unreadable else "history"
         yield Alarm(
             code="state_lost",
             message=f"The store's {lost} could not be read at the start, and begins afresh.",
@@ -77,7 +77,7 @@ def _switch_alarms(operator: Operator) -> Iterator[Alarm]:
 
 
 def _history_alarms(controller: Controller) -> Iterator[Alarm]:
-    for zone, heirs in controller.memory.orphans.items():
+    for zone, heirs in controller.history.orphans.items():
         yield Alarm(
             code="history_orphaned",
             message=f"The store has history for {zone}, which has left the site file, and next "
@@ -85,7 +85,7 @@ def _history_alarms(controller: Controller) -> Iterator[Alarm]:
             advice="If the zone was renamed, carry it over: zonewise history rename OLD NEW.",
         )
     days: dict[str, dict[str, None]] = {}
-    for zone, wall_s, _ in controller.memory.impossible_counts:
+    for zone, wall_s, _ in controller.history.impossible_counts:
         days.setdefault(zone, {})[at(wall_s).date().isoformat()] = None
     for zone, found in days.items():
         named, more = list(found)[-_DAYS_NAMED:], len(found) - _DAYS_NAMED

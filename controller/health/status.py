@@ -13,7 +13,7 @@ def status_of(controller: Controller, now_s: float | None) -> Status:
     decision, last_good_s = controller.decider.decision, controller.decider.last_good_s
     status = Status(
         state="online",
-        store=controller.journal.store.id,
+        store=controller.writer.store.id,
         time=at(now_s) if now_s else None,
         last_good_cycle=at(last_good_s) if last_good_s else None,
         mode=decision.mode if decision else None,
@@ -39,7 +39,7 @@ def status_of(controller: Controller, now_s: float | None) -> Status:
 
 def _zones(controller: Controller, now_s: float) -> dict[str, ZoneStatus]:
     modes = controller.commands.modes if controller.commands else {}
-    enabled, errors_k = controller.operator.enabled, controller.observer.model_error.rms_k()
+    enabled, errors_k = controller.operator.enabled, controller.estimator.model_error.rms_k()
     found, answered_for = {}, controller.answered_for
     for index, zone in enumerate(controller.site.zone_ids):
         until_s, error_k = controller.commander.overridden_until_s(zone), errors_k[index]

@@ -1,4 +1,4 @@
-"""Turns the first step of a course into setpoints, and knows what was really sent."""
+"""Turns the first step of a trajectory into setpoints, and knows what was really sent."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -11,15 +11,15 @@ from building.bus.topics import Message, Topics
 from building.clock import at, rfc3339
 from building.input_kinds import BLIND, COOLING, HEATING
 from building.site import Site
-from controller.deciding.course import Course
+from controller.deciding.trajectory import Trajectory
 from controller.evidence.limits import Guard, guard_of
 from controller.evidence.plant import Orders
 from controller.history.edits import Edits
-from controller.inputs.inbox import Inbox
-from controller.inputs.operator import Operator
 from controller.outputs.devices import Device
 from controller.outputs.thermostats import around_a_bad_sensor_c, temperature_setpoints_c
-from controller.planning.prediction import Situation
+from controller.planning.prediction import Problem
+from controller.readings.inbox import Inbox
+from controller.readings.operator import Operator
 
 VALID_STEPS = 2  # so that one lost message does not hand the zone back
 
@@ -65,9 +65,9 @@ class Commander:
     def command(
         self,
         now_s: float,
-        course: Course,
+        trajectory: Trajectory,
         mode: Mode,
-        situation: Situation,
+        problem: Problem,
         alive: Bools,
         caution: Caution | None = None,
     ) -> Commands:
@@ -76,7 +76,7 @@ class Commander:
         guard, boundary_s = caution.guard, now_s // site.step_s * site.step_s
         valid_until_s = boundary_s + VALID_STEPS * site.step_s
         fixed = guard.allowed(self._operator.fixed_inputs())
-        inputs = np.where(np.isnan(fixed), course.inputs[0], fixed).clip(0, self._limits)
+        inputs = np.where(np.isnan(fixed), trajectory.inputs[0], fixed).clip(0, self._limits)
         inputs[fixed[:, HEATING] > 0, COOLING] = inputs[fixed[:, COOLING] > 0, HEATING] = 0
         inputs = guard.limited(inputs).clip(0, self._limits).round(4)
         active = self._operator.enabled & (not self.shadow)
@@ -92,9 +92,9 @@ class Commander:
                 modes[zone_id] = "override"
             if not active[zone]:
                 continue
-            band_c = situation.lower_c[0, zone], situation.upper_c[0, zone]
+            band_c = problem.lower_c[0, zone], problem.upper_c[0, zone]
             limits_c = guard.frost_c, guard.overheat_c
-            planned_c = None if plain else course.expected_c[0, zone]
+            planned_c = None if plain else trajectory.expected_c[0, zone]
             heat_to_c, cool_to_c = setpoints_c[zone, HEATING:] = around_a_bad_sensor_c(
                 temperature_setpoints_c(inputs[zone], planned_c, *band_c, *limits_c),
                 caution.air_c[zone],
@@ -122,7 +122,7 @@ class Commander:
             np.where(active[:, None], inputs, np.nan),
             setpoints_c,
             as_flux=~np.isnan(fixed) | (np.arange(3) == BLIND),
-            band_c=np.where(active, [situation.lower_c[0], situation.upper_c[0]], np.nan),
+            band_c=np.where(active, [problem.lower_c[0], problem.upper_c[0]], np.nan),
             answered_for=active & alive & ~caution.unsteerable,
         )
         exact = orders.answered_for & ~site.has_thermostat  # a BMS may have taken the others back

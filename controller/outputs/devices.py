@@ -10,8 +10,8 @@ from building.input_kinds import INPUT_FIELDS, OUTPUT_KINDS
 from building.site import Site
 from building.site.points import PLACEHOLDER, OutputPoint
 from controller.evidence.plant import ECHO_TOLERANCE_K
-from controller.inputs.inbox import Inbox
-from controller.inputs.points import output_scale
+from controller.readings.inbox import Inbox
+from controller.readings.points import output_scale
 
 log = logging.getLogger(__name__)
 

@@ -20,16 +20,16 @@ from controller.scenario.calibrated import fewest_scenarios
 
 
 def schedule_of(site: Site, decision: Decision, commanded: list[str]) -> Schedule:
-    course, draw, assessed = decision.course, decision.draw, decision.assessment
-    situation = assessed.situation
-    steps, priced = len(course.inputs), site.planning.objective == "cost"
+    trajectory, draw, assessed = decision.trajectory, decision.draw, decision.assessment
+    problem = assessed.problem
+    steps, priced = len(trajectory.inputs), site.planning.objective == "cost"
     columns = (
-        *course.inputs.transpose(2, 0, 1),
-        *(course.lowest_c, course.expected_c, course.highest_c),
-        *(situation.lower_c[:steps], situation.upper_c[:steps], draw.expected_people[:steps]),
+        *trajectory.inputs.transpose(2, 0, 1),
+        *(trajectory.lowest_c, trajectory.expected_c, trajectory.highest_c),
+        *(problem.lower_c[:steps], problem.upper_c[:steps], draw.expected_people[:steps]),
     )
     rows = nullable_lists(np.stack(columns, axis=-1).round(4))
-    margins_k = np.broadcast_arrays(situation.margin_below_k, situation.margin_above_k)
+    margins_k = np.broadcast_arrays(problem.margin_below_k, problem.margin_above_k)
     return Schedule(
         time=at(decision.boundary_s),
         mode=decision.mode,
@@ -37,7 +37,7 @@ def schedule_of(site: Site, decision: Decision, commanded: list[str]) -> Schedul
         steps=[
             ScheduleStep(
                 time=at(decision.boundary_s + step * site.step_s),
-                outdoor_c=round(situation.outdoor_c[step], 2),
+                outdoor_c=round(problem.outdoor_c[step], 2),
                 price_per_kwh=assessed.prices.per_kwh[step] if priced else None,
                 zones={
                     zone: ZoneStep(**dict(zip(ZoneStep.model_fields, row, strict=True)))

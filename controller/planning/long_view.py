@@ -12,7 +12,7 @@ from building.arrays import Floats
 from building.clock import HOUR_S
 from building.input_kinds import BLIND, COOLING, HEATING
 from building.site import Site
-from controller.planning.prediction import LongView, Predictor, Situation
+from controller.planning.prediction import LongView, Predictor, Problem
 from controller.planning.program import ComfortProgram, WarmStart
 from controller.planning.qp import InfeasibleError
 from controller.scenario.extremes import Envelope
@@ -52,16 +52,16 @@ class StoredHeatValuer:
         self._can = site.input_limits > 0
         self._warm = WarmStart()
 
-    def value_per_k(self, situation: Situation, expected_w_m2: Floats) -> Floats:
+    def value_per_k(self, problem: Problem, expected_w_m2: Floats) -> Floats:
         """The later cost of one more kelvin in each state at the horizon's end."""
         fine, coarse = self._fine, self._coarse
         value = np.zeros(fine.model.states)
-        if situation.long_view is None:
+        if problem.long_view is None:
             return value
         nobody = np.zeros(coarse.steps * coarse.zones)
-        gains_w_m2 = situation.known_gains_w_m2 + expected_w_m2.mean(axis=0)
+        gains_w_m2 = problem.known_gains_w_m2 + expected_w_m2.mean(axis=0)
         program = ComfortProgram(
-            coarse, self._coarsened(situation, situation.long_view, gains_w_m2), nobody, self._warm
+            coarse, self._coarsened(problem, problem.long_view, gains_w_m2), nobody, self._warm
         )
         try:
             multipliers = program.solve(Envelope(nobody, nobody)).multipliers
@@ -76,14 +76,14 @@ class StoredHeatValuer:
             value = value @ fine.model.transition
         return value
 
-    def _coarsened(self, situation: Situation, view: LongView, gains_w_m2: Floats) -> Situation:
+    def _coarsened(self, problem: Problem, view: LongView, gains_w_m2: Floats) -> Problem:
         def merged(values: Floats) -> Floats:
             return values.reshape(-1, self._merged, *values.shape[1:])
 
-        lower_c = merged(view.lower_c)[:, -1] + np.mean(np.atleast_2d(situation.margin_below_k), 0)
-        upper_c = merged(view.upper_c)[:, -1] - np.mean(np.atleast_2d(situation.margin_above_k), 0)
+        lower_c = merged(view.lower_c)[:, -1] + np.mean(np.atleast_2d(problem.margin_below_k), 0)
+        upper_c = merged(view.upper_c)[:, -1] - np.mean(np.atleast_2d(problem.margin_above_k), 0)
         return replace(
-            situation,
+            problem,
             outdoor_c=merged(view.outdoor_c).mean(axis=1),
             facade_w_m2=merged(view.facade_w_m2).mean(axis=1),
             price_per_kwh=merged(view.price_per_kwh).clip(0).mean(axis=1),

@@ -8,7 +8,7 @@ from scipy import sparse
 from building.arrays import Floats
 from building.clock import HOUR_S
 from building.input_kinds import BLIND
-from controller.planning.prediction import Predictor, Situation
+from controller.planning.prediction import Predictor, Problem
 
 FULL_LOAD_MARKUP = 0.1  # the marginal price at full load is higher by this share of the mean price
 FULL_SWING_STEPS = 0.5  # off to full load in one step counts as this many steps at full load
@@ -31,21 +31,21 @@ def effort(predictor: Predictor) -> Objective:
     return Objective(sparse.diags_array(2 * weights, format="csr"), np.zeros(predictor.variables))
 
 
-def cost(predictor: Predictor, situation: Situation) -> Objective:
+def cost(predictor: Predictor, problem: Problem) -> Objective:
     """The bill and actuator travel, strictly convex by a marginal price that rises with load.
 
     Negative prices count as zero: being paid to consume would reward heating and cooling at once.
     """
     site, steps, count = predictor.site, predictor.steps, len(predictor.actuators)
-    bought_kwh = predictor.bought_kw(situation) * site.step_s / HOUR_S
-    prices = np.broadcast_to(situation.price_per_kwh, steps).clip(0)
+    bought_kwh = predictor.bought_kw(problem) * site.step_s / HOUR_S
+    prices = np.broadcast_to(problem.price_per_kwh, steps).clip(0)
     usual_price = float(prices.mean()) or site.tariff.price_per_kwh
     linear = prices[:, None] * bought_kwh
 
     is_blind = predictor.kinds == BLIND
     curvature = usual_price * FULL_LOAD_MARKUP * bought_kwh / predictor.limits
     sun_w = (
-        predictor.model.window_sun_w(situation.facade_w_m2) @ predictor.drives[is_blind, :, BLIND].T
+        predictor.model.window_sun_w(problem.facade_w_m2) @ predictor.drives[is_blind, :, BLIND].T
     )
     closed_kw = CLOSED_BLIND_KW * np.where(sun_w > 0, 1, 1e-3)  # at night it may stay as it is
     curvature[:, is_blind] = 2 * usual_price * closed_kw * site.step_s / HOUR_S
@@ -56,10 +56,8 @@ def cost(predictor: Predictor, situation: Situation) -> Objective:
     curvature[1:] += 2 * travel
     curvature[:-1] += 2 * travel
     constant = 0.0
-    if situation.inputs_now is not None:
-        now = np.tensordot(predictor.drives, situation.inputs_now) / predictor.drives.sum(
-            axis=(1, 2)
-        )
+    if problem.inputs_now is not None:
+        now = np.tensordot(predictor.drives, problem.inputs_now) / predictor.drives.sum(axis=(1, 2))
         curvature[0] += 2 * travel
         linear[0] -= 2 * travel * now
         constant = float(travel @ now**2)

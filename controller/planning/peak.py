@@ -4,14 +4,14 @@ import numpy as np
 from scipy import sparse
 
 from building.arrays import Floats
-from controller.planning.prediction import Predictor, Situation
+from controller.planning.prediction import Predictor, Problem
 from controller.planning.qp import Qp
 
 _CURVATURE = 0.01  # of the charge, over the plant's whole range; keeps the program strictly convex
 
 
 def with_peak_rows(
-    qp: Qp, predictor: Predictor, situation: Situation, scale: float
+    qp: Qp, predictor: Predictor, problem: Problem, scale: float
 ) -> tuple[Qp, Floats]:
     """The program with one more row a step, and those rows' upper limits [kW].
 
@@ -21,14 +21,14 @@ def with_peak_rows(
     charged = predictor.decision_variables > predictor.variables
     if tariff.peak_cap_kw is None and not charged:
         return qp, np.empty(0)
-    bought_kw = predictor.bought_kw(situation)
+    bought_kw = predictor.bought_kw(problem)
     rows = np.vstack([qp.rows, sparse.block_diag(list(bought_kw[:, None])).toarray()])
     cap_kw = tariff.peak_cap_kw or float((bought_kw @ predictor.limits).max())
     if not charged:
         return Qp(qp.hessian, qp.linear, rows, qp.x_max), np.full(steps, cap_kw)
 
-    free_kw = min(situation.peak_so_far_kw, 0.999 * cap_kw)
-    charge = tariff.peak_charge_per_kw * situation.peak_charge_share / scale
+    free_kw = min(problem.peak_so_far_kw, 0.999 * cap_kw)
+    charge = tariff.peak_charge_per_kw * problem.peak_charge_share / scale
     raises = np.append(np.zeros(len(qp.rows)), -np.ones(steps))
     return Qp(
         sparse.block_diag([qp.hessian, sparse.eye_array(1) * _CURVATURE * charge / cap_kw], "csr"),

@@ -12,10 +12,10 @@ from building.site import Site
 from building.site.operation import Method
 from controller.planning.long_view import StoredHeatValuer
 from controller.planning.plan import Plan
-from controller.planning.prediction import Predictor, Situation
+from controller.planning.prediction import Predictor, Problem
 from controller.planning.program import Solution, WarmStart
 from controller.planning.qp import InfeasibleError
-from controller.planning.scenarios import ScenarioProgram, Scenarios
+from controller.planning.scenarios import ScenarioProgram, ScenarioSet
 from controller.scenario import calibrated, sizes
 from controller.scenario.after_the_fact import risk_bound
 from controller.scenario.extremes import Envelope
@@ -52,12 +52,12 @@ class Planner:
 
     def plan(
         self,
-        situation: Situation,
-        scenarios: Scenarios,
+        problem: Problem,
+        scenarios: ScenarioSet,
         method: Method | Literal["standard"] | None = None,
     ) -> Plan:
         """Raises SolveError if no solver gives an answer that passes the checks."""
-        attempt = _Attempt(self, situation, scenarios)
+        attempt = _Attempt(self, problem, scenarios)
         procedures = attempt.procedures(method or self.site.planning.method)
         for procedure in procedures:
             try:
@@ -74,15 +74,15 @@ class Planner:
 class _Attempt:
     """The procedures for one plan. Each gives None, or raises InfeasibleError, to pass."""
 
-    def __init__(self, planner: Planner, situation: Situation, scenarios: Scenarios) -> None:
+    def __init__(self, planner: Planner, problem: Problem, scenarios: ScenarioSet) -> None:
         self._predictor, self._rule = planner.predictor, planner.rule
-        self._situation, self._scenarios = situation, scenarios
+        self._problem, self._scenarios = problem, scenarios
         self._epsilon, self._beta = planner.site.planning.epsilon, planner.site.planning.beta
         self._available, self._left_out = len(scenarios.gains_w_m2), len(scenarios.left_out_at)
         # The incremental theorem knows nothing of scenarios left out, so it stops at the first.
         self._unbroken = min(scenarios.left_out_at, default=self._available)
         self._program = ScenarioProgram(
-            self._predictor, situation, scenarios, planner.warm, planner.valuer
+            self._predictor, problem, scenarios, planner.warm, planner.valuer
         )
         self._wanted: tuple[str, int, Envelope] | None = None  # what to relax, if it comes to that
 
@@ -165,7 +165,7 @@ class _Attempt:
         positions, (spent, left_out) = np.arange(self._available), self._split()
         if fitting is None:
             gains, fitting, positions = gains[~spent], gains[spent], positions[~spent]
-        limits_c = np.array([self._situation.lower_c.ravel(), self._situation.upper_c.ravel()])
+        limits_c = np.array([self._problem.lower_c.ravel(), self._problem.upper_c.ravel()])
         margin = calibrated.calibrate(
             self._predictor.effects_k(fitting).reshape(fitting.shape),
             self._predictor.effects_k(gains).reshape(gains.shape),
@@ -210,7 +210,7 @@ class _Attempt:
 
     def as_plan(self, answer: _Answer, beta_spent: float) -> Plan:
         solution, comfort = answer.solution, self._program.comfort
-        shape = self._situation.lower_c.shape
+        shape = self._problem.lower_c.shape
         unoccupied_c = (comfort.free_c + comfort.per_input @ solution.inputs).reshape(shape)
         lowest_c = unoccupied_c + solution.envelope.low.reshape(shape)
         highest_c = unoccupied_c + solution.envelope.high.reshape(shape)
@@ -236,8 +236,8 @@ class _Attempt:
             lowest_c=lowest_c,
             expected_c=expected_c.clip(lowest_c, highest_c),
             highest_c=highest_c,
-            lower_limit_c=self._situation.lower_c,
-            upper_limit_c=self._situation.upper_c,
-            room_below_k=self._situation.lower_c - unoccupied_c,
-            room_above_k=self._situation.upper_c - unoccupied_c - uncounted_k,
+            lower_limit_c=self._problem.lower_c,
+            upper_limit_c=self._problem.upper_c,
+            room_below_k=self._problem.lower_c - unoccupied_c,
+            room_above_k=self._problem.upper_c - unoccupied_c - uncounted_k,
         )

@@ -26,7 +26,7 @@ class LongView:
 
 
 @dataclass(frozen=True)
-class Situation:
+class Problem:
     """Everything a plan starts from but occupancy. Limits apply at the end of each step."""
 
     state_c: Floats  # [state]
@@ -84,36 +84,36 @@ class Predictor:
             per_unit = self.model.transition @ per_unit
         return matrix.reshape(self.steps * self.zones, -1)
 
-    def free_states_c(self, situation: Situation) -> Floats:
+    def free_states_c(self, problem: Problem) -> Floats:
         """States [step, state] with nobody in, the blinds open and the plant off."""
-        states_c = self.model.weather_drive_k(situation.outdoor_c, situation.facade_w_m2)
-        gains = np.broadcast_to(situation.known_gains_w_m2, (self.steps, self.zones))
+        states_c = self.model.weather_drive_k(problem.outdoor_c, problem.facade_w_m2)
+        gains = np.broadcast_to(problem.known_gains_w_m2, (self.steps, self.zones))
         states_c += gains @ self.model.per_air_w_m2.T
-        before_c = situation.state_c
+        before_c = problem.state_c
         for state_c in states_c:
             state_c += self.model.transition @ before_c
             before_c = state_c
         return states_c
 
-    def end_value_per_input(self, situation: Situation, value_per_k: Floats) -> Floats:
+    def end_value_per_input(self, problem: Problem, value_per_k: Floats) -> Floats:
         """How each input [variable] moves `value_per_k` · (the state at the horizon's end)."""
         values = np.empty((self.steps, self.model.states))
         for step in reversed(range(self.steps)):
             values[step], value_per_k = value_per_k, value_per_k @ self.model.transition
-        sun = values @ self.model.per_window_sun_w * self.model.window_sun_w(situation.facade_w_m2)
+        sun = values @ self.model.per_window_sun_w * self.model.window_sun_w(problem.facade_w_m2)
         per_input = (
             values @ self.model.per_air_w_m2 @ self.heats.T - sun @ self.drives[:, :, BLIND].T
         )
         return np.asarray(per_input.ravel())
 
-    def bought_kw(self, situation: Situation) -> Floats:
+    def bought_kw(self, problem: Problem) -> Floats:
         """Power bought for each unit of input [step, actuator]."""
-        per_input = bought_kw_per_input(self.site, situation.outdoor_c)
+        per_input = bought_kw_per_input(self.site, problem.outdoor_c)
         return np.tensordot(per_input, self.drives, axes=((1, 2), (1, 2)))
 
-    def per_input(self, situation: Situation) -> Floats:
+    def per_input(self, problem: Problem) -> Floats:
         """G [row, variable]. The blinds' columns follow the forecast sun."""
-        sun_w = self.model.window_sun_w(situation.facade_w_m2).ravel()
+        sun_w = self.model.window_sun_w(problem.facade_w_m2).ravel()
         shaded = (self._per_sun_w * sun_w).reshape(-1, self.zones) @ self.drives[:, :, BLIND].T
         return np.subtract(self._per_flux, shaded, out=shaded).reshape(-1, self.variables)
 

@@ -9,7 +9,7 @@ from scipy import sparse
 from building.arrays import Floats, Ints
 from controller.planning.objective import Objective, cost, effort, with_tracking
 from controller.planning.peak import with_peak_rows
-from controller.planning.prediction import Predictor, Situation
+from controller.planning.prediction import Predictor, Problem
 from controller.planning.qp import InfeasibleError, Optimum, Qp, SolveError
 from controller.planning.solver import CheckedSolver
 from controller.scenario.extremes import Envelope
@@ -57,26 +57,25 @@ class ComfortProgram:
     def __init__(
         self,
         predictor: Predictor,
-        situation: Situation,
+        problem: Problem,
         expected_k: Floats,
         warm: WarmStart | None = None,
         end_value_per_k: Floats | None = None,
     ) -> None:
         """`expected_k` [row] is the occupancy effect at which the objective is taken."""
-        site, free_states_c = predictor.site, predictor.free_states_c(situation)
+        site, free_states_c = predictor.site, predictor.free_states_c(problem)
         self.free_c = free_states_c[:, : predictor.zones].ravel()
-        self.per_input = predictor.per_input(situation)
-        self.lowest_k = (situation.lower_c + situation.margin_below_k).ravel() - self.free_c
-        self.highest_k = (situation.upper_c - situation.margin_above_k).ravel() - self.free_c
+        self.per_input = predictor.per_input(problem)
+        self.lowest_k = (problem.lower_c + problem.margin_below_k).ravel() - self.free_c
+        self.highest_k = (problem.upper_c - problem.margin_above_k).ravel() - self.free_c
 
         by_cost = site.planning.objective == "cost"
-        objective = cost(predictor, situation) if by_cost else effort(predictor)
+        objective = cost(predictor, problem) if by_cost else effort(predictor)
         if end_value_per_k is not None:
             objective = Objective(
                 objective.hessian,
-                objective.linear + predictor.end_value_per_input(situation, end_value_per_k),
-                objective.constant
-                + float(end_value_per_k @ (free_states_c[-1] - situation.state_c)),
+                objective.linear + predictor.end_value_per_input(problem, end_value_per_k),
+                objective.constant + float(end_value_per_k @ (free_states_c[-1] - problem.state_c)),
             )
         if weight := site.planning.temperature_weight:
             offset_k = self.free_c + expected_k - site.comfort.target_c
@@ -92,7 +91,7 @@ class ComfortProgram:
             np.tile(predictor.limits, predictor.steps),
             _zone_groups(predictor),
         )
-        self.qp, self._peak_limits_kw = with_peak_rows(qp, predictor, situation, self._scale)
+        self.qp, self._peak_limits_kw = with_peak_rows(qp, predictor, problem, self._scale)
         self._warm = warm or WarmStart()
         self._solver = CheckedSolver(self.qp, self._warm.optimum)
 

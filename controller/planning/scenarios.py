@@ -6,7 +6,7 @@ import numpy as np
 
 from building.arrays import Bools, Floats
 from controller.planning.long_view import StoredHeatValuer
-from controller.planning.prediction import Predictor, Situation
+from controller.planning.prediction import Predictor, Problem
 from controller.planning.program import ComfortProgram, Solution, WarmStart
 from controller.scenario.extremes import Envelope, RunningExtremes
 
@@ -16,7 +16,7 @@ _STAYING_S = 1800
 
 
 @dataclass(frozen=True)
-class Scenarios:
+class ScenarioSet:
     """Heat gains [scenario, step, zone] in an order that does not depend on their values."""
 
     gains_w_m2: Floats
@@ -35,8 +35,8 @@ class ScenarioProgram:
     def __init__(
         self,
         predictor: Predictor,
-        situation: Situation,
-        scenarios: Scenarios,
+        problem: Problem,
+        scenarios: ScenarioSet,
         warm: WarmStart | None = None,
         valuer: StoredHeatValuer | None = None,
     ) -> None:
@@ -52,8 +52,8 @@ class ScenarioProgram:
         if scenarios.fitting_w_m2 is not None and len(scenarios.fitting_w_m2):
             expected_w_m2 = scenarios.fitting_w_m2.mean(axis=0) + uncounted_w_m2 / 2
         self.expected_k = predictor.steady_effect_k(expected_w_m2)
-        end_value = valuer.value_per_k(situation, expected_w_m2) if valuer else None
-        self.comfort = ComfortProgram(predictor, situation, self.expected_k, warm, end_value)
+        end_value = valuer.value_per_k(problem, expected_w_m2) if valuer else None
+        self.comfort = ComfortProgram(predictor, problem, self.expected_k, warm, end_value)
 
         use_prior = scenarios.cover_prior or not len(scenarios.gains_w_m2)
         prior = Envelope(np.zeros_like(self._prior_k), self._prior_k) if use_prior else None

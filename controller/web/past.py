@@ -49,7 +49,7 @@ class PastDay:
 
     def _sent(self, times_s: Floats) -> Floats:
         """[step, zone, kind]; NaN where nothing was. After a restart the store remembers."""
-        site, store = self._site, self._controller.journal.store
+        site, store = self._site, self._controller.writer.store
         sent = np.full((self._steps, len(site.zones), len(INPUT_FIELDS)), np.nan)
         if self._sent_at:
             return np.array([self._sent_at.get(time_s, sent[0]) for time_s in times_s])

@@ -6,12 +6,12 @@ from hypothesis import strategies as st
 from controller.history.store import Origin, Store
 from controller.history.transfer import seed_counts
 from controller.planning.planner import Planner
-from controller.planning.scenarios import Scenarios
+from controller.planning.scenarios import ScenarioSet
 from controller.scenario.after_the_fact import risk_bound
 from controller.scenario.calibrated import calibrate, discardable
 from tests.support.bench import Bench
 from tests.support.sites import JANUARY_S, home
-from zonewise.situations import settled_situation
+from zonewise.problems import settled_problem
 
 BAD_DAY = "2025-12-25"  # 21 days before the start
 
@@ -81,7 +81,7 @@ def test_a_relaxed_plan_keeps_the_likely_room_in_its_band(seed, outdoor_c, crowd
     gains_w_m2 = np.zeros((15, 12, 3))
     gains_w_m2[0, rng.integers(12) :, rng.integers(3)] = crowd_w_m2
     weather = np.full(12, outdoor_c), np.zeros(1)
-    situation = settled_situation(PLANNER.predictor, JANUARY_S, *weather)
-    plan = PLANNER.plan(situation, Scenarios(gains_w_m2))
+    problem = settled_problem(PLANNER.predictor, JANUARY_S, *weather)
+    plan = PLANNER.plan(problem, ScenarioSet(gains_w_m2))
     assert plan.relaxed
     assert 20.95 < plan.unoccupied_c.min() <= plan.unoccupied_c.max() < 24.05

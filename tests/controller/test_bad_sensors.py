@@ -128,19 +128,19 @@ def doubting(store=None):
 
 
 def test_the_learnt_gain_is_bounded():
-    estimator = Bench().core.observer.estimator
-    estimator.reset(0.0)
+    kalman = Bench().core.estimator.kalman
+    kalman.reset(0.0)
     for _ in range(300):
-        estimator.predict(0.0, np.zeros(4)[: len(estimator._model.network.facades)], *NO_INPUT)
-        estimator.correct(np.full(3, 50.0), np.zeros(3))
-    assert estimator.gains_w_m2.tolist() == [30] * 3
+        kalman.predict(0.0, np.zeros(4)[: len(kalman._model.network.facades)], *NO_INPUT)
+        kalman.correct(np.full(3, 50.0), np.zeros(3))
+    assert kalman.gains_w_m2.tolist() == [30] * 3
 
 
 NO_INPUT = np.zeros((3, 3)), np.zeros(3), np.zeros(3)
 
 
 def test_the_learnt_gain_goes_with_its_sensor():
-    gains_w_m2 = doubting().bench.core.observer.estimator.gains_w_m2
+    gains_w_m2 = doubting().bench.core.estimator.kalman.gains_w_m2
     assert gains_w_m2[0] == 0
     assert gains_w_m2[1] != 0
 

@@ -43,7 +43,7 @@ def test_after_a_time_out_a_restarted_process_gives_the_same_plan(monkeypatch, t
         patch.setattr(Planner, "plan", time_out)
         bench.step()
     (tmp_path / "copy").mkdir()
-    bench.core.journal.store.backup(tmp_path / "copy" / "zonewise.sqlite")
+    bench.core.writer.store.backup(tmp_path / "copy" / "zonewise.sqlite")
     fresh = Bench(store=Store(tmp_path / "copy"), now_s=bench.now_s).step(21.2)["setpoint/Z0001"]
     assert fresh == pytest.approx(bench.step(21.2)["setpoint/Z0001"], abs=1e-3)
     assert (fresh["seq"], fresh["mode"]) == (3, "optimal")

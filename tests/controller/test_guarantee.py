@@ -5,12 +5,12 @@ import pytest
 
 from building.site import load_site
 from controller.planning.planner import Planner, Rule
-from controller.planning.scenarios import Scenarios
+from controller.planning.scenarios import ScenarioSet
 from controller.scenario import sizes
 from controller.scenario.after_the_fact import risk_bound
 from controller.scenario.calibrated import discardable
 from tests.support.trials import BETA, failure_share
-from zonewise.studies.paper import draw_gains, situation_of
+from zonewise.studies.paper import draw_gains, problem_of
 
 PAPER = 144, 0.1, 1e-4
 
@@ -41,8 +41,8 @@ def test_sample_sizes_and_bounds_meet_the_reference_values():
 @pytest.mark.parametrize(("strict", "stop"), [(True, 376), (False, 358)])
 def test_a_held_draw_stops_where_the_paper_does(strict, stop):
     planner = Planner(load_site("paper"), Rule(explicit_sizes=True, strict_stop=strict))
-    scenarios = Scenarios(draw_gains(np.random.default_rng(0), 500, "held"))
-    certificate = planner.plan(situation_of(planner), scenarios, "incremental").certificate
+    scenarios = ScenarioSet(draw_gains(np.random.default_rng(0), 500, "held"))
+    certificate = planner.plan(problem_of(planner), scenarios, "incremental").certificate
     assert (certificate.scenarios, certificate.support, certificate.confidence) == (stop, 1, 0.9998)
 
 
@@ -62,6 +62,6 @@ def test_the_calibrated_margin_on_300_scenarios_costs_about_what_incremental_doe
     for seed in range(15):
         gains = draw_gains(np.random.default_rng(seed), 2300)
         offers = (gains[:300], "calibrated"), (gains, "incremental")
-        costs.append([planner.plan(situation_of(planner), Scenarios(g), m).cost for g, m in offers])
+        costs.append([planner.plan(problem_of(planner), ScenarioSet(g), m).cost for g, m in offers])
     calibrated, incremental = np.median(costs, axis=0)
     assert calibrated <= 1.08 * incremental

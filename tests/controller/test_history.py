@@ -55,13 +55,13 @@ def test_missing_days_drop_their_windows_and_shift_nothing():
 
 def test_a_full_disk_costs_history_but_not_control(tmp_path):
     bench = Bench(store=Store(tmp_path))
-    database = bench.core.journal.store.db
+    database = bench.core.writer.store.db
     database.execute("PRAGMA max_page_count = 1")  # SQLite then answers "database or disk is full"
     assert [bench.step()["setpoint/Z0001"]["mode"] for _ in range(3)] == ["optimal"] * 3
     assert "store_failing" in {alarm.code for alarm in bench.status.alarms}
     database.execute("PRAGMA max_page_count = 100000")
     bench.step()
-    assert len(bench.core.journal.store.held("Z0001/temperature").values) == 4
+    assert len(bench.core.writer.store.held("Z0001/temperature").values) == 4
 
 
 def test_a_jumping_wall_clock_keeps_control_and_history():

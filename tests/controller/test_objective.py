@@ -2,17 +2,17 @@ import numpy as np
 import pytest
 
 from controller.planning.planner import Planner
-from controller.planning.scenarios import Scenarios
+from controller.planning.scenarios import ScenarioSet
 from tests.support.sites import JULY_S, home
-from zonewise.situations import settled_situation
+from zonewise.problems import settled_problem
 
 
 def hot_morning(**tariff):
     planner = Planner(home(tariff=tariff))
-    situation = settled_situation(
+    problem = settled_problem(
         planner.predictor, JULY_S + 8 * 3600, np.full(48, 38.0), np.array(200.0), air_c=23.5
     )
-    plan = planner.plan(situation, Scenarios(np.full((1, 48, 3), 5.0)))
+    plan = planner.plan(problem, ScenarioSet(np.full((1, 48, 3), 5.0)))
     return plan, plan.inputs[:, :, 2] @ planner.site.floor_areas_m2 / 3000
 
 

@@ -82,7 +82,7 @@ def test_no_payload_on_any_topic_raises_or_stops_control(site):
         sent = bench.step()["setpoint/Z0001"]
         assert 0 <= sent["heating_w_m2"] <= 100
         assert 8 <= sent["heating_setpoint_c"] < sent["cooling_setpoint_c"] <= 30
-        assert np.isfinite(core.observer.estimator.mean).all()
+        assert np.isfinite(core.estimator.kalman.mean).all()
         assert bench.status.model_dump_json()
         assert "unreadable" not in bench.status.rejected  # the last resort was never needed
 

@@ -6,17 +6,17 @@ import pytest
 from building.site import load_site
 from controller.planning import qp
 from controller.planning.planner import Planner
-from controller.planning.scenarios import ScenarioProgram, Scenarios
+from controller.planning.scenarios import ScenarioProgram, ScenarioSet
 from tests.support.sites import JULY_S, home
 from tests.support.textbook import textbook
-from zonewise.situations import settled_situation
-from zonewise.studies.paper import situation_of
+from zonewise.problems import settled_problem
+from zonewise.studies.paper import problem_of
 
 
 @pytest.mark.parametrize(("gain_w_m2", "cost"), [(0, 1743.085), (28, 32771.97)])
 def test_least_costs_meet_the_reference_values(gain_w_m2, cost):
     planner = Planner(load_site("paper"))
-    plan = planner.plan(situation_of(planner), Scenarios(np.full((1, 48, 3), float(gain_w_m2))))
+    plan = planner.plan(problem_of(planner), ScenarioSet(np.full((1, 48, 3), float(gain_w_m2))))
     assert plan.cost == pytest.approx(cost, abs=0.005)
 
 
@@ -24,7 +24,7 @@ def small_problem(seed, tied=False):
     rng = np.random.default_rng(seed)
     planner = Planner(home(planning={"horizon_steps": 6, "objective": "effort"}))
     start_c = 24.0 if seed % 2 else 20.5
-    situation = settled_situation(
+    problem = settled_problem(
         planner.predictor,
         JULY_S,
         np.full(6, 38.0 if seed % 2 else -10.0),
@@ -34,21 +34,21 @@ def small_problem(seed, tied=False):
     gains = 8.0 * rng.integers(0, 3, (15, 6, 3)) if tied else rng.uniform(0, 20, (15, 6, 3))
 
     def solve(rows):
-        return ScenarioProgram(planner.predictor, situation, Scenarios(gains[rows])).solve_first(
+        return ScenarioProgram(planner.predictor, problem, ScenarioSet(gains[rows])).solve_first(
             len(rows)
         )
 
-    return planner, situation, gains, solve
+    return planner, problem, gains, solve
 
 
 @pytest.mark.parametrize("tied", [False, True])
 @pytest.mark.parametrize("seed", range(6))
 def test_the_fast_path_equals_the_full_program_and_its_support_reproduces_it(seed, tied):
-    planner, situation, gains, solve = small_problem(seed, tied)
+    planner, problem, gains, solve = small_problem(seed, tied)
     solution = solve(list(range(15)))
-    inputs, problem = textbook(planner.predictor, situation, gains)
-    problem.solve(solver="CLARABEL", tol_gap_abs=1e-11, tol_gap_rel=1e-12, tol_feas=1e-11)
-    assert solution.cost == pytest.approx(problem.value, rel=1e-6)
+    inputs, program = textbook(planner.predictor, problem, gains)
+    program.solve(solver="CLARABEL", tol_gap_abs=1e-11, tol_gap_rel=1e-12, tol_feas=1e-11)
+    assert solution.cost == pytest.approx(program.value, rel=1e-6)
     np.testing.assert_allclose(solution.inputs, inputs.value, atol=1e-3)
     assert solution.support
     np.testing.assert_allclose(solve(list(solution.support)).inputs, solution.inputs, atol=1e-5)

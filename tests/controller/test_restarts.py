@@ -6,9 +6,9 @@ import pytest
 
 from building.errors import InputError
 from building.site import Site
-from controller.history.journal import open_for_daemon
 from controller.history.store import FILE_NAME, Origin, Store
 from controller.history.transfer import seed_counts
+from controller.history.writer import open_for_daemon
 from tests.support.bench import Bench
 from tests.support.processes import cli
 from tests.support.sites import JANUARY_S, home
@@ -23,7 +23,7 @@ VALVE = {
 
 
 def restarted(bench, site=None):
-    store = bench.core.journal.store
+    store = bench.core.writer.store
     bench.core.flush()
     store.close()
     return Bench(site or bench.site, open_for_daemon(store.directory), bench.now_s)
@@ -205,9 +205,9 @@ def test_saved_state_that_cannot_be_read_is_an_alarm(tmp_path, value):
 def test_a_switch_outlives_a_store_that_cannot_be_written(tmp_path):
     bench = Bench(store=Store(tmp_path))
     bench.step()
-    bench.core.journal.store.db.execute("PRAGMA query_only = ON")
+    bench.core.writer.store.db.execute("PRAGMA query_only = ON")
     bench.send("command/Z0001/enable", b"off")
-    assert (bench.core.flush(), bench.core.journal.spill()) == (False, True)
+    assert (bench.core.flush(), bench.core.writer.spill()) == (False, True)
     bench = restarted(bench)
     assert "setpoint/Z0001" not in bench.step()
     assert not (tmp_path / "unsaved.jsonl").exists()

@@ -4,15 +4,15 @@ import cvxpy as cp
 import numpy as np
 
 
-def textbook(predictor, situation, gains_w_m2):
+def textbook(predictor, problem, gains_w_m2):
     """The inputs and the problem, with every scenario as constraints of its own."""
-    free_c = predictor.free_states_c(situation)[:, : predictor.zones].ravel()
+    free_c = predictor.free_states_c(problem)[:, : predictor.zones].ravel()
     inputs = cp.Variable(predictor.variables)
     # As a variable of its own: repeating the dense G in every scenario is many times slower.
     air_c = cp.Variable(len(free_c))
     constraints = [inputs >= 0, inputs <= np.tile(predictor.limits, predictor.steps)]
-    constraints.append(air_c == free_c + predictor.per_input(situation) @ inputs)
-    lower_c, upper_c = situation.lower_c.ravel(), situation.upper_c.ravel()
+    constraints.append(air_c == free_c + predictor.per_input(problem) @ inputs)
+    lower_c, upper_c = problem.lower_c.ravel(), problem.upper_c.ravel()
     for effect_k in predictor.effects_k(gains_w_m2):
         if np.isfinite(upper_c).all():
             constraints.append(air_c + effect_k <= upper_c)

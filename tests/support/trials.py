@@ -9,9 +9,9 @@ import numpy as np
 from building.site import Site, load_site
 from controller.planning.plan import breaches
 from controller.planning.planner import Planner
-from controller.planning.scenarios import ScenarioProgram, Scenarios
+from controller.planning.scenarios import ScenarioProgram, ScenarioSet
 from controller.scenario.sizes import stage_size
-from zonewise.situations import settled_situation
+from zonewise.problems import settled_problem
 
 EPSILON, BETA, STEPS, FRESH = 0.1, 0.2, 12, 20_000
 # How many scenarios each procedure is offered.
@@ -26,7 +26,7 @@ def small_planner(two_sided):
     # The two-sided case turns cold and dark half way, so that both limits bind.
     turn = np.arange(STEPS) >= STEPS // 2 if two_sided else np.zeros(STEPS, dtype=bool)
     outdoor_c, sun_w_m2 = np.where(turn, -60.0, 35.0), np.where(turn, 0.0, 200.0)[:, None]
-    return planner, settled_situation(planner.predictor, 0, outdoor_c, sun_w_m2, uniform_c=23.5)
+    return planner, settled_problem(planner.predictor, 0, outdoor_c, sun_w_m2, uniform_c=23.5)
 
 
 def draw(rng, count, tied):
@@ -37,22 +37,22 @@ def draw(rng, count, tied):
 
 def failure_share(procedure, tied, two_sided, trials, seed=0):
     rng = np.random.default_rng(seed)
-    planner, situation = small_planner(two_sided)
+    planner, problem = small_planner(two_sided)
     fresh_k = planner.predictor.effects_k(draw(rng, FRESH, tied))
     failures = 0
     for _ in range(trials):
-        scenarios = Scenarios(draw(rng, PROCEDURES[procedure], tied))
+        scenarios = ScenarioSet(draw(rng, PROCEDURES[procedure], tied))
         if procedure == "stop_at_stage_0":  # deliberately wrong: it ignores the support
-            program = ScenarioProgram(planner.predictor, situation, scenarios)
+            program = ScenarioProgram(planner.predictor, problem, scenarios)
             solution = program.solve_first(
                 stage_size(0, planner.predictor.variables, EPSILON, BETA)
             )
             air_c = program.comfort.free_c + program.comfort.per_input @ solution.inputs
-            room_k = situation.lower_c.ravel() - air_c, situation.upper_c.ravel() - air_c
+            room_k = problem.lower_c.ravel() - air_c, problem.upper_c.ravel() - air_c
             bound = EPSILON
         else:
             method = "calibrated" if procedure == "calibrated" else "incremental"
-            plan = planner.plan(situation, scenarios, method)
+            plan = planner.plan(problem, scenarios, method)
             if plan.certificate.method != procedure or plan.certificate.risk_bound == 1:
                 raise RuntimeError(f"the trial does not test {procedure}: {plan.certificate}")
             room_k, bound = (plan.room_below_k, plan.room_above_k), plan.certificate.risk_bound

@@ -112,7 +112,7 @@ def controller(
     from building.site import load_site
     from controller.core import Controller
     from controller.exclusive import locked
-    from controller.history.journal import open_for_daemon
+    from controller.history.writer import open_for_daemon
     from controller.recording import Recorder
     from controller.service import ControllerService
     from controller.web.board import Board

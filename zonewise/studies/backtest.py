@@ -13,14 +13,14 @@ from building.clock import DAY_S, HOUR_S, local_midnight_s
 from building.site import Site
 from building.site.operation import Method
 from building.weather import WeatherYear
-from controller.history.drawing import draw_scenarios
 from controller.history.grid import OccupancyGrid
+from controller.history.sampling import draw_scenarios
 from controller.planning.plan import breaches
 from controller.planning.planner import Planner
-from controller.planning.prediction import Predictor, Situation
+from controller.planning.prediction import Predictor, Problem
 from simulator.replay import Recording
 from simulator.surroundings import Surroundings
-from zonewise.situations import DEFAULT_START, settled_situation
+from zonewise.problems import DEFAULT_START, settled_problem
 
 METHODS: tuple[Method, ...] = ("deterministic", "incremental", "calibrated", "auto")
 FIRST_COUNTED_DAY = 120
@@ -43,7 +43,7 @@ class Backtest:
     def __init__(self, site: Site, recording: Recording, weather: WeatherYear, at_s: int) -> None:
         site = site.with_planning(objective="effort")
         self._site, self._planner = site, Planner(site)
-        self.situation = design_day(self._planner.predictor, weather, at_s)
+        self.problem = design_day(self._planner.predictor, weather, at_s)
         # The recording is on the building's wall clock already.
         on_utc = site.location.model_copy(update={"timezone": "UTC"})
         self._grid = OccupancyGrid(
@@ -63,14 +63,14 @@ class Backtest:
             real_w_m2 = self._grid.following(start_s) * site.gain_per_person_w_m2 * ~draw.uncounted
             effects_k = self._planner.predictor.effects_k(real_w_m2[None])
             for method in METHODS:
-                plan = self._planner.plan(self.situation, draw.scenarios, method)
+                plan = self._planner.plan(self.problem, draw.scenarios, method)
                 breach_k = float(breaches(effects_k, plan.room_below_k, plan.room_above_k)[0])
                 days[method].append(Day(plan.certificate, plan.cost, breach_k))
             progress(done)
         return days
 
 
-def design_day(predictor: Predictor, weather: WeatherYear, at_s: int) -> Situation:
+def design_day(predictor: Predictor, weather: WeatherYear, at_s: int) -> Problem:
     """The year's hottest day, or its coldest if the site cannot cool, near the limit at risk."""
     site = predictor.site
     surroundings, comfort = Surroundings(site, weather), site.comfort
@@ -85,7 +85,7 @@ def design_day(predictor: Predictor, weather: WeatherYear, at_s: int) -> Situati
     start_s = local_midnight_s(new_year + timedelta(days=int(day)), site.timezone) + at_s
     sky = surroundings.sky(start_s + site.step_s * (np.arange(float(predictor.steps)) + 0.5))
     facade_w_m2 = surroundings.facade_w_m2(sky)
-    return settled_situation(
+    return settled_problem(
         predictor, start_s, sky.outdoor_c, facade_w_m2, uniform_c=site.twin.initial_c, air_c=air_c
     )
 

@@ -11,11 +11,11 @@ from building.site import Site, load_site
 from building.site.file import validated
 from controller.planning.plan import Plan, breaches
 from controller.planning.planner import Planner, Rule
-from controller.planning.prediction import Situation
-from controller.planning.scenarios import Scenarios
+from controller.planning.prediction import Problem
+from controller.planning.scenarios import ScenarioSet
 from controller.scenario import sizes
 from simulator.occupants import PAPER_MEAN_PEOPLE
-from zonewise.situations import settled_situation
+from zonewise.problems import settled_problem
 
 STEPS = 48
 VALIDATION_SCENARIOS = 3000
@@ -101,32 +101,30 @@ def in_every_zone(gains_w_m2: Floats) -> Floats:
     return np.repeat(gains_w_m2[:, :, None], 3, axis=2)
 
 
-def situation_of(planner: Planner) -> Situation:
+def problem_of(planner: Planner) -> Problem:
     site = planner.site
     assert site.fixed_weather
     outdoor_c = np.full(STEPS, site.fixed_weather.outdoor_c)
     sun_w_m2 = np.array(site.fixed_weather.facade_irradiance_w_m2)
-    return settled_situation(
-        planner.predictor, 0, outdoor_c, sun_w_m2, uniform_c=site.twin.initial_c
-    )
+    return settled_problem(planner.predictor, 0, outdoor_c, sun_w_m2, uniform_c=site.twin.initial_c)
 
 
 def run(case: Case, given_w_m2: Floats | None = None) -> Study:
     site = case.site()
     training, validating = np.random.default_rng(case.seed).spawn(2)
-    problem = STEPS * len(site.actuators), case.epsilon, case.beta
+    sizing = STEPS * len(site.actuators), case.epsilon, case.beta
     gains_w_m2 = given_w_m2
     if gains_w_m2 is None:
         most = max(
-            sizes.explicit_standard_size(*problem), *sizes.stage_sizes(*problem, explicit=True)
+            sizes.explicit_standard_size(*sizing), *sizes.stage_sizes(*sizing, explicit=True)
         )
         gains_w_m2 = draw_gains(training, most, case.occupancy)
 
     timed = {}
     for name, (method, explicit) in _METHODS.items():
         planner = Planner(site, Rule(explicit, case.strict_stop))
-        situation, started = situation_of(planner), time.perf_counter()
-        plan = planner.plan(situation, Scenarios(gains_w_m2), method)
+        problem, started = problem_of(planner), time.perf_counter()
+        plan = planner.plan(problem, ScenarioSet(gains_w_m2), method)
         timed[name] = plan, time.perf_counter() - started
 
     def fresh_effects_k() -> Floats:

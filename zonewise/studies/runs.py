@@ -13,9 +13,9 @@ from building.clock import DAY_S
 from building.site import Site
 from controller.core import Controller
 from controller.health.status import status_of
-from controller.history.drawing import Draw
+from controller.history.sampling import Draw
 from controller.history.store import Store
-from controller.planning.scenarios import Scenarios
+from controller.planning.scenarios import ScenarioSet
 from simulator.making import running_twin
 from simulator.occupants import record
 from simulator.trace import Trace
@@ -71,7 +71,7 @@ class _Clairvoyant(_Timed):
         first = round((boundary_s - self.start_s) / self.site.step_s)
         coming = self.people[first : first + self.site.planning.horizon_steps]
         gains_w_m2 = coming[None] * self.site.gain_per_person_w_m2
-        return Draw(Scenarios(gains_w_m2, gains_w_m2), np.array([boundary_s]), 1, coming, ())
+        return Draw(ScenarioSet(gains_w_m2, gains_w_m2), np.array([boundary_s]), 1, coming, ())
 
 
 def true_people(world: World, steps: int) -> Floats:

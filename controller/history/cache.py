@@ -7,20 +7,20 @@ import numpy as np
 from building.clock import DAY_S
 from building.site import Site
 from controller.history.grid import OccupancyGrid
-from controller.history.journal import Journal
 from controller.history.store import REVISION_KEY, SIMULATED_KEY, Origin
 from controller.history.transfer import counted_zones
-from controller.inputs.inbox import CLOCK_SKEW_S, Inbox
-from controller.inputs.recent import SPAN_S
+from controller.history.writer import StoreWriter
+from controller.readings.inbox import CLOCK_SKEW_S, Inbox
+from controller.readings.recent import SPAN_S
 
 _SPARE_S = 30 * DAY_S
 _REVISITED_STEPS = 8
 _HEIR_S = 14 * DAY_S  # for so long, a new zone may be an old one renamed
 
 
-class Memory:
-    def __init__(self, site: Site, inbox: Inbox, journal: Journal) -> None:
-        self._site, self._inbox, self._journal = site, inbox, journal
+class HistoryCache:
+    def __init__(self, site: Site, inbox: Inbox, writer: StoreWriter) -> None:
+        self._site, self._inbox, self._writer = site, inbox, writer
         self._names = [f"{zone}/occupancy" for zone in site.zone_ids]
         self.grid = OccupancyGrid(site, 0.0, 1)
         self.simulated = False
@@ -34,9 +34,9 @@ class Memory:
         self._updates = 0
 
     def absorb(self) -> None:
-        """Pass new readings on to the journal, noting how far back head counts have changed."""
+        """Pass new readings on to the writer, noting how far back head counts have changed."""
         readings = self._inbox.take_accepted()
-        self._journal.add_readings(readings)
+        self._writer.add_readings(readings)
         times_s = (time_s for name, time_s, _, _ in readings if name.endswith("/occupancy"))
         self._changed_from_s = min(self._changed_from_s, min(times_s, default=np.inf))
 
@@ -54,7 +54,7 @@ class Memory:
         try:
             self._read_store(boundary_s, revisited_s, recall=not in_step)
         except (sqlite3.Error, ValueError, TypeError) as error:
-            self._journal.fault = str(error)
+            self._writer.fault = str(error)
 
         for recent in self._inbox.recent.values():
             recent.keep_between(boundary_s - SPAN_S, boundary_s + 2 * step_s + CLOCK_SKEW_S)
@@ -67,17 +67,17 @@ class Memory:
         self.impossible_counts = self.grid.impossible_counts(boundary_s)
         self._updates += boundary_s != self._boundary_s
         if boundary_s != self._boundary_s and self._updates % (DAY_S // step_s) == 0:
-            self._journal.prune_soon(boundary_s)
+            self._writer.prune_soon(boundary_s)
         self._boundary_s = boundary_s
 
     def _read_store(self, boundary_s: float, revisited_s: float, *, recall: bool) -> None:
-        store, step_s = self._journal.store, self._site.step_s
+        store, step_s = self._writer.store, self._site.step_s
         if (revision := store.get(REVISION_KEY)) != self._revision:
             self._revision, self._changed_from_s = revision, -np.inf
         if self.orphans or self._changed_from_s == -np.inf:
             self.orphans = self._find_orphans(boundary_s)
         if self._changed_from_s < revisited_s:
-            self._journal.flush()
+            self._writer.flush()
             self.simulated = bool(store.get(SIMULATED_KEY))
             first_s = max(self.grid.first_s, self._changed_from_s) // step_s * step_s
             rows = self.grid.people[self.grid.index(first_s) : self.grid.index(boundary_s)]
@@ -86,7 +86,7 @@ class Memory:
                     held = store.held(name, first_s, boundary_s)
                     means = held.step_means(first_s, len(rows), step_s)
                     # While writes fail, memory knows more than the store.
-                    kept = np.isnan(means) & (self._journal.fault is not None)
+                    kept = np.isnan(means) & (self._writer.fault is not None)
                     rows[:, zone] = np.where(kept, rows[:, zone], means)
         self._changed_from_s = np.inf
         for name, recent in self._inbox.recent.items() if recall else ():
@@ -96,7 +96,7 @@ class Memory:
                     recent.add(time_s, value)
 
     def _find_orphans(self, now_s: float) -> dict[str, list[str]]:
-        store = self._journal.store
+        store = self._writer.store
         spans_s = {zone: store.span_s(f"{zone}/occupancy") for zone in counted_zones(store)}
         begun_s = {
             zone: (spans_s.get(zone) or (now_s,))[0]

@@ -1,4 +1,4 @@
-"""Takes forecasts from the bus or from files, and hands them to the outlooks."""
+"""Takes forecasts from the bus or from files, and hands them to the forecasters."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,14 +10,18 @@ from building.bus.topics import Message, Topics
 from building.errors import InputError
 from building.site import Site
 from building.text import read_text
-from controller.outlook.payloads import read_weather_forecast
-from controller.outlook.prices import PriceOutlook
-from controller.outlook.weather import WeatherOutlook
+from controller.forecasts.payloads import read_weather_forecast
+from controller.forecasts.prices import PriceForecaster
+from controller.forecasts.weather import WeatherForecaster
 
 
 class ForecastFeed:
     def __init__(
-        self, site: Site, weather: WeatherOutlook, prices: PriceOutlook, rejections: Rejections
+        self,
+        site: Site,
+        weather: WeatherForecaster,
+        prices: PriceForecaster,
+        rejections: Rejections,
     ) -> None:
         self._site, self._weather, self._prices = site, weather, prices
         self._rejections = rejections

@@ -9,7 +9,7 @@ from building.arrays import Bools, Floats
 from building.clock import HOUR_S
 from building.site import Site
 from controller.history.grid import Windows
-from controller.planning.scenarios import Scenarios
+from controller.planning.scenarios import ScenarioSet
 from controller.scenario.calibrated import fitting_mask
 
 PRIOR_UNTIL_DAYS = 32  # with fewer windows the prior is covered too, and nothing is fitted
@@ -21,7 +21,7 @@ _WORTHWHILE = 0.9  # day types must cut the estimated prediction error by a tent
 
 @dataclass(frozen=True)
 class Draw:
-    scenarios: Scenarios
+    scenarios: ScenarioSet
     start_wall_s: Floats  # of each scenario's day
     days_held: int
     expected_people: Floats  # [step, zone]
@@ -59,7 +59,7 @@ def draw_scenarios(site: Site, windows: Windows, widening: float = 1.0) -> Draw:
         conditioned_on = (*conditioned_on, *found)
 
     per_person = site.gain_per_person_w_m2
-    scenarios = Scenarios(
+    scenarios = ScenarioSet(
         people * per_person,
         None if fitting is None else fitting * per_person,
         cover_prior=days < PRIOR_UNTIL_DAYS,

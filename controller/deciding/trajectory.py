@@ -1,4 +1,4 @@
-"""The course being followed: a new plan, the rest of the last one, or plain comfort control."""
+"""What is being followed: a new plan, the rest of the last one, or plain comfort control."""
 
 from dataclasses import dataclass, fields, replace
 
@@ -8,14 +8,14 @@ from building.arrays import Bools, Floats
 from building.input_kinds import BLIND, COOLING, HEATING
 from building.thermal import ThermalModel
 from controller.planning.plan import Plan
-from controller.planning.prediction import Predictor, Situation
+from controller.planning.prediction import Predictor, Problem
 
 _FALLBACK_INSET_K = 0.5
 _BLIND_INSET_K = 1.25
 
 
 @dataclass(frozen=True)
-class Course:
+class Trajectory:
     """Arrays are [step, zone] and, for inputs, [step, zone, kind]."""
 
     inputs: Floats
@@ -24,38 +24,36 @@ class Course:
     highest_c: Floats
 
     @classmethod
-    def of(cls, plan: Plan) -> "Course":
+    def of(cls, plan: Plan) -> "Trajectory":
         return cls(plan.inputs, plan.lowest_c, plan.expected_c, plan.highest_c)
 
-    def after(self, steps: int) -> "Course | None":
+    def after(self, steps: int) -> "Trajectory | None":
         if not 0 <= steps < len(self.inputs):
             return None
         return replace(self, **{f.name: getattr(self, f.name)[steps:] for f in fields(self)})
 
 
-def next_air_c(
-    model: ThermalModel, situation: Situation, inputs: Floats, gains_w_m2: Floats
-) -> Floats:
+def next_air_c(model: ThermalModel, problem: Problem, inputs: Floats, gains_w_m2: Floats) -> Floats:
     """The air [zone] after one step of these inputs and people's heat."""
-    total_w_m2 = gains_w_m2 + situation.known_gains_w_m2
-    weather = situation.outdoor_c[0], situation.facade_w_m2[0]
-    return model.step(situation.state_c, *weather, inputs, total_w_m2)[: model.zones]
+    total_w_m2 = gains_w_m2 + problem.known_gains_w_m2
+    weather = problem.outdoor_c[0], problem.facade_w_m2[0]
+    return model.step(problem.state_c, *weather, inputs, total_w_m2)[: model.zones]
 
 
-def comfort_course(
-    predictor: Predictor, situation: Situation, gains_w_m2: Floats, seen: Bools | bool = True
-) -> Course:
+def comfort_trajectory(
+    predictor: Predictor, problem: Problem, gains_w_m2: Floats, seen: Bools | bool = True
+) -> Trajectory:
     """One step of the power that brings each zone just inside its band. It needs no solver.
 
     A zone that is not `seen` is kept further in, as nothing corrects the model there.
     """
     model, limits = predictor.model, predictor.site.input_limits
-    lower_c, upper_c = situation.lower_c[0], situation.upper_c[0]
+    lower_c, upper_c = problem.lower_c[0], problem.upper_c[0]
     inset_k = np.minimum(np.where(seen, _FALLBACK_INSET_K, _BLIND_INSET_K), (upper_c - lower_c) / 2)
     inputs = np.zeros_like(limits)
 
     def reached_c() -> Floats:
-        return next_air_c(model, situation, inputs, gains_w_m2)
+        return next_air_c(model, problem, inputs, gains_w_m2)
 
     inputs[:, BLIND] = limits[:, BLIND] * (reached_c() > upper_c - inset_k)
     drifted_c, per_w_m2 = reached_c(), model.per_air_w_m2.diagonal()
@@ -66,16 +64,16 @@ def comfort_course(
         served = actuator.zone_indices, actuator.kind
         inputs[served] = inputs[served].mean()
     air_c = np.nan_to_num(reached_c())[None]
-    return Course(inputs[None], air_c, air_c, air_c)
+    return Trajectory(inputs[None], air_c, air_c, air_c)
 
 
 def without_dead_zones(
-    course: Course, comfort: Course, predictor: Predictor, alive: Bools
-) -> Course:
+    trajectory: Trajectory, comfort: Trajectory, predictor: Predictor, alive: Bools
+) -> Trajectory:
     """A zone of unknown temperature takes plain comfort control where its inputs are its own."""
-    inputs = course.inputs.copy()
+    inputs = trajectory.inputs.copy()
     for actuator in predictor.actuators:
         if not alive[list(actuator.zone_indices)].any():
             served = 0, actuator.zone_indices, actuator.kind
             inputs[served] = comfort.inputs[served]
-    return replace(course, inputs=inputs)
+    return replace(trajectory, inputs=inputs)

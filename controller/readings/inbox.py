@@ -10,8 +10,8 @@ from building.bus.rejections import Rejections
 from building.bus.reports import PointStatus
 from building.bus.topics import Message
 from building.site import Site
-from controller.inputs.points import Point, points_of
-from controller.inputs.recent import Recent
+from controller.readings.points import Point, points_of
+from controller.readings.recent import Recent
 
 CLOCK_SKEW_S = 300
 MAX_READINGS_PER_MINUTE = 600  # for each point

@@ -11,7 +11,7 @@ from building.bus.topics import Message, Topics
 from building.input_kinds import INPUT_FIELDS
 from building.series.values import STATE_WORDS
 from building.site import Site
-from controller.inputs.switches import WHOLE_SITE, Switches
+from controller.readings.switches import WHOLE_SITE, Switches
 
 _NARROWEST_BAND_K = 1.0
 

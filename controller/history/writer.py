@@ -13,9 +13,9 @@ from controller.history.edits import Edits
 from controller.history.opening import open_for_daemon
 from controller.history.spill import Spill
 from controller.history.store import SITE_KEY, Origin, Store, to_json
-from controller.inputs.inbox import Accepted
+from controller.readings.inbox import Accepted
 
-__all__ = ["Journal", "Kept", "open_for_daemon"]
+__all__ = ["Kept", "StoreWriter", "open_for_daemon"]
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +34,7 @@ class Kept(Protocol):
     def restore(self, saved: Any) -> None: ...
 
 
-class Journal:
+class StoreWriter:
     """Gathers writes, and keeps a bounded backlog of them while the store is failing."""
 
     def __init__(self, store: Store, site: Site) -> None:

@@ -24,7 +24,7 @@ class Prices:
     source: str
 
 
-class PriceOutlook:
+class PriceForecaster:
     """Where a forecast stops short, a day repeats the day before, or else takes the tariff."""
 
     def __init__(self, site: Site) -> None:

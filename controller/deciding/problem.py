@@ -1,4 +1,4 @@
-"""Gathers what a plan starts from: the estimate, the outlooks, and the band as it now stands."""
+"""Gathers what a plan starts from: the estimate, the forecasts, and the band as it now stands."""
 
 from dataclasses import dataclass
 
@@ -7,12 +7,12 @@ import numpy as np
 from building.arrays import Floats
 from building.clock import DAY_S
 from building.site import Site
-from controller.estimation.observer import Observer
-from controller.inputs.operator import Operator
-from controller.outlook.prices import PriceOutlook, Prices
-from controller.outlook.weather import Weather, WeatherOutlook
+from controller.estimation.estimator import Estimator
+from controller.forecasts.prices import PriceForecaster, Prices
+from controller.forecasts.weather import Weather, WeatherForecaster
 from controller.planning.long_view import long_view_of, long_view_steps
-from controller.planning.prediction import Situation
+from controller.planning.prediction import Problem
+from controller.readings.operator import Operator
 
 _MAX_MARGIN_SHARE = 0.25  # of the band's width, on each side
 _NARROWEST_K = 0.5  # of a band that an override pushes against a hard limit
@@ -20,7 +20,7 @@ _NARROWEST_K = 0.5  # of a band that an override pushes against a hard limit
 
 @dataclass(frozen=True)
 class Assessment:
-    situation: Situation
+    problem: Problem
     weather: Weather
     prices: Prices
 
@@ -28,17 +28,17 @@ class Assessment:
 def assess(
     site: Site,
     start_s: float,
-    observer: Observer,
-    outlook: WeatherOutlook,
-    price_outlook: PriceOutlook,
+    estimator: Estimator,
+    forecaster: WeatherForecaster,
+    price_forecaster: PriceForecaster,
     operator: Operator,
     stuck_w_m2: Floats | float = 0.0,
 ) -> Assessment:
     """`stuck_w_m2` [zone] is heat from plant that no longer does as told."""
     steps, step_s, day = site.planning.horizon_steps, site.step_s, DAY_S // site.step_s
-    weather = outlook.ahead(start_s, -(-steps // day) * day)
-    prices = price_outlook.ahead(start_s, long_view_steps(site))
-    price_outlook.note_use(start_s, observer.last_inputs, weather.outdoor_c[0])
+    weather = forecaster.ahead(start_s, -(-steps // day) * day)
+    prices = price_forecaster.ahead(start_s, long_view_steps(site))
+    price_forecaster.note_use(start_s, estimator.last_inputs, weather.outdoor_c[0])
     view = long_view_of(
         site, start_s, weather.outdoor_c, weather.facade_w_m2, prices.with_carbon_per_kwh
     )
@@ -53,21 +53,21 @@ def assess(
         np.clip(limits_c, low_c, high_c, out=limits_c, where=np.isfinite(limits_c))
     below_k, above_k = (
         np.minimum(margin_k, _MAX_MARGIN_SHARE * (upper_c - lower_c))
-        for margin_k in observer.model_error.margins_k()
+        for margin_k in estimator.model_error.margins_k()
     )
-    situation = Situation(
-        observer.estimator.state_c.copy(),
+    problem = Problem(
+        estimator.kalman.state_c.copy(),
         weather.outdoor_c[:steps],
         weather.facade_w_m2[:steps],
         lower_c,
         upper_c,
-        known_gains_w_m2=observer.estimator.gains_w_m2 + stuck_w_m2,
+        known_gains_w_m2=estimator.kalman.gains_w_m2 + stuck_w_m2,
         margin_below_k=below_k,
         margin_above_k=above_k,
         price_per_kwh=prices.with_carbon_per_kwh[:steps],
-        inputs_now=observer.last_inputs,
-        peak_so_far_kw=price_outlook.month_peak_kw,
-        peak_charge_share=price_outlook.peak_charge_share(start_s),
+        inputs_now=estimator.last_inputs,
+        peak_so_far_kw=price_forecaster.month_peak_kw,
+        peak_charge_share=price_forecaster.peak_charge_share(start_s),
         long_view=view,
     )
-    return Assessment(situation, weather, prices)
+    return Assessment(problem, weather, prices)

@@ -5,14 +5,14 @@ from datetime import date
 import numpy as np
 
 from building.arrays import Floats
-from controller.outlook.prices import PriceOutlook
+from controller.forecasts.prices import PriceForecaster
 from controller.planning.long_view import long_view_of, long_view_steps
-from controller.planning.prediction import Predictor, Situation
+from controller.planning.prediction import Predictor, Problem
 
 DEFAULT_START = date(2026, 7, 15)
 
 
-def settled_situation(
+def settled_problem(
     predictor: Predictor,
     start_s: float,
     outdoor_c: Floats,
@@ -20,7 +20,7 @@ def settled_situation(
     *,
     uniform_c: float | None = None,
     air_c: float | None = None,
-) -> Situation:
+) -> Problem:
     """All nodes at `uniform_c`, or else walls settled between the air and the outdoor mean."""
     site, model = predictor.site, predictor.model
     if uniform_c is None:
@@ -29,8 +29,8 @@ def settled_situation(
     else:
         state_c = np.full(model.states, float(uniform_c))
     facade_w_m2 = np.broadcast_to(facade_w_m2, (predictor.steps, len(model.network.facades)))
-    prices = PriceOutlook(site).ahead(start_s, long_view_steps(site)).with_carbon_per_kwh
-    return Situation(
+    prices = PriceForecaster(site).ahead(start_s, long_view_steps(site)).with_carbon_per_kwh
+    return Problem(
         state_c,
         outdoor_c,
         facade_w_m2,

@@ -11,8 +11,8 @@ from building.network import Facade
 from building.point_names import IRRADIANCE, OUTDOOR_TEMPERATURE
 from building.site import Site
 from building.sun import Sky, clear_sky_ghi_w_m2, facade_irradiance_w_m2, split_ghi
-from controller.inputs.inbox import Inbox
-from controller.inputs.recent import Recent
+from controller.readings.inbox import Inbox
+from controller.readings.recent import Recent
 
 ASSUMED_CLEARNESS = 0.6
 MAX_FORECAST_GAP_S = 6 * HOUR_S
@@ -30,7 +30,7 @@ class Weather:
     source: str
 
 
-class WeatherOutlook:
+class WeatherForecaster:
     """Beyond the forecast, temperature repeats yesterday's changes and the sky its clearness."""
 
     def __init__(self, site: Site, facades: tuple[Facade, ...], inbox: Inbox) -> None:
@@ -134,13 +134,13 @@ class WeatherOutlook:
     def _extend_air(self, start_s: float, outdoor_c: Floats, known: Bools, now_c: float) -> Floats:
         steps, step_s = len(outdoor_c), self._site.step_s
         yesterday_c = self._outdoor.step_means(start_s - DAY_S - step_s, steps + 1, step_s)
-        course_k = np.nan_to_num(np.diff(yesterday_c)).cumsum()
+        trajectory_k = np.nan_to_num(np.diff(yesterday_c)).cumsum()
         if not known.any():
-            return now_c + course_k
+            return now_c + trajectory_k
         offsets_c = np.interp(
-            np.arange(steps), np.flatnonzero(known), (outdoor_c - course_k)[known]
+            np.arange(steps), np.flatnonzero(known), (outdoor_c - trajectory_k)[known]
         )
-        return np.asarray(offsets_c + course_k)
+        return np.asarray(offsets_c + trajectory_k)
 
     def _clearness(self, start_s: float, forecast_w_m2: Floats, clear_w_m2: Floats) -> float:
         """Sun as a share of a clear sky's, over the last day's readings and the forecast."""
