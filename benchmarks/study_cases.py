@@ -1,10 +1,10 @@
-"""The fixed cases of the study. Each is seven days, at 0.36 from 14:00 to 20:00 and else 0.12."""
+"""The fixed cases of the study, of seven days each."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 
 from building.series import SeriesOptions
-from tests.support.sites import DATA, home
+from tests.support.sites import DATA, example, home
 from zonewise.worlds import WorldRequest, build_world, open_world
 
 DAYS, HISTORY_DAYS = 7, 365
@@ -18,19 +18,26 @@ class Case:
     plant: str
     start: str
     counts: str | None = None
-    site: dict = field(default_factory=dict)  # changes to `home`, which then stands in Tucson
+    site: dict = field(default_factory=dict)  # changes to the example
+    example: str = "home"  # `home` is moved to Tucson
+    wraps: bool = False  # the rest of the file's year stands for the year before
 
     def world(self):
+        in_tucson = self.plant == "rc" and self.example == "home"
         request = WorldRequest(
-            weather=DATA / "weather" / "tucson.epw" if self.plant == "rc" else None,
+            weather=DATA / "weather" / "tucson.epw" if in_tucson else None,
             occupancy=self.counts and DATA / "occupancy" / self.counts,
             series=_SERIES.get(self.counts, SeriesOptions()),
             start=self.start,
         )
         duration_s = (DAYS + 1) * 86_400
-        if self.plant == "rc":
-            return build_world(home(**self.site), request, duration_s, relocate=True)
-        return open_world(None, self.plant, request, duration_s, relocate=True)
+        if self.plant != "rc":
+            return open_world(None, self.plant, request, duration_s, relocate=True)
+        world = build_world(example(self.example, **self.site), request, duration_s, relocate=True)
+        if self.wraps:
+            weeks = world.recording.people[: 364 * 86_400 // world.site.step_s]
+            return replace(world, recording=replace(world.recording, people=weeks, repeats=True))
+        return world
 
 
 _SHOPS_AND_OFFICES = {
@@ -45,6 +52,13 @@ _DENSE = {
     "cooling": [home().cooling[0].model_dump() | {"max_w_m2": 150}],
 }
 _GYM = "gym-regensdorf.csv"
+_FLAT, _THERMOSTATS = {"tariff": {"periods": []}}, {"twin": {"obey": "temperature"}}
+_HOMES = [
+    Case("home, Tucson, July", "rc", "2026-07-06", _GYM),
+    Case("home, flat tariff", "rc", "2026-07-06", _GYM, _FLAT),
+    Case("dense, university counts", "rc", "2026-09-14", "ou44.txt", _DENSE),
+    Case("dense, gym counts", "rc", "2026-09-14", _GYM, _DENSE),
+]
 
 CASES = [
     *(
@@ -53,8 +67,8 @@ CASES = [
         for month, start in (("August", "2019-08-26"), ("December", "2019-12-02"))
     ),
     Case("apartments, Chicago, July", "RefBldgMidriseApartmentNew2004_Chicago", "2019-07-08"),
-    Case("home, Tucson, July", "rc", "2026-07-06", _GYM),
-    Case("home, flat tariff", "rc", "2026-07-06", _GYM, {"tariff": {"periods": []}}),
-    Case("dense, university counts", "rc", "2026-09-14", "ou44.txt", _DENSE),
-    Case("dense, gym counts", "rc", "2026-09-14", _GYM, _DENSE),
+    *_HOMES,
+    *(replace(c, name=f"{c.name}, thermostats", site=c.site | _THERMOSTATS) for c in _HOMES),
+    Case("example office, January", "rc", "2019-01-21", "ou44.txt", example="office", wraps=True),
+    Case("example office, September", "rc", "2019-09-16", "ou44.txt", example="office"),
 ]

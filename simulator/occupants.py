@@ -32,6 +32,17 @@ class Occupants:
         self.people, self.counted = people, counted
         self.on_change()
 
+    def _days(self, now_s: float) -> Iterator[tuple[int, float, bool]]:
+        """Each day's number, its local midnight and whether it is one of rest, from before now."""
+        first = int(now_s // DAY_S) - 2
+        while True:
+            noons_s = (first + 0.5 + np.arange(32)) * DAY_S
+            offsets_s = wall_clock_s(noons_s, self.site.timezone) - noons_s
+            resting = self.site.history.is_rest_day(noons_s)
+            for index, day in enumerate(range(first, first + 32)):
+                yield day, day * DAY_S - float(offsets_s[index]), bool(resting[index])
+            first += 32
+
 
 class Household(Occupants):
     """Residents with weekday and weekend habits, and now and then their guests."""
@@ -61,16 +72,6 @@ class Household(Occupants):
                 zone = self._move(zone, next_zone)
             # A day with no moves must pass too, or a guest who never came would spin for ever.
             yield env.timeout(max(0.0, midnight_s + DAY_S - HOUR_S - env.now))
-
-    def _days(self, now_s: float) -> Iterator[tuple[int, float, bool]]:
-        first = int(now_s // DAY_S) - 2
-        while True:
-            noons_s = (first + 0.5 + np.arange(32)) * DAY_S
-            offsets_s = wall_clock_s(noons_s, self.site.timezone) - noons_s
-            resting = self.site.history.is_rest_day(noons_s)
-            for index, day in enumerate(range(first, first + 32)):
-                yield day, day * DAY_S - float(offsets_s[index]), bool(resting[index])
-            first += 32
 
     def _move(self, source: int | None, target: int | None) -> int | None:
         people = self.people.copy()

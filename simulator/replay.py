@@ -34,7 +34,8 @@ class Recording:
 
 def scale_to_site(counts: HeadCounts, site: Site, peak_people: float | None = None) -> Recording:
     """Share the counts among the zones as `usual_max_people` does, with the file's peak at
-    `peak_people` (by default, their sum).
+    `peak_people` (by default, their sum). A site with a vacant band gets whole people, as a room
+    is then either empty or not.
     """
     usual = site.usual_max_people
     if not usual.sum():
@@ -44,7 +45,8 @@ def scale_to_site(counts: HeadCounts, site: Site, peak_people: float | None = No
     steps = int((held.times_s[-1] - first_s) // site.step_s) + 1
     share_of_peak = held.step_means(first_s, steps, site.step_s) / (counts.peak or 1)
     peaks = usual * ((peak_people or usual.sum()) / usual.sum())
-    return Recording(first_s, site.step_s, np.outer(share_of_peak, peaks))
+    people = np.outer(share_of_peak, peaks)
+    return Recording(first_s, site.step_s, people.round() if site.comfort.vacant else people)
 
 
 def align(recording: Recording, site: Site, start_s: float, duration_s: float) -> Recording:

@@ -12,7 +12,6 @@ from building.bus.payloads import parse_time_s
 from building.clock import rfc3339
 
 VIOLATION_K = 0.05
-TOLERANCE_K = 0.3
 
 
 @dataclass(frozen=True)
@@ -44,9 +43,9 @@ class Trace:
     def since(self, step: int) -> "Trace":
         return Trace(*(getattr(self, each.name)[step:] for each in fields(self)))
 
-    def outside_share(self) -> float:
-        """The share of occupied zone-steps that end over 0.3 K outside the band in force."""
-        outside = np.maximum(self.lower_c - self.air_c, self.air_c - self.upper_c) > TOLERANCE_K
+    def outside_share(self, tolerance_k: float = 0.3) -> float:
+        """The share of occupied zone-steps that end further than this outside the band in force."""
+        outside = np.maximum(self.lower_c - self.air_c, self.air_c - self.upper_c) > tolerance_k
         return float((outside & (self.people > 0)).sum() / max(1, (self.people > 0).sum()))
 
     def violation_rate(self) -> float:

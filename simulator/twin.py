@@ -137,9 +137,9 @@ class Twin:
         self.plant.step(conditions, self._inputs, gains_w_m2)
         return wanted
 
-    def _in_force(self, start_s: float, conditions: Conditions) -> Conditions:
-        """With the band by which the plant step that has just run is judged."""
-        return conditions
+    def _scheduled_band_c(self, conditions: Conditions) -> Floats:
+        """[(lower, upper), zone] for the plant step that has just run, were someone in."""
+        return np.array([conditions.lower_c, conditions.upper_c])
 
     def _run_plant(self, end_s: float) -> None:
         start_s = end_s - self.site.twin.plant_step_s
@@ -147,7 +147,10 @@ class Twin:
         wanted = self._drive(start_s, conditions)
         if start_s >= self.world.start_s:
             air_c, people = self.plant.air_c, self._people(start_s)
-            self._conditions = conditions = self._in_force(start_s, conditions)
+            band_c = self.world.band_in_force_c(self._scheduled_band_c(conditions), people == 0)
+            self._conditions = conditions = replace(
+                conditions, lower_c=band_c[0], upper_c=band_c[1]
+            )
             outside_k = np.maximum(conditions.lower_c - air_c, air_c - conditions.upper_c).clip(0)
             self._since_sample.append(self._inputs)
             self._since_step.append(

@@ -1,18 +1,29 @@
 """What decides a run of the twin, and the plant that follows from it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from building.arrays import Bools, Floats
 from building.clock import DAY_S, HOUR_S
 from building.site import Site
+from building.site.comfort import Vacant
 from building.weather import WeatherYear
 from simulator.buildings.file import BuildingFile
 from simulator.faults import Fault, as_built
 from simulator.occupants import Household, Occupants, PoissonCrowd
+from simulator.office import Office
 from simulator.plant import Plant, RcPlant
 from simulator.replay import Recording, Replay
 from simulator.surroundings import Surroundings
+
+VACANT = Vacant(min_c=15.6, max_c=28.0)  # for an EnergyPlus file whose people are replaced
+_HABITS: dict[str, Callable[[Site, int], Occupants]] = {
+    "habits": Household,
+    "office": Office,
+    "poisson": PoissonCrowd,
+}
 
 
 @dataclass(frozen=True)
@@ -35,8 +46,20 @@ class World:
     def occupants(self) -> Occupants:
         if recording := self.recording or self.usual_week:
             return Replay(self.site, recording)
-        kind = PoissonCrowd if self.site.twin.occupancy == "poisson" else Household
-        return kind(self.site, self.seed)
+        return _HABITS[self.site.twin.occupancy](self.site, self.seed)
+
+    @property
+    def vacant(self) -> Vacant | None:
+        """The band by which an empty room is judged, if that is not the usual one."""
+        has_default = self.building and self.recording
+        return self.site.comfort.vacant or (VACANT if has_default else None)
+
+    def band_in_force_c(self, band_c: Floats, empty: Bools) -> Floats:
+        """[(lower, upper), ..., zone]. A zone with no people or no sensor keeps its band."""
+        if self.vacant is None:
+            return band_c
+        may_be_vacant = self.site.senses_people & (self.site.usual_max_people > 0)
+        return np.where(empty & may_be_vacant, self.vacant.widened_c(band_c), band_c)
 
 
 def make_plant(world: World, kind: str = "rc", duration_s: float = 0.0) -> Plant:

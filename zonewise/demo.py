@@ -129,7 +129,7 @@ def summary(demo: Demo, outcome: Outcome) -> dict[str, Any]:
     return {
         "steps": len(trace.end_s),
         "violation_rate": trace.violation_rate(),
-        "outside_share": trace.outside_share(),
+        "outside_share": trace.outside_share(site.comfort.tolerance_k),
         "occupancy": Occupancy.of(demo.world, trace).report(),
         **{name: float(kw.sum() * site.step_s / HOUR_S) for name, kw in meters_kw.items()},
         "energy_kwh": heating_kwh + cooling_kwh,

@@ -13,7 +13,7 @@ from building.site import Site, load_site
 from building.weather import read_weather
 from simulator.faults import read_faults
 from simulator.replay import align, scale_to_site
-from simulator.world import World
+from simulator.world import VACANT, World
 from zonewise.problems import DEFAULT_START
 
 log = logging.getLogger(__name__)
@@ -44,9 +44,10 @@ def open_world(
     file = open_building(plant, request.weather)
     described = describe(file, read_weather(file.weather))
     request = replace(request, weather=file.weather)
-    world = build_world(
-        load_site(site) if site else described.site, request, duration_s, relocate=False
-    )
+    chosen = load_site(site) if site else described.site
+    if request.occupancy and not site:
+        chosen = chosen.with_comfort(vacant=VACANT)
+    world = build_world(chosen, request, duration_s, relocate=False)
     if world.site.zone_ids != described.site.zone_ids:
         raise InputError(
             f"--site: its zones are not those of {file.path.name}, {described.site.zone_ids}; "

@@ -36,6 +36,7 @@ def _zone_faults(site: "Site") -> Iterator[str]:
     for number, period in enumerate(site.comfort.periods, 1):
         yield from _unknown_zones(site, f"comfort.periods[{number}].zones", period.zones)
     yield from _unknown_zones(site, "twin.bedrooms", site.twin.bedrooms)
+    yield from _unknown_zones(site, "twin.meeting_rooms", site.twin.meeting_rooms)
 
 
 def _element_faults(site: "Site") -> Iterator[str]:

@@ -13,7 +13,7 @@ from building.errors import InputError
 from building.site.schema import Site
 from building.text import MEGABYTE, read_text
 
-EXAMPLES = ("home", "paper")
+EXAMPLES = ("home", "office", "paper")
 MAX_TOML_BYTES = 1 * MEGABYTE
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
@@ -26,7 +26,7 @@ def example_text(name: str) -> str:
 
 
 def load_site(source: str | Path = "home") -> Site:
-    """Load a TOML site file, or the example `home` or `paper`. Raises InputError."""
+    """Load a TOML site file, or the example `home`, `office` or `paper`. Raises InputError."""
     if isinstance(source, str) and source in EXAMPLES:
         return validated(Site, tomllib.loads(example_text(source)), source)
     if not Path(source).exists():

@@ -1,17 +1,16 @@
-"""Site file sections for how the building is run: actuators, comfort and planning."""
+"""Site file sections for how the building is run: actuators, planning and history."""
 
 from datetime import date, time
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field
 
 from building.arrays import Bools, Floats
 from building.clock import DAY_S, weekday
 from building.site.base import (
     DAYS,
     Day,
-    IndoorCelsius,
     NonNegative,
     OutdoorCelsius,
     Positive,
@@ -19,8 +18,6 @@ from building.site.base import (
     Section,
 )
 
-FROST_C, OVERHEAT_C = 8.0, 30.0
-_LIMIT_GAP_K = 1.0
 MAX_PERIODS = 200
 
 Efficiency = Annotated[float, Field(ge=0.05, le=30)]
@@ -74,71 +71,6 @@ class Period(Section):
         since_start_s = wall_s - start_s
         on_its_day = np.isin(weekday(since_start_s), [DAYS.index(day) for day in self.days])
         return on_its_day & (since_start_s % DAY_S < length_s)
-
-
-class ComfortPeriod(Period):
-    zones: tuple[str, ...] | None = None
-    min_c: IndoorCelsius | None = None
-    max_c: IndoorCelsius | None = None
-
-
-class Comfort(Section):
-    """The band. A period replaces the limits it gives, and a later period an earlier one."""
-
-    min_c: IndoorCelsius | None = None
-    max_c: IndoorCelsius | None = None
-    periods: Annotated[tuple[ComfortPeriod, ...], Field(max_length=MAX_PERIODS)] = ()
-    frost_c: IndoorCelsius | None = Field(
-        None, description="No plan or override goes below this; 8, or less if the band needs it"
-    )
-    overheat_c: IndoorCelsius | None = Field(
-        None, description="No plan or override goes above this; 30, or more if the band needs it"
-    )
-
-    @model_validator(mode="after")
-    def _has_a_limit(self) -> Self:
-        if self.min_c is None and self.max_c is None:
-            raise ValueError("give min_c, max_c or both")
-        frost_c, overheat_c = self.hard_limits_c
-        if not frost_c <= min(self._limits_c) <= max(self._limits_c) <= overheat_c:
-            raise ValueError("every min_c and max_c must lie between frost_c and overheat_c")
-        return self
-
-    @property
-    def _limits_c(self) -> list[float]:
-        bands = [(self.min_c, self.max_c), *((each.min_c, each.max_c) for each in self.periods)]
-        return [limit for band in bands for limit in band if limit is not None]
-
-    @property
-    def hard_limits_c(self) -> tuple[float, float]:
-        """The frost and overheating limits."""
-        frost_c = min(FROST_C, min(self._limits_c) - _LIMIT_GAP_K)
-        overheat_c = max(OVERHEAT_C, max(self._limits_c) + _LIMIT_GAP_K)
-        return (
-            frost_c if self.frost_c is None else self.frost_c,
-            overheat_c if self.overheat_c is None else self.overheat_c,
-        )
-
-    def band_c(self, wall_s: Floats, zone_ids: tuple[str, ...]) -> tuple[Floats, Floats]:
-        """Lower and upper limits [time, zone], infinite where there is none."""
-        shape = (len(wall_s), len(zone_ids))
-        lower = np.full(shape, -np.inf if self.min_c is None else self.min_c)
-        upper = np.full(shape, np.inf if self.max_c is None else self.max_c)
-        for period in self.periods:
-            in_zone = np.isin(zone_ids, period.zones or zone_ids)
-            where = np.outer(period.covers(wall_s), in_zone)
-            if period.min_c is not None:
-                lower[where] = period.min_c
-            if period.max_c is not None:
-                upper[where] = period.max_c
-        return lower, upper
-
-    @property
-    def target_c(self) -> float:
-        """The middle of the band, or 2 K inside a one-sided one."""
-        if self.min_c is None:
-            return (self.max_c or 0.0) - 2
-        return self.min_c + 2 if self.max_c is None else (self.min_c + self.max_c) / 2
 
 
 Method = Literal["auto", "incremental", "calibrated", "deterministic"]

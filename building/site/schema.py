@@ -11,15 +11,17 @@ from building.arrays import Bools, Floats
 from building.clock import wall_clock_s
 from building.input_kinds import BLIND, COOLING, HEATING, INPUT_KINDS
 from building.site.base import Name, NonNegative, OutdoorCelsius, Section
+from building.site.comfort import Comfort
 from building.site.consistency import faults_across_sections
 from building.site.fabric import Construction, Element, Zone
-from building.site.operation import Blinds, Comfort, Estimation, HeatOrCool, History, Planning
+from building.site.operation import Blinds, Estimation, HeatOrCool, History, Planning
 from building.site.points import HomeAssistant, InputPoint, OutputPoint
 from building.site.tariff import Tariff
 from building.site.twin import TwinSettings
 
 MAX_ZONES = 100
 _BAND_SAMPLE_S = 300
+_SOMEONE = 0.25  # people, as a step's mean: counters leave small fractions in empty rooms
 
 
 def known_timezone(name: str) -> str:
@@ -136,10 +138,36 @@ class Site(Section):
         groups = (group for group in (*self.heating, *self.cooling) if group.thermostat)
         served = [zone for group in groups for zone in group.zones or self.zone_ids]
         served += [output.zone for output in self.outputs if output.is_temperature]
-        return np.isin(self.zone_ids, served)
+        return np.isin(self.zone_ids, served) | (self.twin.obey == "temperature")
+
+    @property
+    def senses_people(self) -> Bools:
+        """[zone]: it has a counter or a presence sensor."""
+        return np.array([zone.occupancy_sensor != "none" for zone in self.zones])
+
+    def is_occupied(self, people: Floats) -> Bools:
+        """Whether someone is in, for mean head counts [..., zone]. An unknown count says no."""
+        sensors = ((z.occupancy_sensor == "presence", z.people_when_present) for z in self.zones)
+        return people >= _SOMEONE * np.array(
+            [each if is_on_off else 1 for is_on_off, each in sensors]
+        )
+
+    def vacant_band_c(self, band_c: Floats) -> Floats:
+        """The band [(lower, upper), ..., zone] while nobody is in, from the band otherwise.
+
+        A zone that cannot tell whether anyone is in keeps its band.
+        """
+        if self.comfort.vacant is None:
+            return band_c
+        return np.where(self.senses_people, self.comfort.vacant.widened_c(band_c), band_c)
 
     def with_planning(self, **changes: object) -> Self:
         return self.model_copy(update={"planning": self.planning.model_copy(update=changes)})
+
+    def with_comfort(self, **changes: object) -> Self:
+        """A copy with other `[comfort]` keys, checked as a site file's would be."""
+        comfort = Comfort.model_validate(dict(self.comfort) | changes)
+        return self.model_copy(update={"comfort": comfort})
 
     def band_c(self, times_s: Floats) -> tuple[Floats, Floats]:
         """Lower and upper comfort limits [time, zone] at these instants."""

@@ -1,4 +1,4 @@
-"""The site file section that only the twin reads."""
+"""The site file section that describes the simulated building."""
 
 from typing import Annotated, Literal, Self
 
@@ -8,7 +8,9 @@ from building.site.base import IndoorCelsius, NonNegative, Section
 
 
 class TwinSettings(Section):
-    obey: Literal["flux", "temperature"] = "flux"
+    obey: Literal["flux", "temperature"] = Field(
+        "flux", description="With temperature, the controller too plans for thermostats"
+    )
     thermostat_sensor: Literal["own", "shared"] = Field(
         "own", description="A shared one is the published sensor, and has its faults"
     )
@@ -19,9 +21,12 @@ class TwinSettings(Section):
         None,
         description="Publish what the plant did; by default, unless it is an EnergyPlus file's",
     )
-    occupancy: Literal["habits", "poisson"] = "habits"
+    occupancy: Literal["habits", "office", "poisson"] = "habits"
     bedrooms: Annotated[tuple[str, ...], Field(max_length=1000)] | None = Field(
         None, description="One resident for each entry; one in every zone if left out"
+    )
+    meeting_rooms: Annotated[tuple[str, ...], Field(max_length=100)] = Field(
+        (), description="In an office, these zones have meetings and the others desks"
     )
     plant_step_s: Literal[10, 15, 20, 30, 60, 300] = 60
     sample_period_s: Literal[60, 300] = 300

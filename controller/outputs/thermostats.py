@@ -4,7 +4,7 @@ import numpy as np
 
 from building.arrays import Floats
 from building.input_kinds import COOLING, HEATING
-from building.site.operation import FROST_C, OVERHEAT_C
+from building.site.comfort import FROST_C, OVERHEAT_C
 
 MIN_DEADBAND_K = 0.5
 _IDLE_W_M2 = 0.01

@@ -19,7 +19,6 @@ from simulator.trace import Trace
 from simulator.twin import Twin
 from simulator.world import World
 
-VACANT_BAND_C = 15.6, 28.0
 _COUNT_NOISE = 0.1  # of the count
 
 
@@ -112,12 +111,8 @@ class BuildingTwin(Twin):
             self._step_meters_kw.append(self.plant.meters_kw)
         return self._inputs
 
-    def _in_force(self, start_s: float, conditions: Conditions) -> Conditions:
-        band_c = self.plant.band_c
-        if self.world.recording:
-            empty = (self._people(start_s) == 0) & self._has_people
-            band_c = np.where(empty, vacant_band_c(band_c), band_c)
-        return replace(conditions, lower_c=band_c[0], upper_c=band_c[1])
+    def _scheduled_band_c(self, conditions: Conditions) -> Floats:
+        return self.plant.band_c
 
     def _sense(self, now_s: float) -> None:
         values = {
@@ -147,11 +142,6 @@ class BuildingTwin(Twin):
 def counted(people: Floats, rng: np.random.Generator) -> Floats:
     """What the building's counters make of these people."""
     return (people * (1 + _COUNT_NOISE * rng.standard_normal(people.shape))).round().clip(0)
-
-
-def vacant_band_c(band_c: Floats) -> Floats:
-    """[(lower, upper), zone]: the vacant band, or this one where it is wider."""
-    return np.array([band_c[0].clip(None, VACANT_BAND_C[0]), band_c[1].clip(VACANT_BAND_C[1])])
 
 
 def refuse_what_it_cannot_do(world: World, external: tuple[str, ...]) -> None:

@@ -1,6 +1,7 @@
 """Sites, dates and data files for tests."""
 
 import os
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -21,11 +22,14 @@ def real_data(name):
     return path
 
 
-def home(**changes):
-    content = load_site("home").model_dump()
+def example(name, /, **changes):
+    content = load_site(name).model_dump()
     for key, value in changes.items():
         content[key] = content[key] | value if isinstance(value, dict) else value
     return Site.model_validate(content)
+
+
+home, office = partial(example, "home"), partial(example, "office")
 
 
 def lumped_site(zones):

@@ -17,7 +17,7 @@ from building.errors import InputError
 if TYPE_CHECKING:
     from building.series import SeriesOptions
 
-SiteOption = Annotated[str, Option("--site", help="A site file, or the example home or paper.")]
+SiteOption = Annotated[str, Option("--site", help="A site file, home, office or paper.")]
 BrokerOption = Annotated[str, Option("--broker", help="mqtt://host:port or mqtts://host:port.")]
 StateOption = Annotated[Path, Option("--state", help="The directory that holds the store.")]
 OutOption = Annotated[Path, Option("--out", help="The directory for plots and other results.")]
@@ -58,7 +58,7 @@ PlantOption = Annotated[
 TwinSiteOption = Annotated[
     str | None,
     Option(
-        "--site", help="A site file, home or paper. [default: home, or that of the --plant file]"
+        "--site", help="A site file, home, office or paper. [default: home, or the --plant file's]"
     ),
 ]
 

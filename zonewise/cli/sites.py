@@ -18,7 +18,7 @@ app = typer.Typer()
 @app.command(epilog="Example: zonewise init my-building")
 def init(
     directory: Annotated[Path, Argument(help="Where to write site.toml.")],
-    example: Annotated[str, Option(help="home or paper.")] = "home",
+    example: Annotated[str, Option(help="home, office or paper.")] = "home",
     source: Annotated[
         str | None,
         Option("--from", help="An IDF or epJSON file, or a model that EnergyPlus ships."),

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from zonewise.plots import LIMIT, panels, plain, save
-from zonewise.studies.timer import MAX_OUTSIDE_SHARE
 
 _SHOWN = {"zonewise": ("zonewise", "tab:blue"), "timer": ("the best timer", "tab:orange")}
 
@@ -25,7 +24,7 @@ def plot_study(results: dict[str, dict[str, Any]], path: Path) -> Path:
         comfort.barh(rows + offset, outside, 0.38, color=colour)
     own = [100 * score["thermostat"]["outside_share"] for score in scores]
     comfort.plot(own, rows, "k|", markersize=16, label="its own schedule", clip_on=False)
-    comfort.axvline(100 * MAX_OUTSIDE_SHARE, color=LIMIT, linestyle=":", label="the aim: under 2 %")
+    comfort.axvline(2, color=LIMIT, linestyle=":", label="the aim: under 2 %")
     bill.axvline(0, color="black", linewidth=1)
     bill.set_yticks(rows, [plain(name) for name in results])
     bill.set(xlabel="← cheaper     bill against the building's own schedule [%]     dearer →")

@@ -95,7 +95,7 @@ class Accounts:
             else float((carbon * electricity_kwh + _GAS_KG_PER_KWH * gas_kwh) / area_m2),
             "time_rat": planning_s / site.step_s,
             "violation_rate": trace.violation_rate(),
-            "outside_share": trace.outside_share(),
+            "outside_share": trace.outside_share(site.comfort.tolerance_k),
             "actuator_travel": dict(zip(("blind", "heating", "cooling"), travels, strict=True)),
             "stored_heat_debt_kwh": float(debt_kwh),
         }

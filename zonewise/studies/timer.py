@@ -11,11 +11,9 @@ import numpy as np
 
 from building.arrays import Bools, Floats
 from building.clock import DAY_S, HOUR_S, wall_clock_s, weekday
-from simulator.buildings.twin import vacant_band_c
 from simulator.trace import Trace
 from simulator.world import World
 
-MAX_OUTSIDE_SHARE = 0.02
 EARLY_HOURS = (0.5, 1.5, 3.0)
 LEAD_HOURS = (2.0, 5.0, 9.0, 14.0, 18.0)
 DEPTHS_K = (1.0, 3.0)
@@ -53,7 +51,7 @@ class Schedule:
     def __init__(self, timer: Timer, world: World, steps: int, baseline: Trace) -> None:
         """`baseline` is the scored days under the building's own schedule."""
         site, self._depth_k = world.site, timer.depth_k
-        self._start_s, self._step_s = world.start_s, site.step_s
+        self._world, self._start_s, self._step_s = world, world.start_s, site.step_s
         lead_steps = round(timer.lead_hours * HOUR_S / site.step_s)
         times_s = world.start_s + site.step_s * (np.arange(float(steps + lead_steps)) + 0.5)
         ahead = np.lib.stride_tricks.sliding_window_view(
@@ -65,16 +63,16 @@ class Schedule:
             for flux in (baseline.heating_w_m2, baseline.cooling_w_m2)
         )
         self._cools = cooled > heated
-        self._off = np.zeros((len(times_s), len(site.zones)), dtype=bool)
+        self._off = np.zeros((len(times_s), 1), dtype=bool)
         if timer.hours != "own":
             seen_s = wall_clock_s(baseline.end_s - site.step_s / 2, site.timezone)
             occupied_s = np.repeat(seen_s, (baseline.people > 0).sum(axis=1))
             on = _within_hours(wall_clock_s(times_s, site.timezone), occupied_s, timer)
-            self._off = np.outer(~on, site.usual_max_people > 0)
+            self._off = ~on[:, None]
 
     def __call__(self, now_s: float, band_c: Floats) -> Floats:
         step = int((now_s - self._start_s) // self._step_s)
-        lower_c, upper_c = band_c = np.where(self._off[step], vacant_band_c(band_c), band_c)
+        lower_c, upper_c = band_c = self._world.band_in_force_c(band_c, self._off[step])
         if not self._deeper[step]:
             return band_c
         width_k = upper_c - lower_c
@@ -104,17 +102,17 @@ def best_timer(
     run_all: Callable[[Sequence[Timer]], list[RunT]],
     cost_and_share: Callable[[RunT], tuple[float, float]],
 ) -> tuple[Timer, RunT]:
-    """The cheapest that keeps the band on 98 % of occupied steps, else the most comfortable."""
+    """The cheapest that keeps the site's `max_outside_share`, else the most comfortable."""
 
     def rank(entry: tuple[Timer, RunT]) -> tuple[float, float]:
         cost, outside_share = cost_and_share(entry[1])
-        return max(outside_share, MAX_OUTSIDE_SHARE), cost
+        return max(outside_share, world.site.comfort.max_outside_share), cost
 
     def best_of(best: tuple[Timer, RunT], timers: list[Timer]) -> tuple[Timer, RunT]:
         return min([best, *zip(timers, run_all(timers), strict=True)], key=rank)
 
     best = Timer(), baseline
-    if world.building and world.recording:  # only then may an empty room leave the band
+    if world.vacant:  # only then may an empty room leave the band
         hours = [Timer("all", early) for early in EARLY_HOURS]
         best = best_of(best, [*hours, *(replace(timer, hours="most") for timer in hours)])
     if world.site.tariff.periods:
