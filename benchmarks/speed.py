@@ -17,7 +17,8 @@ from controller.history.grid import OccupancyGrid
 from controller.history.sampling import draw_scenarios
 from controller.planning.planner import Planner
 from controller.planning.program import Solution, WarmStart
-from controller.planning.scenarios import ScenarioProgram, ScenarioSet
+from controller.planning.scenario_program import ScenarioProgram
+from controller.planning.scenarios import ScenarioSet
 from controller.scenario.extremes import RunningExtremes
 from controller.scenario.incremental import incremental
 from controller.scenario.sizes import stage_sizes

@@ -17,3 +17,5 @@ class Certificate:
     certified: bool
     reason: str
     left_out: int = 0  # past days that shaped nothing, and that the bound counts as broken
+    # How the plan reacts: `thermostat`, `affine` or `fixed`, or a list where zones differ.
+    policy: str = "fixed"

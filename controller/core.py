@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from building.arrays import Bools
+from building.arrays import Bools, Floats
 from building.bus.messages import Heartbeat, SwitchState
 from building.bus.payloads import PayloadError, decode_payload, validate
 from building.bus.rejections import Rejections
@@ -13,22 +13,28 @@ from building.bus.topics import Message, Topics
 from building.input_kinds import BLIND
 from building.site import Site
 from controller.deciding.audit import Audit
+from controller.deciding.care import presence_wanted
 from controller.deciding.decider import Decider, Decision
-from controller.deciding.problem import assess
+from controller.deciding.problem import problem_at, whole_days_of_steps
+from controller.deciding.promise import Promise
 from controller.deciding.trajectory import next_air_c
 from controller.estimation.estimator import Estimator
 from controller.evidence.judge import Judge
 from controller.evidence.limits import guard_of
 from controller.forecasts.feed import ForecastFeed
-from controller.forecasts.prices import PriceForecaster
-from controller.forecasts.weather import WeatherForecaster
+from controller.forecasts.prices import PriceForecaster, Prices
+from controller.forecasts.weather import Weather, WeatherForecaster
 from controller.history.cache import HistoryCache
-from controller.history.sampling import Draw, draw_scenarios
+from controller.history.sampling import draw_scenarios
 from controller.history.store import Store
 from controller.history.writer import StoreWriter
 from controller.outputs.commander import Caution, Commander, Commands
 from controller.outputs.schedule import schedule_of
+from controller.planning.long_view import long_view_steps
 from controller.planning.planner import Planner
+from controller.planning.presence import Presence
+from controller.planning.problem import Problem
+from controller.planning.scenarios import ScenarioSet
 from controller.readings.inbox import Inbox
 from controller.readings.operator import Operator
 
@@ -51,6 +57,7 @@ class Controller:
         self.judge = self.judge_type(site, self.inbox, self.weather)
         self.estimator = Estimator(site, model, self.inbox, self.weather, self.judge)
         self.audit = Audit(self.planner.predictor, self.writer.add_audit)
+        self.promise = Promise(site)
         self.decider = Decider(self.planner, self.audit, self.operator)
         self.commander = Commander(site, self.inbox, self.operator, shadow=shadow)
         self.commands: Commands | None = None
@@ -73,6 +80,7 @@ class Controller:
             weather_forecast=self.weather,
             last_good=self.decider,
             evidence=self.judge,
+            promise=self.promise,
         )
         self.writer.resume_audits(self.audit.resume)
         for device in self.commander.devices:
@@ -135,29 +143,75 @@ class Controller:
         self.operator.expire(now_s)
         self.history.update(boundary_s)
         estimator.advance(boundary_s, now_s)
-        judge.watch(boundary_s, estimator.read_c(now_s), estimator.kalman.air_c)
-        if judge.counts_set_aside.any():
-            self.audit.void()
-        self.audit.review(boundary_s, self.history.grid)
+        self._review(boundary_s, now_s)
 
-        forecasters = self.weather, self.prices
-        assessed = assess(
-            site, boundary_s, estimator, *forecasters, self.operator, judge.stuck_w_m2
+        weather = self.weather.ahead(boundary_s, whole_days_of_steps(site))
+        prices = self.prices.ahead(boundary_s, long_view_steps(site))
+        problem = self._problem(boundary_s, weather, prices)
+        seen = estimator.alive(now_s) & ~judge.blind
+        scenarios = self.scenarios(boundary_s, self._presence_wanted(now_s, problem, seen))
+        decision = self.decider.decide(
+            boundary_s, problem, scenarios, seen, self._objections(now_s)
         )
-        draw, seen = self.draw(boundary_s), estimator.alive(now_s) & ~judge.blind
-        decision = self.decider.decide(boundary_s, assessed, draw, seen, self._objections(now_s))
+
         caution = self._caution(now_s, decision)
-        self.commands = commands = self.commander.command(
-            now_s, decision.trajectory, decision.mode, assessed.problem, seen, caution
-        )
+        self.commands = commands = self.commander.command(now_s, decision, seen, caution)
         judge.note(commands.orders)
-        estimator.expect(commands.sent, commands.exact, assessed.weather, draw.expected_people[0])
-        self.schedule = schedule_of(site, decision, commands.commanded)
+        self.promise.expect(boundary_s, np.where(commands.ours, problem.band_c[:, 0], np.nan))
+        estimator.expect(commands.sent, commands.exact, weather, scenarios.expected_people(site)[0])
+        self.schedule = schedule_of(site, decision, commands.commanded, weather, prices)
 
         self.writer.add_readings(estimator.take_followed())
         self.writer.save_all()
         self.flush()
         return [*commands.messages, Message.of(self.topics.schedule, self.schedule, retain=True)]
+
+    def _review(self, boundary_s: float, now_s: float) -> None:
+        """Hold what was measured against the orders, the promise and the past certificates."""
+        judge, read_c = self.judge, self.estimator.read_c(now_s)
+        judge.watch(boundary_s, read_c, self.estimator.kalman.air_c)
+        people = self._people_in_step(boundary_s - self.site.step_s)
+        self.promise.review(
+            boundary_s,
+            np.where(judge.readings_set_aside, np.nan, read_c),
+            self.site.is_occupied(people) | np.isnan(people),
+            ~(judge.unsteerable | self._unreachable()),
+        )
+        if judge.counts_set_aside.any():
+            self.audit.void()
+        self.audit.review(boundary_s, self.history.grid)
+
+    def _problem(self, boundary_s: float, weather: Weather, prices: Prices) -> Problem:
+        estimator, care = self.estimator, self.promise.care
+        problem = problem_at(self.site, boundary_s, estimator, weather, prices, self.operator, care)
+        self.prices.note_use(boundary_s, estimator.last_inputs, weather.outdoor_c[0])
+        return replace(
+            problem,
+            known_gains_w_m2=estimator.kalman.gains_w_m2 + self.judge.stuck_w_m2,
+            peak_so_far_kw=self.prices.month_peak_kw,
+            peak_charge_share=self.prices.peak_charge_share(boundary_s),
+        )
+
+    def _people_in_step(self, start_s: float) -> Floats:
+        """[zone]; NaN where there is no count, or none that is believed."""
+        counted = self.inbox.step_means(("occupancy",), start_s)[:, 0]
+        return np.where(self.judge.counts_set_aside, np.nan, counted)
+
+    def _people_now(self, now_s: float) -> Floats:
+        counted = [self.inbox.value(f"{zone}/occupancy", now_s) for zone in self.site.zone_ids]
+        return np.where(self.judge.counts_set_aside, np.nan, counted)
+
+    def _presence_wanted(self, now_s: float, problem: Problem, seen: Bools) -> Presence | None:
+        site, people = self.site, self._people_now(now_s)
+        lately = site.is_occupied(np.fmax(people, self._people_in_step(now_s - site.step_s)))
+        return presence_wanted(site, problem, self.promise.care, lately, np.isnan(people) | ~seen)
+
+    def has_unexpected_visitor(self, now_s: float) -> bool:
+        """Whether someone is in a zone that the last plan leaves to the vacant band."""
+        decision = self.decider.decision
+        if decision is None or decision.scenarios.presence is None:
+            return False
+        return bool((self.site.is_occupied(self._people_now(now_s)) & ~decision.in_use_now).any())
 
     def _objections(self, now_s: float) -> list[str]:
         objections = self.judge.objections()
@@ -168,9 +222,10 @@ class Controller:
         return objections
 
     def _caution(self, now_s: float, decision: Decision) -> Caution:
-        model, problem = self.planner.predictor.model, decision.assessment.problem
+        model, problem = self.planner.predictor.model, decision.problem
         blinds_only = decision.trajectory.inputs[0] * (np.arange(3) == BLIND)
-        gains_w_m2 = decision.draw.expected_people[0] * self.site.gain_per_person_w_m2
+        people = decision.scenarios.expected_people(self.site)[0]
+        gains_w_m2 = people * self.site.gain_per_person_w_m2
         air_c, read_c = self.estimator.kalman.air_c, self.estimator.read_c(now_s)
         idle_c = next_air_c(model, problem, blinds_only, gains_w_m2)
         guard = guard_of(self.site, air_c, read_c, idle_c, model.per_air_w_m2.diagonal())
@@ -207,9 +262,9 @@ class Controller:
         self.writer.save(self.commander)
         return messages
 
-    def draw(self, boundary_s: float) -> Draw:
+    def scenarios(self, boundary_s: float, wanted: Presence | None) -> ScenarioSet:
         windows = self.history.grid.windows(boundary_s)
         before_now = np.where(self.judge.counts_set_aside, np.nan, windows.before_now)
         windows = replace(windows, before_now=before_now)
-        draw = draw_scenarios(self.site, windows, self.audit.tally.widening)
-        return replace(draw, simulated=self.history.simulated)
+        drawn = draw_scenarios(self.site, windows, self.audit.tally.widening, wanted)
+        return replace(drawn, days=replace(drawn.days, simulated=self.history.simulated))

@@ -17,7 +17,9 @@ _RESUME_WITHIN_S = 3600
 
 
 class WallPacer:
-    """Plans at each step boundary, and in between when a sensor returns or an operator acts."""
+    """Plans at each step boundary, and in between when a sensor returns, an operator acts or
+    someone enters a zone that is set back.
+    """
 
     between_ticks = False
 
@@ -41,7 +43,8 @@ class WallPacer:
         """The time to plan for, if a plan is due."""
         now_s = self._clock()
         step, alive = now_s // self._controller.site.step_s, self._controller.estimator.alive(now_s)
-        if (alive & ~self._planned_alive).any() or self._resuming:
+        returned = (alive & ~self._planned_alive).any()
+        if returned or self._resuming or self._controller.has_unexpected_visitor(now_s):
             self._resuming = False
             self._replan_at_s = self._replan_at_s or elapsed_s + SETTLE_S
         if step == self._step and not (self._replan_at_s and elapsed_s >= self._replan_at_s):

@@ -13,8 +13,9 @@ from building.clock import local_midnight_s
 from building.errors import InputError
 from building.site import Site
 from building.site.operation import Method
-from controller.planning.plan import Plan, breaches
+from controller.planning.plan import Plan
 from controller.planning.planner import Planner
+from controller.planning.presence import Presence
 from controller.planning.scenarios import ScenarioSet
 from zonewise.problems import DEFAULT_START, settled_problem
 
@@ -41,7 +42,8 @@ def plan(
     The certificate holds if the scenarios are independent draws, in an order that ignores their
     values. `outdoor_c` and `irradiance_w_m2` (on every facade) are one number or one a step, and
     default to the site's `[fixed_weather]`. `initial_c` is the temperature of the whole fabric.
-    `start` places the comfort periods and the tariff.
+    `start` places the comfort periods and the tariff. With `[comfort.vacant]`, someone is in
+    wherever a gain is above 0.
     """
     if method not in (None, *get_args(Method)):
         raise InputError(f"method: {method!r} is not one of {get_args(Method)}")
@@ -64,7 +66,10 @@ def plan(
         _per_step(site, "irradiance_w_m2", irradiance_w_m2)[:, None],
         uniform_c=site.twin.initial_c if initial_c is None else initial_c,
     )
-    return planner.plan(problem, ScenarioSet(_gains(site, scenarios)), method)
+    gains_w_m2, presence = _gains(site, scenarios), None
+    if site.comfort.vacant and len(gains_w_m2):
+        presence = Presence(np.zeros(gains_w_m2.shape[1:], dtype=bool), gains_w_m2 > 0)
+    return planner.plan(problem, ScenarioSet(gains_w_m2, presence=presence), method)
 
 
 def evaluate(site: Site, plan: Plan, scenarios: ArrayLike) -> Evaluation:
@@ -72,10 +77,9 @@ def evaluate(site: Site, plan: Plan, scenarios: ArrayLike) -> Evaluation:
     gains_w_m2 = _gains(site, scenarios)
     if not len(gains_w_m2) or plan.unoccupied_c.shape != gains_w_m2.shape[1:]:
         raise InputError("evaluate needs at least one scenario, and a plan made for this site")
-    effects_k = _planner(site.model_dump_json()).predictor.effects_k(gains_w_m2)
-    limits_c = plan.lower_limit_c, plan.upper_limit_c
-    breach_k = breaches(effects_k, *(limit_c - plan.unoccupied_c for limit_c in limits_c))
-    temperatures_c = plan.unoccupied_c + effects_k.reshape(gains_w_m2.shape)
+    predictor = _planner(site.model_dump_json()).predictor
+    breach_k = plan.claim.breaches_k(predictor, gains_w_m2, gains_w_m2 > 0)
+    temperatures_c = plan.unoccupied_c + predictor.effects_k(gains_w_m2).reshape(gains_w_m2.shape)
     return Evaluation(float(np.mean(breach_k > 0)), breach_k, temperatures_c)
 
 

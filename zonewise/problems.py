@@ -7,7 +7,8 @@ import numpy as np
 from building.arrays import Floats
 from controller.forecasts.prices import PriceForecaster
 from controller.planning.long_view import long_view_of, long_view_steps
-from controller.planning.prediction import Predictor, Problem
+from controller.planning.prediction import Predictor
+from controller.planning.problem import Problem
 
 DEFAULT_START = date(2026, 7, 15)
 
@@ -30,11 +31,17 @@ def settled_problem(
         state_c = np.full(model.states, float(uniform_c))
     facade_w_m2 = np.broadcast_to(facade_w_m2, (predictor.steps, len(model.network.facades)))
     prices = PriceForecaster(site).ahead(start_s, long_view_steps(site)).with_carbon_per_kwh
+    view, steps = (
+        long_view_of(site, start_s, state_c, outdoor_c, facade_w_m2, prices),
+        predictor.steps,
+    )
     return Problem(
         state_c,
         outdoor_c,
         facade_w_m2,
-        *site.step_bands_c(start_s, predictor.steps),
-        price_per_kwh=prices[: predictor.steps],
-        long_view=long_view_of(site, start_s, outdoor_c, facade_w_m2, prices),
+        view.lower_c[:steps],
+        view.upper_c[:steps],
+        None if view.vacant_c is None else view.vacant_c[:, :steps],
+        price_per_kwh=prices[:steps],
+        long_view=view,
     )

@@ -33,6 +33,7 @@ class ZoneStep(Payload):
     band_min_c: float | None
     band_max_c: float | None
     expected_people: float
+    in_use: bool = Field(True, description="Someone may be in; if not, the band is the vacant one")
 
 
 class ScheduleStep(Payload):
@@ -43,7 +44,7 @@ class ScheduleStep(Payload):
 
 
 class ModelMargin(Payload):
-    """Kept clear of the band for model and forecast error. The certificate does not cover it."""
+    """Kept clear of the band, as far as the comfort promise has found that it must be."""
 
     below_k: float
     above_k: float
@@ -82,6 +83,9 @@ class ZoneStatus(Payload):
     override_until: Time | None
     in_heartbeat: bool | None = Field(None, description="False while the BMS should run it")
     prediction_error_k: float | None = Field(description="RMS one step ahead, over recent days")
+    band: Literal["occupied", "vacant"] | None = Field(None, description="The one in force")
+    outside_share: float | None = Field(None, description="As in `comfort`, for this zone")
+    care: float = Field(0.0, description="From 0 to 1: margins and early starts for the promise")
 
 
 class AuditReport(Payload):
@@ -90,6 +94,18 @@ class AuditReport(Payload):
     plans_audited: int
     alarm: bool
     widening: float
+
+
+class ComfortReport(Payload):
+    """Shares of the occupied zone-steps of the last 60 days, by the rooms' own sensors."""
+
+    promised_share: float
+    tolerance_k: float
+    days: int
+    occupied_steps: int
+    outside_share: float | None = Field(description="Outside the band by over the tolerance")
+    beyond_plant_share: float | None = Field(description="The part of that which no care mended")
+    bound: float = Field(description="The most that the rest can be, after this many steps")
 
 
 class Status(Payload):
@@ -109,5 +125,6 @@ class Status(Payload):
     rejected: dict[str, int] = Field(default_factory=dict, description="Counts by cause")
     alarms: list[Alarm] = Field(default_factory=list)
     audit: AuditReport | None = None
+    comfort: ComfortReport | None = None
     zones: dict[str, ZoneStatus] = Field(default_factory=dict)
     points: dict[str, PointStatus] = Field(default_factory=dict)

@@ -1,4 +1,4 @@
-"""Replays the occupancy that really came against each certified plan, and tests the promise."""
+"""Replays the occupancy that really came against each certified plan and its feedback."""
 
 import logging
 import math
@@ -11,7 +11,8 @@ import numpy as np
 from building.arrays import Bools, Floats
 from building.bus.reports import AuditReport
 from controller.history.grid import OccupancyGrid
-from controller.planning.plan import Plan, breaches
+from controller.planning.feedback import Feedback
+from controller.planning.plan import Claim, Plan
 from controller.planning.prediction import Predictor
 
 log = logging.getLogger(__name__)
@@ -58,11 +59,7 @@ class Audit:
         self._pending: dict[float, tuple[float, dict[str, Floats]]] = {}
 
     def enter(self, start_s: float, plan: Plan, uncounted: Bools) -> None:
-        pending = {
-            "below_k": plan.room_below_k,
-            "above_k": plan.room_above_k,
-            "skip": 1.0 * uncounted,
-        }
+        pending = _stored(plan.claim) | {"skip": 1.0 * uncounted}
         self._pending[start_s] = plan.certificate.risk_bound, pending
         self._record(start_s, plan.certificate.risk_bound, pending, None)
 
@@ -76,10 +73,11 @@ class Audit:
             people = np.where(pending["skip"] > 0, 0.0, grid.following(start_s))
             breach_k = None
             if start_s < now_s and not np.isnan(people).any():
-                effects_k = self._predictor.effects_k(
-                    people[None] * self._site.gain_per_person_w_m2
+                occupied = self._site.is_occupied(people) | (pending["skip"] > 0)
+                gains_w_m2 = people[None] * self._site.gain_per_person_w_m2
+                breach_k = float(
+                    _claim(pending).breaches_k(self._predictor, gains_w_m2, occupied)[0]
                 )
-                breach_k = float(breaches(effects_k, pending["below_k"], pending["above_k"])[0])
                 self._count(start_s, breach_k > 0)
             self._record(start_s, bound, None, breach_k)
 
@@ -118,3 +116,16 @@ class Audit:
     def resume(self, start_s: float, bound: float, pending: dict[str, Floats]) -> None:
         if pending["below_k"].shape == (self._predictor.steps, self._predictor.zones):
             self._pending[start_s] = bound, pending
+
+
+def _stored(claim: Claim) -> dict[str, Floats]:
+    stored = {"below_k": claim.below_k, "above_k": claim.above_k}
+    stored |= {} if claim.slack_k is None else {"slack_k": claim.slack_k}
+    return stored | (asdict(claim.feedback) if claim.feedback else {})
+
+
+def _claim(stored: dict[str, Floats]) -> Claim:
+    feedback = None
+    if "prompt" in stored:
+        feedback = Feedback(stored["expected_w_m2"], stored["reserve_w_m2"], stored["prompt"] > 0)
+    return Claim(stored["below_k"], stored["above_k"], stored.get("slack_k"), feedback)

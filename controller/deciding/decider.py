@@ -7,16 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from building.arrays import Bools
+from building.arrays import Bools, Floats
 from building.bus.messages import Mode
 from building.certificate import Certificate
 from controller.deciding.audit import Audit
-from controller.deciding.problem import Assessment
 from controller.deciding.trajectory import Trajectory, comfort_trajectory, without_dead_zones
-from controller.history.sampling import Draw
 from controller.planning.planner import Planner
-from controller.planning.prediction import Problem
+from controller.planning.problem import Problem
 from controller.planning.qp import SolveError
+from controller.planning.scenarios import ScenarioSet
 from controller.readings.operator import Operator
 
 log = logging.getLogger(__name__)
@@ -24,13 +23,30 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Decision:
+    """One cycle's outcome, with the problem and the scenarios that it came from."""
+
     boundary_s: float
+    problem: Problem
+    scenarios: ScenarioSet
     mode: Mode
     trajectory: Trajectory
     certificate: Certificate
-    support: tuple[int, ...]
-    assessment: Assessment
-    draw: Draw
+    support: tuple[int, ...] = ()
+    in_use: Bools | bool = True  # [step, zone]; elsewhere the vacant band is kept
+
+    @property
+    def band_c(self) -> Floats:
+        """The band in force [(lower, upper), step, zone]."""
+        return self.problem.where_empty(self.problem.band_c, self.in_use)
+
+    @property
+    def aimed_c(self) -> Floats:
+        """The same, less the margins."""
+        return self.problem.where_empty(self.problem.aimed_c, self.in_use)
+
+    @property
+    def in_use_now(self) -> Bools:
+        return np.asarray(np.broadcast_to(self.in_use, self.problem.lower_c.shape)[0])
 
 
 class Decider:
@@ -47,8 +63,8 @@ class Decider:
     def decide(
         self,
         boundary_s: float,
-        assessment: Assessment,
-        draw: Draw,
+        problem: Problem,
+        scenarios: ScenarioSet,
         alive: Bools,
         objections: Sequence[str] = (),
     ) -> Decision:
@@ -56,83 +72,88 @@ class Decider:
 
         `alive` zones have a temperature to go by. Any of the `objections` withdraws `certified`.
         """
-        before = self.decision
+        before, predictor = self.decision, self._planner.predictor
         if before and boundary_s == before.boundary_s + self._site.step_s:
-            self._planner.warm.advance(self._planner.predictor)
+            self._planner.warm.advance(predictor)
         try:
-            self.decision = self._planned(boundary_s, assessment, draw, alive, objections)
+            decision = self._planned(boundary_s, problem, scenarios, alive, objections)
         except Exception as error:
             if before is None or before.mode != "fallback":
                 log.error("no plan: %s", error, exc_info=not isinstance(error, SolveError))
-            trajectory, source = self._fallback(boundary_s, assessment.problem, draw)
-            trajectory = self._for_dead_zones(trajectory, assessment.problem, draw, alive)
+            followed, source = self._fallback(boundary_s, problem, scenarios)
             nothing = Certificate("none", 0, 0, 1.0, 0.0, False, f"{error}; following {source}")
-            self.decision = Decision(
-                boundary_s, "fallback", trajectory, nothing, (), assessment, draw
-            )
-        return self.decision
+            decision = Decision(boundary_s, problem, scenarios, "fallback", followed, nothing)
+        if not alive.all():
+            comfort = self._comfort(problem, scenarios, alive)
+            followed = without_dead_zones(decision.trajectory, comfort, predictor, alive)
+            decision = replace(decision, trajectory=followed)
+        self.decision = decision
+        return decision
 
     def _planned(
         self,
         boundary_s: float,
-        assessment: Assessment,
-        draw: Draw,
+        problem: Problem,
+        scenarios: ScenarioSet,
         alive: Bools,
         objections: Sequence[str],
     ) -> Decision:
         if not alive.any():
             raise SolveError("no zone has a temperature to go by")
-        plan = self._planner.plan(assessment.problem, draw.scenarios)
+        plan = self._planner.plan(problem, scenarios)
         trajectory = Trajectory.of(plan)
         self._last_good = boundary_s, trajectory
         if plan.certificate.certified:
-            self._audit.enter(boundary_s, plan, draw.uncounted)
-        trajectory = self._for_dead_zones(trajectory, assessment.problem, draw, alive)
-        mode: Mode = "relaxed" if plan.relaxed else "optimal"
-        certificate = self._qualified(plan.certificate, draw, alive, objections)
-        support = plan.support_scenarios
-        return Decision(boundary_s, mode, trajectory, certificate, support, assessment, draw)
+            self._audit.enter(boundary_s, plan, scenarios.is_uncounted)
+        return Decision(
+            boundary_s,
+            problem,
+            scenarios,
+            "relaxed" if plan.relaxed else "optimal",
+            trajectory,
+            self._qualified(plan.certificate, scenarios, alive, objections),
+            plan.support_scenarios,
+            plan.in_use,
+        )
 
-    def _fallback(self, boundary_s: float, problem: Problem, draw: Draw) -> tuple[Trajectory, str]:
-        if self._last_good:
+    def _fallback(
+        self, boundary_s: float, problem: Problem, scenarios: ScenarioSet
+    ) -> tuple[Trajectory, str]:
+        # An old plan would leave a room set back under someone who has come since.
+        if self._last_good and problem.vacant_c is None:
             made_s, trajectory = self._last_good
             if rest := trajectory.after(round((boundary_s - made_s) / self._site.step_s)):
                 return rest, "the last good plan"
-        return self._comfort_trajectory(problem, draw), "comfort setpoints"
+        return self._comfort(problem, scenarios), "comfort setpoints"
 
-    def _for_dead_zones(
-        self, trajectory: Trajectory, problem: Problem, draw: Draw, alive: Bools
+    def _comfort(
+        self, problem: Problem, scenarios: ScenarioSet, seen: Bools | bool = True
     ) -> Trajectory:
-        if alive.all():
-            return trajectory
-        comfort = self._comfort_trajectory(problem, draw, alive)
-        return without_dead_zones(trajectory, comfort, self._planner.predictor, alive)
-
-    def _comfort_trajectory(
-        self, problem: Problem, draw: Draw, seen: Bools | bool = True
-    ) -> Trajectory:
-        gains_w_m2 = draw.expected_people[0] * self._site.gain_per_person_w_m2
+        gains_w_m2 = scenarios.expected_people(self._site)[0] * self._site.gain_per_person_w_m2
         return comfort_trajectory(self._planner.predictor, problem, gains_w_m2, seen)
 
     def _qualified(
-        self, certificate: Certificate, draw: Draw, alive: Bools, objections: Sequence[str]
+        self,
+        certificate: Certificate,
+        scenarios: ScenarioSet,
+        alive: Bools,
+        objections: Sequence[str],
     ) -> Certificate:
         """Withdraw `certified` where something the theorem assumes is known to be untrue."""
-        ids = np.array(self._site.zone_ids)
-        has_sensor = np.array([zone.occupancy_sensor != "none" for zone in self._site.zones])
+        ids, has_sensor = np.array(self._site.zone_ids), self._site.senses_people
         doubts = list(objections)
         doubts += [
             f"{what} {', '.join(ids[zones])}"
             for what, zones in (
                 ("no temperature to go by in", ~alive),
                 ("inputs overridden in", ~np.isnan(self._operator.fixed_inputs()).all(axis=1)),
-                ("only the prior stands for occupancy in", draw.uncounted & has_sensor),
+                ("only the prior stands for occupancy in", scenarios.is_uncounted & has_sensor),
             )
             if zones.any()
         ]
         if self._audit.tally.alarm:
             doubts.append("the audit finds that recent days break the promise")
-        notes = ["the history is simulated"] if draw.simulated else []
+        notes = ["the history is simulated"] if scenarios.days.simulated else []
         if certificate.left_out:
             notes.append(f"the days left out ({certificate.left_out}) count as broken")
         if not has_sensor.all():

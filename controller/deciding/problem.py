@@ -1,73 +1,70 @@
 """Gathers what a plan starts from: the estimate, the forecasts, and the band as it now stands."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from building.arrays import Floats
 from building.clock import DAY_S
 from building.site import Site
+from controller.deciding.care import margins_k
 from controller.estimation.estimator import Estimator
-from controller.forecasts.prices import PriceForecaster, Prices
-from controller.forecasts.weather import Weather, WeatherForecaster
-from controller.planning.long_view import long_view_of, long_view_steps
-from controller.planning.prediction import Problem
+from controller.forecasts.prices import Prices
+from controller.forecasts.weather import Weather
+from controller.planning.long_view import long_view_of
+from controller.planning.problem import Problem
 from controller.readings.operator import Operator
 
-_MAX_MARGIN_SHARE = 0.25  # of the band's width, on each side
 _NARROWEST_K = 0.5  # of a band that an override pushes against a hard limit
 
 
-@dataclass(frozen=True)
-class Assessment:
-    problem: Problem
-    weather: Weather
-    prices: Prices
+def whole_days_of_steps(site: Site) -> int:
+    """The steps of weather that a problem needs: whole days, for the long view to repeat."""
+    day = DAY_S // site.step_s
+    return -(-site.planning.horizon_steps // day) * day
 
 
-def assess(
+def problem_at(
     site: Site,
     start_s: float,
     estimator: Estimator,
-    forecaster: WeatherForecaster,
-    price_forecaster: PriceForecaster,
+    weather: Weather,
+    prices: Prices,
     operator: Operator,
-    stuck_w_m2: Floats | float = 0.0,
-) -> Assessment:
-    """`stuck_w_m2` [zone] is heat from plant that no longer does as told."""
-    steps, step_s, day = site.planning.horizon_steps, site.step_s, DAY_S // site.step_s
-    weather = forecaster.ahead(start_s, -(-steps // day) * day)
-    prices = price_forecaster.ahead(start_s, long_view_steps(site))
-    price_forecaster.note_use(start_s, estimator.last_inputs, weather.outdoor_c[0])
+    care: Floats,
+) -> Problem:
+    steps, state_c = site.planning.horizon_steps, estimator.kalman.state_c.copy()
+    price_per_kwh = prices.with_carbon_per_kwh
     view = long_view_of(
-        site, start_s, weather.outdoor_c, weather.facade_w_m2, prices.with_carbon_per_kwh
+        site, start_s, state_c, weather.outdoor_c, weather.facade_w_m2, price_per_kwh
+    )
+    band_c = _overridden_c(site, start_s, operator, view.band_c[:, :steps])
+    vacant_c = None
+    if view.vacant_c is not None:  # an override holds whoever is in
+        vacant_c = _overridden_c(site, start_s, operator, view.vacant_c[:, :steps])
+    return Problem(
+        state_c,
+        weather.outdoor_c[:steps],
+        weather.facade_w_m2[:steps],
+        band_c[0],
+        band_c[1],
+        vacant_c,
+        margins_k=margins_k(site, band_c, care),
+        closed_loop=True,
+        price_per_kwh=price_per_kwh[:steps],
+        inputs_now=estimator.last_inputs,
+        start_s=start_s,
+        long_view=view,
     )
 
-    lower_c, upper_c = view.lower_c[:steps].copy(), view.upper_c[:steps].copy()
-    operator.adjust_band(start_s + step_s * np.arange(1.0, steps + 1), step_s, lower_c, upper_c)
+
+def _overridden_c(site: Site, start_s: float, operator: Operator, band_c: Floats) -> Floats:
+    """A copy of the band [(lower, upper), step, zone], with overrides, inside the hard limits."""
+    lower_c, upper_c = band_c = band_c.copy()
+    ends_s = start_s + site.step_s * np.arange(1.0, len(lower_c) + 1)
+    operator.adjust_band(ends_s, site.step_s, lower_c, upper_c)
     frost_c, overheat_c = site.comfort.hard_limits_c
     for limits_c, low_c, high_c in (
         (lower_c, frost_c, overheat_c - _NARROWEST_K),
         (upper_c, frost_c + _NARROWEST_K, overheat_c),
     ):
         np.clip(limits_c, low_c, high_c, out=limits_c, where=np.isfinite(limits_c))
-    below_k, above_k = (
-        np.minimum(margin_k, _MAX_MARGIN_SHARE * (upper_c - lower_c))
-        for margin_k in estimator.model_error.margins_k()
-    )
-    problem = Problem(
-        estimator.kalman.state_c.copy(),
-        weather.outdoor_c[:steps],
-        weather.facade_w_m2[:steps],
-        lower_c,
-        upper_c,
-        known_gains_w_m2=estimator.kalman.gains_w_m2 + stuck_w_m2,
-        margin_below_k=below_k,
-        margin_above_k=above_k,
-        price_per_kwh=prices.with_carbon_per_kwh[:steps],
-        inputs_now=estimator.last_inputs,
-        peak_so_far_kw=price_forecaster.month_peak_kw,
-        peak_charge_share=price_forecaster.peak_charge_share(start_s),
-        long_view=view,
-    )
-    return Assessment(problem, weather, prices)
+    return band_c

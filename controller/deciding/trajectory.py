@@ -8,7 +8,8 @@ from building.arrays import Bools, Floats
 from building.input_kinds import BLIND, COOLING, HEATING
 from building.thermal import ThermalModel
 from controller.planning.plan import Plan
-from controller.planning.prediction import Predictor, Problem
+from controller.planning.prediction import Predictor
+from controller.planning.problem import Problem
 
 _FALLBACK_INSET_K = 0.5
 _BLIND_INSET_K = 1.25

@@ -205,10 +205,11 @@ class Estimator:
 
     def _expected(self, otherwise_k: Floats, pushed_k: Floats, forced_k: Floats) -> list[Expected]:
         """`otherwise_k` [case, zone] is how the air would differ if an input were wrong."""
-        kalman, band_c = self.kalman, self._site.band_c(np.array([self.time_s]))
+        kalman, site = self.kalman, self._site
         spread_k = -otherwise_k.min(axis=0), otherwise_k.max(axis=0)
         frost_c, overheat_c = self._site.comfort.hard_limits_c
         columns = kalman.air_c, kalman.sigma_k, *spread_k, pushed_k, forced_k
+        band_c = site.vacant_band_c(np.array(site.band_c(np.array([self.time_s]))))
         limits_c = band_c[0][0].clip(frost_c), band_c[1][0].clip(None, overheat_c)
         return [Expected(*row) for row in np.column_stack([*columns, *limits_c]).tolist()]
 

@@ -1,4 +1,4 @@
-"""Learns from the controller's own prediction errors how far to stay from the limits."""
+"""Keeps the controller's recent prediction errors, which show whether the model fits."""
 
 import numpy as np
 
@@ -7,9 +7,6 @@ from building.clock import DAY_S
 
 MEMORY_S = 3 * DAY_S
 FEWEST_ERRORS = 24
-FIRST_MARGIN_K = 0.1
-COVERED_SHARE = 0.98
-MAX_MARGIN_K = 1.0
 
 
 class ModelError:
@@ -20,15 +17,6 @@ class ModelError:
 
     def add(self, errors_k: Floats) -> None:
         self.errors_k = np.vstack([self.errors_k[1:], errors_k])
-
-    def margins_k(self) -> Floats:
-        """[(below, above), zone]."""
-        margins = np.full((2, self.errors_k.shape[1]), FIRST_MARGIN_K)
-        for zone, errors in enumerate(self._known()):
-            if errors is not None:
-                low, high = np.quantile(errors, [1 - COVERED_SHARE, COVERED_SHARE])
-                margins[:, zone] = -low, high
-        return margins.clip(0, MAX_MARGIN_K)
 
     def rms_k(self) -> list[float | None]:
         return [None if e is None else float(np.sqrt(np.mean(e**2))) for e in self._known()]

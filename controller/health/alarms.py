@@ -2,17 +2,23 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from building.bus.reports import Alarm, Status
 from building.clock import at
-from building.site import Site
+from controller.core import Controller
 from controller.deciding.decider import Decision
 
 # The health check gives it too, which is how the page knows the two for one problem.
 NO_PLAN_ADVICE = "Check the temperature sensors first, then the controller's log."
 
 
-def alarms_for(site: Site, status: Status, decision: Decision | None) -> Iterator[Alarm]:
+def alarms_for(controller: Controller, status: Status) -> Iterator[Alarm]:
+    site, decision, schedule = controller.site, controller.decider.decision, controller.schedule
     yield from _sensor_alarms(status)
+    yield from map(
+        _promise_alarm, np.array(site.zone_ids)[controller.promise.beyond_plant].tolist()
+    )
     if status.audit and status.audit.alarm:
         yield Alarm(
             code="promise_broken",
@@ -20,7 +26,7 @@ def alarms_for(site: Site, status: Status, decision: Decision | None) -> Iterato
             f"The margin is widened {status.audit.widening:.2f} times.",
             advice="If the building's use has changed for good, shorten history.max_age_days.",
         )
-    if decision is None:
+    if decision is None or schedule is None:
         return
     if decision.mode == "fallback":
         yield Alarm(
@@ -30,13 +36,13 @@ def alarms_for(site: Site, status: Status, decision: Decision | None) -> Iterato
         )
     elif decision.mode == "relaxed":
         yield _unreachable_alarm(decision)
-    if decision.assessment.weather.source not in ("forecast", "fixed"):
+    if schedule.weather not in ("forecast", "fixed"):
         yield Alarm(
             code="no_forecast",
             message="The weather forecast does not cover the horizon; the rest is extrapolated.",
             advice="Check whatever publishes the forecast.",
         )
-    if decision.assessment.prices.source == "extended" and site.planning.objective == "cost":
+    if schedule.prices == "extended":
         yield Alarm(
             code="no_prices",
             message="Prices do not cover the horizon; the day before or the tariff fills the rest.",
@@ -44,11 +50,22 @@ def alarms_for(site: Site, status: Status, decision: Decision | None) -> Iterato
         )
 
 
+def _promise_alarm(zone: str) -> Alarm:
+    return Alarm(
+        code="promise_unreachable",
+        point=f"{zone}/temperature",
+        message=f"In the last day, {zone} left its band with someone in, and no plan could have "
+        "been more careful.",
+        advice="Check that its plant works and is large enough, and that its thermostat agrees "
+        "with its sensor.",
+    )
+
+
 def _unreachable_alarm(decision: Decision) -> Alarm:
     message = "The comfort band cannot be held for every scenario."
     advice = "If this lasts, check the plant's capacity or widen the band."
     for scenario in decision.support:
-        day = at(decision.draw.start_wall_s[scenario]).date()
+        day = at(decision.scenarios.days.start_wall_s[scenario]).date()
         message += f" The most crowded is {day}."
         advice += " If that day's counts are wrong, add it to history.excluded_days."
     return Alarm(code="band_unreachable", message=message, advice=advice)

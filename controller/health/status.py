@@ -22,12 +22,13 @@ def status_of(controller: Controller, now_s: float | None) -> Status:
         rejected_messages=controller.rejections.total,
         rejected=dict(controller.rejections.by_kind),
         audit=controller.audit.report(),
+        comfort=controller.promise.report(),
         zones=_zones(controller, now_s or 0.0),
         points=controller.inbox.status(now_s) if now_s else {},
     )
     alarms = [
         *controller.judge.alarms(),
-        *alarms_for(controller.site, status, decision),
+        *alarms_for(controller, status),
         *keeping_alarms(controller),
     ]
     points = dict(status.points)
@@ -41,6 +42,8 @@ def _zones(controller: Controller, now_s: float) -> dict[str, ZoneStatus]:
     modes = controller.commands.modes if controller.commands else {}
     enabled, errors_k = controller.operator.enabled, controller.estimator.model_error.rms_k()
     found, answered_for = {}, controller.answered_for
+    promise, decision = controller.promise, controller.decider.decision
+    outside_shares = promise.outside_shares()
     for index, zone in enumerate(controller.site.zone_ids):
         until_s, error_k = controller.commander.overridden_until_s(zone), errors_k[index]
         found[zone] = ZoneStatus(
@@ -49,5 +52,8 @@ def _zones(controller: Controller, now_s: float) -> dict[str, ZoneStatus]:
             override_until=at(until_s) if until_s > now_s else None,
             in_heartbeat=zone in answered_for,
             prediction_error_k=error_k and round(error_k, 3),
+            band=decision and ("occupied" if decision.in_use_now[index] else "vacant"),
+            outside_share=outside_shares[index],
+            care=round(promise.care[index], 3),
         )
     return found

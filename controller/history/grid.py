@@ -1,10 +1,11 @@
 """Head counts on a grid of control steps, and the daily windows cut from it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from building.arrays import Bools, Floats
+from building.arrays import Bools, Floats, Ints
 from building.clock import DAY_S, HOUR_S, wall_clock_s
 from building.site import Site
 
@@ -20,6 +21,8 @@ class Windows:
     now_wall_s: float
     before_now: Floats  # [zone]
     left_out: Bools  # [window]: it has an impossible count, or touches an excluded day
+    # For some of the windows, the 24 hours [window, step, zone] from their starts; NaN in gaps.
+    whole_days: Callable[[Ints], Floats]
 
 
 class OccupancyGrid:
@@ -88,4 +91,12 @@ class OccupancyGrid:
             float(self._wall_s[now]),
             self._possible(before_now),
             left_out,
+            lambda chosen: self._days_from(starts[chosen]),
         )
+
+    def _days_from(self, starts: Ints) -> Floats:
+        steps = (starts[:, None] + np.arange(DAY_S // self._site.step_s)).clip(
+            0, len(self.people) - 1
+        )
+        excluded = self._site.history.is_excluded(self._wall_s[steps])
+        return np.where(excluded[..., None], np.nan, self._possible(self.people[steps]))

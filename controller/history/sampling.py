@@ -1,41 +1,30 @@
 """Turns past windows into today's scenarios, using what is known now."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
-from building.arrays import Bools, Floats
-from building.clock import HOUR_S
+from building.arrays import Bools, Ints
 from building.site import Site
 from controller.history.grid import Windows
-from controller.planning.scenarios import ScenarioSet
-from controller.scenario.calibrated import fitting_mask
+from controller.history.habits import Habits
+from controller.history.shifting import shifted
+from controller.planning.long_view import long_view_steps
+from controller.planning.presence import USUAL_RARITY, Presence, rarest, with_lead
+from controller.planning.scenarios import PastDays, ScenarioSet
+from controller.scenario.calibrated import fewest_scenarios, fitting_mask
 
 PRIOR_UNTIL_DAYS = 32  # with fewer windows the prior is covered too, and nothing is fitted
-_PERSISTENCE_S = 2 * HOUR_S
-_MAX_SLOPE = 1.5
-_FEWEST_OF_A_TYPE = 3
-_WORTHWHILE = 0.9  # day types must cut the estimated prediction error by a tenth
+BAND_UNTIL_DAYS = 14  # with fewer, no zone is left to the vacant band
+_RECENT_DAYS = 56  # give the usual hours, until there are enough days to certify them
 
 
-@dataclass(frozen=True)
-class Draw:
-    scenarios: ScenarioSet
-    start_wall_s: Floats  # of each scenario's day
-    days_held: int
-    expected_people: Floats  # [step, zone]
-    conditioned_on: tuple[str, ...]
-    simulated: bool = False
-    left_out_wall_s: tuple[float, ...] = ()  # of the days that are counted but shape nothing
-
-    @property
-    def uncounted(self) -> Bools:
-        nowhere = np.zeros(self.expected_people.shape[1], dtype=bool)
-        return nowhere if self.scenarios.uncounted is None else self.scenarios.uncounted
-
-
-def draw_scenarios(site: Site, windows: Windows, widening: float = 1.0) -> Draw:
+def draw_scenarios(
+    site: Site, windows: Windows, widening: float = 1.0, wanted: Presence | None = None
+) -> ScenarioSet:
+    """`wanted` has the steps that get the band in any case, and the extra care. Without it, all
+    steps do.
+    """
     half_horizon_s = site.planning.horizon_steps * site.step_s / 2
     resting = site.history.is_rest_day(
         np.append(windows.start_wall_s, windows.now_wall_s) + half_horizon_s
@@ -44,19 +33,32 @@ def draw_scenarios(site: Site, windows: Windows, widening: float = 1.0) -> Draw:
     separate = site.history.day_types == "separate"
     used = like_today | (not separate)
     left_out, kept = windows.left_out[used], used & ~windows.left_out
-    people, starts_s = windows.people[kept], windows.start_wall_s[kept]
+    people, drawn = windows.people[kept], np.flatnonzero(kept)
     days, conditioned_on = len(people), ("day type",) if separate else ()
 
-    fitting = None
+    fitting = habits = None
     # The days that are left out keep their places, so that no value decides who is spent.
     spent = fitting_mask(len(left_out), site.planning.epsilon, site.planning.beta)
-    if spent[~left_out].sum() >= PRIOR_UNTIL_DAYS // 4 and (
-        site.history.condition_on_present or site.history.day_types == "auto"
-    ):
+    conditions = site.history.condition_on_present or site.history.day_types == "auto"
+    if spent[~left_out].sum() >= PRIOR_UNTIL_DAYS // 4 and (conditions or wanted):
         spent, left_out = spent[~left_out], left_out[~spent]
-        people, found = _shifted(site, windows, kept, like_today[kept], spent)
-        fitting, people, starts_s = people[spent], people[~spent], starts_s[~spent]
+        people, found = shifted(site, windows, kept, like_today[kept], spent)
+        habits = _habits(site, windows, drawn[spent])
+        fitting, people, drawn = people[spent], people[~spent], drawn[~spent]
         conditioned_on = (*conditioned_on, *found)
+
+    presence = None
+    if wanted and days >= BAND_UNTIL_DAYS:
+        wanted = replace(wanted, held=wanted.held | windows.uncounted)
+        if habits and used.sum() >= fewest_scenarios(site.planning.epsilon, site.planning.beta):
+            presence = _in_scenarios(site, windows, drawn, habits, wanted)
+        else:
+            habits = _habits(site, windows, np.flatnonzero(~windows.left_out)[:_RECENT_DAYS])
+            today = habits.resting(windows.now_wall_s, site.planning.horizon_steps)
+            presence = replace(
+                wanted,
+                held=replace(wanted, rarity=with_lead(habits.rarity(today), site.step_s)).usual,
+            )
 
     per_person = site.gain_per_person_w_m2
     scenarios = ScenarioSet(
@@ -67,52 +69,67 @@ def draw_scenarios(site: Site, windows: Windows, widening: float = 1.0) -> Draw:
         widening=widening,
         left_out_at=tuple(np.flatnonzero(left_out).tolist()),
         present_w_m2=windows.before_now * per_person,
+        presence=None if presence is None or presence.held.all() else presence,
+        mean_people=people.mean(axis=0) if len(people) else None,
+        days=PastDays(
+            tuple(windows.start_wall_s[drawn].tolist()),
+            tuple(windows.start_wall_s[used & windows.left_out].tolist()),
+            days,
+            conditioned_on,
+        ),
     )
-    expected = people.sum(axis=0) / max(len(people), 1)
-    expected = np.where(windows.uncounted | (days == 0), site.usual_max_people / 2, expected)
-    left_out_s = tuple(windows.start_wall_s[used & windows.left_out].tolist())
-    return Draw(scenarios, starts_s, days, expected, conditioned_on, left_out_wall_s=left_out_s)
+    # Habits from all the recent days may shape only a plan that claims no bound.
+    has_own_days = presence is None or presence.occupied is not None or scenarios.presence
+    return (
+        _with_long_view(site, windows, scenarios, habits) if habits and has_own_days else scenarios
+    )
 
 
-def _shifted(
-    site: Site, windows: Windows, used: Bools, like_today: Bools, spent: Bools
-) -> tuple[Floats, tuple[str, ...]]:
-    """Move each window by what a regression on the `spent` ones says today would have changed."""
-    people = windows.people[used]
-    known = ~np.isnan(windows.before_now) & ~windows.uncounted & site.history.condition_on_present
-    surplus = np.nan_to_num(windows.before[used] - windows.before_now) * known
-    found = ("present head count",) if known.any() else ()
-
-    fit = _Regression(site, people[spent], surplus[spent], np.ones(spent.sum(), dtype=bool))
-    of_each_type = min(like_today[spent].sum(), (~like_today[spent]).sum())
-    if site.history.day_types == "auto" and of_each_type >= _FEWEST_OF_A_TYPE:
-        typed = _Regression(site, people[spent], surplus[spent], like_today[spent])
-        if typed.error < _WORTHWHILE * fit.error:
-            fit, found = typed, (*found, "day type")
-    shifted = people - surplus[:, None, :] * fit.slope
-    shifted[~like_today] -= fit.other_type_excess
-    return shifted.clip(0), found
+def _habits(site: Site, windows: Windows, chosen: Ints) -> Habits:
+    return Habits(site, windows.start_wall_s[chosen], windows.whole_days(chosen))
 
 
-class _Regression:
-    """Counts at each step on the count before, with a level for today's type and for the other."""
+def _in_scenarios(
+    site: Site, windows: Windows, drawn: Ints, habits: Habits, wanted: Presence
+) -> Presence:
+    """Where a window's day is of another type than today, its people cannot simply be copied.
 
-    def __init__(self, site: Site, people: Floats, surplus: Floats, like_today: Bools) -> None:
-        groups = [group for group in (like_today, ~like_today) if group.any()]
-        centred_people, centred_surplus = people.copy(), surplus.copy()
-        for group in groups:
-            centred_people[group] -= people[group].mean(axis=0)
-            centred_surplus[group] -= surplus[group].mean(axis=0)
-        # Where the count before hardly varied, assume that people who are in stay a while.
-        leads_s = site.step_s * np.arange(1, people.shape[1] + 1)
-        staying = np.exp(-leads_s / _PERSISTENCE_S)[:, None]
-        weight = (0.25 * site.usual_max_people) ** 2 + 1e-9
-        covariance = np.einsum("wsz,wz->sz", centred_people, centred_surplus) + weight * staying
-        slope = covariance / ((centred_surplus**2).sum(axis=0) + weight)
-        self.slope: Floats = uniform_filter1d(slope, 3, axis=0, mode="nearest").clip(0, _MAX_SLOPE)
+    It stands for a day of today's type on which the hours are kept as loosely as they were on it.
+    """
+    steps = site.planning.horizon_steps
+    today, then = (
+        habits.resting(s, steps) for s in (windows.now_wall_s, windows.start_wall_s[drawn])
+    )
+    occupied = site.is_occupied(windows.people[drawn]) & wanted.matters & ~wanted.held
+    rarity, rarity_then, alike = (
+        with_lead(habits.rarity(today), site.step_s),
+        with_lead(habits.rarity(then), site.step_s),
+        (then == today)[..., None],
+    )
+    as_loosely = rarity <= rarest(rarity_then, occupied & ~alike)[:, None, None]
+    presence = replace(
+        wanted,
+        occupied=np.where(alike, occupied, as_loosely),
+        rarity=rarity,
+        scores=rarest(rarity_then, occupied),
+    )
+    cared_for = presence.usual & (np.asarray(wanted.extra_rarity) > 0)
+    return replace(presence, held=wanted.held | cared_for)
 
-        levels = [people[g].mean(axis=0) - surplus[g].mean(axis=0) * self.slope for g in groups]
-        self.other_type_excess: Floats = levels[-1] - levels[0]
-        residuals = centred_people - centred_surplus[:, None, :] * self.slope
-        # Generalised cross-validation: an estimate of the error on windows not fitted.
-        self.error = float((residuals**2).sum()) / (len(people) - 1 - len(groups)) ** 2
+
+def _with_long_view(
+    site: Site, windows: Windows, scenarios: ScenarioSet, habits: Habits
+) -> ScenarioSet:
+    ahead, steps = (
+        habits.resting(windows.now_wall_s, long_view_steps(site)),
+        site.planning.horizon_steps,
+    )
+    people = np.where(windows.uncounted, site.usual_max_people / 2, habits.people(ahead))
+    usual_w_m2 = people * site.gain_per_person_w_m2
+    in_use: Bools | bool = True
+    if scenarios.fitting_w_m2 is not None:
+        usual_w_m2[:steps] = scenarios.expected_w_m2(site)
+    if scenarios.presence:
+        usual = habits.rarity(ahead) <= USUAL_RARITY + scenarios.presence.extra_rarity
+        in_use = usual | windows.uncounted
+    return replace(scenarios, usual_w_m2=usual_w_m2, usually_in_use=in_use)

@@ -11,13 +11,16 @@ from building.bus.topics import Message, Topics
 from building.clock import at, rfc3339
 from building.input_kinds import BLIND, COOLING, HEATING
 from building.site import Site
-from controller.deciding.trajectory import Trajectory
-from controller.evidence.limits import Guard, guard_of
+from controller.deciding.decider import Decision
+from controller.evidence.limits import Guard
 from controller.evidence.plant import Orders
 from controller.history.edits import Edits
 from controller.outputs.devices import Device
-from controller.outputs.thermostats import around_a_bad_sensor_c, temperature_setpoints_c
-from controller.planning.prediction import Problem
+from controller.outputs.thermostats import (
+    MAX_GIVE_K,
+    around_a_bad_sensor_c,
+    temperature_setpoints_c,
+)
 from controller.readings.inbox import Inbox
 from controller.readings.operator import Operator
 
@@ -34,6 +37,12 @@ class Commands:
     exact: Bools  # [zone]: the plant takes the fluxes as sent
     orders: Orders
 
+    @property
+    def ours(self) -> Bools:
+        """[zone]: it is commanded, and no person has taken over its plant."""
+        overridden = np.array([mode == "override" for mode in self.modes.values()])
+        return np.asarray(~np.isnan(self.orders.band_c[0]) & ~overridden)
+
 
 @dataclass(frozen=True)
 class Caution:
@@ -46,33 +55,20 @@ class Caution:
     air_c: Floats  # the estimate
     doubted_c: Floats  # the reading, where it is held to be wrong; else NaN
 
-    @classmethod
-    def none(cls, site: Site) -> "Caution":
-        nowhere, unknown = np.zeros(len(site.zones), dtype=bool), np.full(len(site.zones), np.nan)
-        return cls(guard_of(site, *[unknown] * 4), nowhere, nowhere, unknown, unknown)
-
 
 class Commander:
     def __init__(self, site: Site, inbox: Inbox, operator: Operator, *, shadow: bool) -> None:
         self._site, self._inbox, self._operator, self.shadow = site, inbox, operator, shadow
         self._topics, self._limits = Topics(site.name), site.input_limits
         self.devices = [Device(site, output) for output in site.outputs]
+        self._gives_k = min(MAX_GIVE_K, site.comfort.tolerance_k) * site.has_thermostat
         self.edits = Edits(site, None)
         self._setpoints: dict[int, Setpoint] = {}
         self._urgent = np.zeros(len(site.zones), dtype=bool)
         self._seq = 0
 
-    def command(
-        self,
-        now_s: float,
-        trajectory: Trajectory,
-        mode: Mode,
-        problem: Problem,
-        alive: Bools,
-        caution: Caution | None = None,
-    ) -> Commands:
-        site = self._site
-        caution = caution or Caution.none(site)
+    def command(self, now_s: float, decision: Decision, alive: Bools, caution: Caution) -> Commands:
+        site, trajectory, aimed_c = self._site, decision.trajectory, decision.aimed_c[:, 0]
         guard, boundary_s = caution.guard, now_s // site.step_s * site.step_s
         valid_until_s = boundary_s + VALID_STEPS * site.step_s
         fixed = guard.allowed(self._operator.fixed_inputs())
@@ -86,17 +82,19 @@ class Commander:
         self._setpoints, self._urgent = {}, guard.urgent & alive
         setpoints_c = np.full(inputs.shape, np.nan)
         for zone, zone_id in enumerate(site.zone_ids):
-            modes[zone_id] = mode if alive[zone] else "fallback"
+            modes[zone_id] = decision.mode if alive[zone] else "fallback"
             plain = modes[zone_id] == "fallback" or caution.wary[zone]
             if not np.isnan(fixed[zone]).all():
                 modes[zone_id] = "override"
             if not active[zone]:
                 continue
-            band_c = problem.lower_c[0, zone], problem.upper_c[0, zone]
+            band_c = aimed_c[0, zone], aimed_c[1, zone]
             limits_c = guard.frost_c, guard.overheat_c
             planned_c = None if plain else trajectory.expected_c[0, zone]
             heat_to_c, cool_to_c = setpoints_c[zone, HEATING:] = around_a_bad_sensor_c(
-                temperature_setpoints_c(inputs[zone], planned_c, *band_c, *limits_c),
+                temperature_setpoints_c(
+                    inputs[zone], planned_c, *band_c, *limits_c, self._gives_k[zone]
+                ),
                 caution.air_c[zone],
                 caution.doubted_c[zone],
                 limits_c,
@@ -122,7 +120,7 @@ class Commander:
             np.where(active[:, None], inputs, np.nan),
             setpoints_c,
             as_flux=~np.isnan(fixed) | (np.arange(3) == BLIND),
-            band_c=np.where(active, [problem.lower_c[0], problem.upper_c[0]], np.nan),
+            band_c=np.where(active, decision.band_c[:, 0], np.nan),
             answered_for=active & alive & ~caution.unsteerable,
         )
         exact = orders.answered_for & ~site.has_thermostat  # a BMS may have taken the others back

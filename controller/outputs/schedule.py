@@ -15,21 +15,25 @@ from building.bus.topics import Message
 from building.clock import at
 from building.site import Site
 from controller.deciding.decider import Decision
+from controller.forecasts.prices import Prices
+from controller.forecasts.weather import Weather
 from controller.scenario.after_the_fact import risk_bound
 from controller.scenario.calibrated import fewest_scenarios
 
 
-def schedule_of(site: Site, decision: Decision, commanded: list[str]) -> Schedule:
-    trajectory, draw, assessed = decision.trajectory, decision.draw, decision.assessment
-    problem = assessed.problem
+def schedule_of(
+    site: Site, decision: Decision, commanded: list[str], weather: Weather, prices: Prices
+) -> Schedule:
+    trajectory, problem, days = decision.trajectory, decision.problem, decision.scenarios.days
     steps, priced = len(trajectory.inputs), site.planning.objective == "cost"
+    in_use = np.broadcast_to(decision.in_use, problem.lower_c.shape)
     columns = (
         *trajectory.inputs.transpose(2, 0, 1),
         *(trajectory.lowest_c, trajectory.expected_c, trajectory.highest_c),
-        *(problem.lower_c[:steps], problem.upper_c[:steps], draw.expected_people[:steps]),
+        *(*decision.band_c, decision.scenarios.expected_people(site), in_use),
     )
-    rows = nullable_lists(np.stack(columns, axis=-1).round(4))
-    margins_k = np.broadcast_arrays(problem.margin_below_k, problem.margin_above_k)
+    rows = nullable_lists(np.stack([column[:steps] for column in columns], axis=-1).round(4))
+    margins_k = np.broadcast_to(problem.margins_k, problem.band_c.shape).min(axis=1).round(3)
     return Schedule(
         time=at(decision.boundary_s),
         mode=decision.mode,
@@ -38,7 +42,7 @@ def schedule_of(site: Site, decision: Decision, commanded: list[str]) -> Schedul
             ScheduleStep(
                 time=at(decision.boundary_s + step * site.step_s),
                 outdoor_c=round(problem.outdoor_c[step], 2),
-                price_per_kwh=assessed.prices.per_kwh[step] if priced else None,
+                price_per_kwh=prices.per_kwh[step] if priced else None,
                 zones={
                     zone: ZoneStep(**dict(zip(ZoneStep.model_fields, row, strict=True)))
                     for zone, row in zip(site.zone_ids, rows[step], strict=True)
@@ -48,19 +52,19 @@ def schedule_of(site: Site, decision: Decision, commanded: list[str]) -> Schedul
         ],
         certificate=decision.certificate,
         history=HistoryReport(
-            days_held=draw.days_held,
+            days_held=days.held,
             days_needed=_days_needed(site, decision),
-            simulated=draw.simulated,
-            conditioned_on=list(draw.conditioned_on),
-            support_days=[at(draw.start_wall_s[i]).date().isoformat() for i in decision.support],
-            left_out_days=[at(wall_s).date().isoformat() for wall_s in draw.left_out_wall_s],
+            simulated=days.simulated,
+            conditioned_on=list(days.conditioned_on),
+            support_days=[at(days.start_wall_s[i]).date().isoformat() for i in decision.support],
+            left_out_days=[at(wall_s).date().isoformat() for wall_s in days.left_out_wall_s],
         ),
         model_margin={
-            zone: ModelMargin(below_k=round(below[0], 3), above_k=round(above[0], 3))
-            for zone, below, above in zip(site.zone_ids, *(m.T for m in margins_k), strict=True)
+            zone: ModelMargin(below_k=below_k, above_k=above_k)
+            for zone, below_k, above_k in zip(site.zone_ids, *margins_k, strict=True)
         },
-        weather=assessed.weather.source,
-        prices=assessed.prices.source if priced else "",
+        weather=weather.source,
+        prices=prices.source if priced else "",
     )
 
 
@@ -81,7 +85,8 @@ def _days_needed(site: Site, decision: Decision) -> int | None:
         return 0
     if planning.method in ("auto", "calibrated"):
         fewest = fewest_scenarios(planning.epsilon, planning.beta, certificate.left_out)
-        return max(0, fewest - decision.draw.days_held - len(decision.draw.left_out_wall_s))
+        days = decision.scenarios.days
+        return max(0, fewest - days.held - len(days.left_out_wall_s))
     if planning.method == "deterministic" or decision.mode != "optimal":
         return None
     needed = max(certificate.scenarios, 10)

@@ -7,6 +7,7 @@ from building.input_kinds import COOLING, HEATING
 from building.site.comfort import FROST_C, OVERHEAT_C
 
 MIN_DEADBAND_K = 0.5
+MAX_GIVE_K = 0.25
 _IDLE_W_M2 = 0.01
 _STRAYED_K = 0.5
 _NUDGE_K = 0.1  # small, as a thermostat whose sensor is stuck never sees its error shrink
@@ -19,17 +20,21 @@ def temperature_setpoints_c(
     upper_c: float,
     frost_c: float = FROST_C,
     overheat_c: float = OVERHEAT_C,
+    gives_k: float = 0.0,
 ) -> tuple[float, float]:
     """Setpoints under which a thermostat follows the plan; the band itself without one.
 
-    The hard limits close a band that is open on one side.
+    The hard limits close a band that is open on one side. To keep the deadband while the plan
+    stores heat or cold at the band's far edge, the idle side may move out of it by `gives_k`.
     """
     heat_to_c = lower_c if np.isfinite(lower_c) else min(frost_c, upper_c - MIN_DEADBAND_K)
     cool_to_c = upper_c if np.isfinite(upper_c) else max(overheat_c, lower_c + MIN_DEADBAND_K)
     if expected_c is not None and inputs[HEATING] > _IDLE_W_M2:
-        heat_to_c = max(heat_to_c, min(expected_c, cool_to_c - MIN_DEADBAND_K))
+        heat_to_c = max(heat_to_c, min(expected_c, cool_to_c - MIN_DEADBAND_K + gives_k))
+        cool_to_c = min(max(heat_to_c + MIN_DEADBAND_K, cool_to_c), cool_to_c + gives_k, overheat_c)
     elif expected_c is not None and inputs[COOLING] > _IDLE_W_M2:
-        cool_to_c = min(cool_to_c, max(expected_c, heat_to_c + MIN_DEADBAND_K))
+        cool_to_c = min(cool_to_c, max(expected_c, heat_to_c + MIN_DEADBAND_K - gives_k))
+        heat_to_c = max(min(cool_to_c - MIN_DEADBAND_K, heat_to_c), heat_to_c - gives_k, frost_c)
     return round(float(heat_to_c), 2), round(float(cool_to_c), 2)
 
 

@@ -7,7 +7,7 @@ the whole program's optimality conditions, at a cost that grows about linearly w
 import numpy as np
 
 from building.arrays import Floats, Ints
-from controller.planning.qp import ActiveSetSolver, InfeasibleError, Optimum, Qp, SolveError
+from controller.planning.qp import ActiveSetSolver, InfeasibleError, Limits, Optimum, Qp, SolveError
 
 MAX_SWEEPS = 60
 _SETTLED = 1e-7
@@ -21,7 +21,7 @@ class _Block:
         guess = guess and Optimum(
             guess.x[variables], guess.row_multipliers[rows], guess.bound_multipliers[variables]
         )
-        self.solver = ActiveSetSolver(self.hessian, self.matrix, qp.x_max[variables], guess)
+        self.solver = ActiveSetSolver(self.hessian, self.matrix, guess)
 
 
 class BlockSolver:
@@ -35,7 +35,7 @@ class BlockSolver:
         self._x = guess.x if guess else np.zeros(len(qp.linear))
         self._multipliers = guess.row_multipliers if guess else np.zeros(len(qp.rows))
 
-    def solve(self, lower: Floats, upper: Floats) -> Optimum:
+    def solve(self, limits: Limits) -> Optimum:
         """Raises InfeasibleError if a block cannot meet its rows once the others have settled."""
         qp, x, multipliers = self._qp, self._x.copy(), self._multipliers.copy()
         bound_multipliers = np.zeros_like(x)
@@ -50,8 +50,12 @@ class BlockSolver:
                         gradient[block.variables]
                         - block.hessian @ own_x
                         - own_multipliers @ block.matrix,
-                        lower[block.rows] - from_others,
-                        upper[block.rows] - from_others,
+                        Limits(
+                            limits.lower[block.rows] - from_others,
+                            limits.upper[block.rows] - from_others,
+                            limits.x_min[block.variables],
+                            limits.x_max[block.variables],
+                        ),
                     )
                 except InfeasibleError:
                     stuck = True

@@ -12,9 +12,11 @@ from building.arrays import Floats
 from building.clock import HOUR_S
 from building.input_kinds import BLIND, COOLING, HEATING
 from building.site import Site
-from controller.planning.prediction import LongView, Predictor, Problem
+from controller.planning.prediction import Predictor
+from controller.planning.problem import Problem
 from controller.planning.program import ComfortProgram, WarmStart
 from controller.planning.qp import InfeasibleError
+from controller.planning.scenarios import ScenarioSet
 from controller.scenario.extremes import Envelope
 
 COARSE_STEP_S = 2 * HOUR_S
@@ -30,13 +32,20 @@ def long_view_steps(site: Site) -> int:
 
 
 def long_view_of(
-    site: Site, start_s: float, outdoor_c: Floats, facade_w_m2: Floats, price_per_kwh: Floats
-) -> LongView:
+    site: Site,
+    start_s: float,
+    state_c: Floats,
+    outdoor_c: Floats,
+    facade_w_m2: Floats,
+    price_per_kwh: Floats,
+) -> Problem:
     """The weather given, usually a day of it, is repeated as often as needed."""
     steps = long_view_steps(site)
     repeated = np.arange(steps) % len(outdoor_c)
-    band_c = site.step_bands_c(start_s, steps)
-    return LongView(outdoor_c[repeated], facade_w_m2[repeated], price_per_kwh, *band_c)
+    lower_c, upper_c = band_c = np.array(site.step_bands_c(start_s, steps))
+    vacant_c = site.vacant_band_c(band_c) if site.comfort.vacant else None
+    weather = outdoor_c[repeated], facade_w_m2[repeated]
+    return Problem(state_c, *weather, lower_c, upper_c, vacant_c, price_per_kwh=price_per_kwh)
 
 
 class StoredHeatValuer:
@@ -52,36 +61,54 @@ class StoredHeatValuer:
         self._can = site.input_limits > 0
         self._warm = WarmStart()
 
-    def value_per_k(self, problem: Problem, expected_w_m2: Floats) -> Floats:
+    def value_per_k(self, problem: Problem, scenarios: ScenarioSet) -> Floats:
         """The later cost of one more kelvin in each state at the horizon's end."""
         fine, coarse = self._fine, self._coarse
         value = np.zeros(fine.model.states)
         if problem.long_view is None:
             return value
+        # Coarse steps that moved on with each plan would make the value, and the plant, hunt.
+        skipped = round(-problem.start_s % COARSE_STEP_S / fine.site.step_s)
         nobody = np.zeros(coarse.steps * coarse.zones)
-        gains_w_m2 = problem.known_gains_w_m2 + expected_w_m2.mean(axis=0)
         program = ComfortProgram(
-            coarse, self._coarsened(problem, problem.long_view, gains_w_m2), nobody, self._warm
+            coarse,
+            self._coarsened(problem, problem.long_view, scenarios, skipped),
+            nobody,
+            self._warm,
         )
         try:
             multipliers = program.solve(Envelope(nobody, nobody)).multipliers
         except InfeasibleError:
             return value
-        first_beyond = fine.steps // self._merged
+        within = fine.steps - skipped  # the horizon's end, in fine steps from the coarse start
+        first_beyond = max(0, within // self._merged)
         for row in multipliers.reshape(coarse.steps, -1)[:first_beyond:-1]:
             value[: fine.zones] += row
             value = value @ coarse.model.transition
         value[: fine.zones] += multipliers.reshape(coarse.steps, -1)[first_beyond]
-        for _ in range((first_beyond + 1) * self._merged - fine.steps):
+        for _ in range((first_beyond + 1) * self._merged - within):
             value = value @ fine.model.transition
         return value
 
-    def _coarsened(self, problem: Problem, view: LongView, gains_w_m2: Floats) -> Problem:
-        def merged(values: Floats) -> Floats:
-            return values.reshape(-1, self._merged, *values.shape[1:])
+    def _coarsened(
+        self, problem: Problem, view: Problem, scenarios: ScenarioSet, skipped: int
+    ) -> Problem:
+        """From the state now, but with the view `skipped` steps on; those go to its far end."""
 
-        lower_c = merged(view.lower_c)[:, -1] + np.mean(np.atleast_2d(problem.margin_below_k), 0)
-        upper_c = merged(view.upper_c)[:, -1] - np.mean(np.atleast_2d(problem.margin_above_k), 0)
+        def merged(values: Floats | float) -> Floats:
+            return np.roll(values, -skipped, axis=0).reshape(
+                -1, self._merged, *np.shape(values)[1:]
+            )
+
+        people_w_m2 = scenarios.expected_w_m2(self._fine.site).mean(axis=0)
+        if scenarios.usual_w_m2 is not None:
+            people_w_m2 = merged(scenarios.usual_w_m2).mean(axis=1)
+        margins_k = np.broadcast_to(problem.margins_k, problem.band_c.shape).min(1, keepdims=True)
+        aimed_c = replace(view, margins_k=margins_k).aimed_c
+        lower_c, upper_c = (
+            merged(limits_c)[:, -1]
+            for limits_c in view.where_empty(aimed_c, scenarios.usually_in_use)
+        )
         return replace(
             problem,
             outdoor_c=merged(view.outdoor_c).mean(axis=1),
@@ -89,8 +116,8 @@ class StoredHeatValuer:
             price_per_kwh=merged(view.price_per_kwh).clip(0).mean(axis=1),
             lower_c=np.where(self._can[:, HEATING], lower_c, -np.inf),
             upper_c=np.where(self._can[:, COOLING], upper_c, np.inf),
-            known_gains_w_m2=gains_w_m2,
-            margin_below_k=0.0,
-            margin_above_k=0.0,
+            vacant_c=None,
+            known_gains_w_m2=problem.known_gains_w_m2 + people_w_m2,
+            margins_k=0.0,
             long_view=None,
         )

@@ -8,10 +8,13 @@ from scipy import sparse
 from building.arrays import Floats
 from building.clock import HOUR_S
 from building.input_kinds import BLIND
-from controller.planning.prediction import Predictor, Problem
+from controller.planning.prediction import Predictor
+from controller.planning.problem import Problem
 
 FULL_LOAD_MARKUP = 0.1  # the marginal price at full load is higher by this share of the mean price
 FULL_SWING_STEPS = 0.5  # off to full load in one step counts as this many steps at full load
+# The bill holds neither. A plan that is made again at every step needs far less of them.
+CLOSED_LOOP_MARKUP, CLOSED_LOOP_SWING_STEPS = 0.05, 0.1
 _TRAVEL_STEP_S = 900
 CLOSED_BLIND_KW = 0.002  # shutting out daylight counts as this much, so idle blinds open
 
@@ -42,15 +45,18 @@ def cost(predictor: Predictor, problem: Problem) -> Objective:
     usual_price = float(prices.mean()) or site.tariff.price_per_kwh
     linear = prices[:, None] * bought_kwh
 
+    markup, swing_steps = FULL_LOAD_MARKUP, FULL_SWING_STEPS
+    if problem.closed_loop:
+        markup, swing_steps = CLOSED_LOOP_MARKUP, CLOSED_LOOP_SWING_STEPS
     is_blind = predictor.kinds == BLIND
-    curvature = usual_price * FULL_LOAD_MARKUP * bought_kwh / predictor.limits
+    curvature = usual_price * markup * bought_kwh / predictor.limits
     sun_w = (
         predictor.model.window_sun_w(problem.facade_w_m2) @ predictor.drives[is_blind, :, BLIND].T
     )
     closed_kw = CLOSED_BLIND_KW * np.where(sun_w > 0, 1, 1e-3)  # at night it may stay as it is
     curvature[:, is_blind] = 2 * usual_price * closed_kw * site.step_s / HOUR_S
     travel = usual_price * np.array([actuator.travel_kwh for actuator in predictor.actuators])
-    travel += usual_price * FULL_SWING_STEPS * bought_kwh.mean(axis=0) / predictor.limits
+    travel += usual_price * swing_steps * bought_kwh.mean(axis=0) / predictor.limits
     travel *= min(1.0, _TRAVEL_STEP_S / site.step_s) ** 2  # a long step spreads its move
     moves = np.tile(travel, steps - 1)
     curvature[1:] += 2 * travel

@@ -4,7 +4,8 @@ import numpy as np
 from scipy import sparse
 
 from building.arrays import Floats
-from controller.planning.prediction import Predictor, Problem
+from controller.planning.prediction import Predictor
+from controller.planning.problem import Problem
 from controller.planning.qp import Qp
 
 _CURVATURE = 0.01  # of the charge, over the plant's whole range; keeps the program strictly convex

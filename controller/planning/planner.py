@@ -1,6 +1,7 @@
-"""Chooses the method that the scenarios allow, and writes the certificate that follows from it."""
+"""Chooses the procedure that the scenarios allow, and writes the certificate that follows."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -11,11 +12,14 @@ from building.certificate import Certificate
 from building.site import Site
 from building.site.operation import Method
 from controller.planning.long_view import StoredHeatValuer
+from controller.planning.margin import calibrated_cover
 from controller.planning.plan import Plan
-from controller.planning.prediction import Predictor, Problem
+from controller.planning.prediction import Predictor
+from controller.planning.problem import Problem
 from controller.planning.program import Solution, WarmStart
 from controller.planning.qp import InfeasibleError
-from controller.planning.scenarios import ScenarioProgram, ScenarioSet
+from controller.planning.scenario_program import Cover, ScenarioProgram
+from controller.planning.scenarios import ScenarioSet
 from controller.scenario import calibrated, sizes
 from controller.scenario.after_the_fact import risk_bound
 from controller.scenario.extremes import Envelope
@@ -28,16 +32,6 @@ class Rule:
 
     explicit_sizes: bool = False
     strict_stop: bool = False
-
-
-@dataclass(frozen=True)
-class _Answer:
-    solution: Solution
-    method: str
-    scenarios: int
-    risk_bound: float
-    reason: str
-    left_out: int = 0
 
 
 class Planner:
@@ -57,36 +51,39 @@ class Planner:
         method: Method | Literal["standard"] | None = None,
     ) -> Plan:
         """Raises SolveError if no solver gives an answer that passes the checks."""
-        attempt = _Attempt(self, problem, scenarios)
-        procedures = attempt.procedures(method or self.site.planning.method)
-        for procedure in procedures:
-            try:
-                if answer := procedure():
-                    break
-            except InfeasibleError:
-                continue
-        else:
-            answer = attempt.relaxed()
-        # The data decide which procedure answers, so each one that could have costs its β.
-        return attempt.as_plan(answer, len(procedures) * self.site.planning.beta)
+        program = ScenarioProgram(self.predictor, problem, scenarios, self.warm, self.valuer)
+        return _Procedures(program, self.rule, method or self.site.planning.method).plan()
 
 
-class _Attempt:
-    """The procedures for one plan. Each gives None, or raises InfeasibleError, to pass."""
+class _Procedures:
+    """The ways to one plan. Each gives None, or raises InfeasibleError, to pass."""
 
-    def __init__(self, planner: Planner, problem: Problem, scenarios: ScenarioSet) -> None:
-        self._predictor, self._rule = planner.predictor, planner.rule
-        self._problem, self._scenarios = problem, scenarios
-        self._epsilon, self._beta = planner.site.planning.epsilon, planner.site.planning.beta
-        self._available, self._left_out = len(scenarios.gains_w_m2), len(scenarios.left_out_at)
-        # The incremental theorem knows nothing of scenarios left out, so it stops at the first.
-        self._unbroken = min(scenarios.left_out_at, default=self._available)
-        self._program = ScenarioProgram(
-            self._predictor, problem, scenarios, planner.warm, planner.valuer
+    def __init__(self, program: ScenarioProgram, rule: Rule, method: str) -> None:
+        self._program, self._rule, self._scenarios = program, rule, program.scenarios
+        planning, self._variables = (
+            program.predictor.site.planning,
+            program.predictor.decision_variables,
         )
-        self._wanted: tuple[str, int, Envelope] | None = None  # what to relax, if it comes to that
+        self._epsilon, self._beta = planning.epsilon, planning.beta
+        self._available = len(self._scenarios.gains_w_m2)
+        self._left_out = len(self._scenarios.left_out_at)
+        # The incremental theorem knows nothing of scenarios left out, so it stops at the first.
+        self._unbroken = min(self._scenarios.left_out_at, default=self._available)
+        self._wanted: tuple[str, int, Cover] | None = None  # what to relax, if it comes to that
+        self._to_try = self._allowed(method)
 
-    def procedures(self, method: str) -> list[Callable[[], _Answer | None]]:
+    def plan(self) -> Plan:
+        """The first that answers. The incremental plan must serve the rarest visitor of all, so
+        where rooms may stand empty the calibrated one is made too, and the cheaper is taken.
+        """
+        plans: list[Plan] = []
+        for procedure in self._to_try:
+            if not plans or (self._scenarios.presence and procedure == self._calibrated):
+                with suppress(InfeasibleError):
+                    plans += filter(None, [procedure()])
+        return min(plans, key=lambda plan: plan.cost) if plans else self._relaxed()
+
+    def _allowed(self, method: str) -> list[Callable[[], Plan | None]]:
         """The procedures to try in turn, which no kept scenario's value has a say in."""
         if not self._available:
             return [self._prior]
@@ -94,10 +91,11 @@ class _Attempt:
             return [self._deterministic]
         if method == "standard" and self._unbroken >= self._standard_size():
             return [self._standard]
-        found: list[Callable[[], _Answer | None]] = []
+        found: list[Callable[[], Plan | None]] = []
         if method in ("auto", "incremental") and self._unbroken >= self._stage_size(0):
             found.append(self._incremental)
-            if self._unbroken >= self._stage_size(self._predictor.decision_variables + 1):
+            always_stops = self._unbroken >= self._stage_size(self._variables + 1)
+            if always_stops and not self._scenarios.presence:
                 return found
         if method in ("auto", "calibrated") and self._can_calibrate():
             found.append(self._calibrated)
@@ -107,11 +105,11 @@ class _Attempt:
 
     def _stage_size(self, stage: int) -> int:
         size_of = sizes.explicit_stage_size if self._rule.explicit_sizes else sizes.stage_size
-        return size_of(stage, self._predictor.decision_variables, self._epsilon, self._beta)
+        return size_of(stage, self._variables, self._epsilon, self._beta)
 
     def _standard_size(self) -> int:
         size_of = sizes.explicit_standard_size if self._rule.explicit_sizes else sizes.standard_size
-        return size_of(self._predictor.decision_variables, self._epsilon, self._beta)
+        return size_of(self._variables, self._epsilon, self._beta)
 
     def _can_calibrate(self) -> bool:
         fitting, (spent, left_out) = self._scenarios.fitting_w_m2, self._split()
@@ -130,114 +128,100 @@ class _Attempt:
         spent = calibrated.fitting_mask(self._available + len(gone), self._epsilon, self._beta)
         return np.delete(spent, gone), int((~spent[gone]).sum())
 
-    def _prior(self) -> _Answer:
+    def _prior(self) -> Plan:
         reason = "no history: planned for 0 to usual_max_people in each zone"
-        return _Answer(self._program.solve_first(0), "prior", 0, 1.0, reason)
+        solution, cover = self._program.solve_first(0), self._program.cover_of_first(0)
+        return self._plan(solution, cover, ("prior", 0, 1.0), reason)
 
-    def _deterministic(self) -> _Answer:
-        mean_k = self._predictor.steady_effect_k(self._scenarios.gains_w_m2.mean(axis=0))
-        self._wanted = "deterministic", 1, Envelope(mean_k, mean_k)
-        solution = self._program.solve_within(self._wanted[2])
-        return _Answer(solution, "deterministic", 1, 1.0, "planned for the mean occupancy alone")
+    def _deterministic(self) -> Plan:
+        mean = self._program.effects(self._scenarios.gains_w_m2.mean(axis=0, keepdims=True))[0]
+        presence = self._program.presence
+        mostly_in = presence.occupied is not None and presence.occupied.mean(axis=0) >= 0.5
+        cover = Cover(Envelope(mean, mean), presence.held | mostly_in)
+        self._wanted = "deterministic", 1, cover
+        solution, reason = self._program.solve_within(cover), "planned for the mean occupancy alone"
+        return self._plan(solution, cover, ("deterministic", 1, 1.0), reason)
 
-    def _standard(self) -> _Answer:
+    def _standard(self) -> Plan:
         size = self._standard_size()
+        solution, cover = self._program.solve_first(size), self._program.cover_of_first(size)
         reason = f"{size} scenarios suffice whatever the support"
-        return _Answer(self._program.solve_first(size), "standard", size, self._epsilon, reason)
+        return self._plan(solution, cover, ("standard", size, self._epsilon), reason)
 
-    def _incremental(self) -> _Answer | None:
+    def _incremental(self) -> Plan | None:
+        program, rule = self._program, self._rule
         stages = sizes.stage_sizes(
-            self._predictor.decision_variables,
-            self._epsilon,
-            self._beta,
-            explicit=self._rule.explicit_sizes,
+            self._variables, self._epsilon, self._beta, explicit=rule.explicit_sizes
         )
-        stop = incremental(
-            self._program.solve_first, stages, self._unbroken, strict=self._rule.strict_stop
-        )
+        stop = incremental(program.solve_first, stages, self._unbroken, strict=rule.strict_stop)
         if stop is None:
             return None
+        cover = program.cover_of_first(stop.scenarios)
         reason = f"the stop rule fired at stage {stop.stage}"
-        return _Answer(stop.solution, "incremental", stop.scenarios, self._epsilon, reason)
-
-    def _calibrated(self) -> _Answer:
-        gains, fitting = self._scenarios.gains_w_m2, self._scenarios.fitting_w_m2
-        positions, (spent, left_out) = np.arange(self._available), self._split()
-        if fitting is None:
-            gains, fitting, positions = gains[~spent], gains[spent], positions[~spent]
-        limits_c = np.array([self._problem.lower_c.ravel(), self._problem.upper_c.ravel()])
-        margin = calibrated.calibrate(
-            self._predictor.effects_k(fitting).reshape(fitting.shape),
-            self._predictor.effects_k(gains).reshape(gains.shape),
-            np.isfinite(limits_c),
-            self._epsilon,
-            self._beta,
-            left_out,
+        return self._plan(
+            stop.solution, cover, ("incremental", stop.scenarios, self._epsilon), reason
         )
-        envelope = Envelope(margin.envelope.low.clip(0), margin.envelope.high)  # people never cool
-        self._wanted = "calibrated", len(gains), envelope
-        solution = self._program.solve_within(envelope)
+
+    def _calibrated(self) -> Plan:
+        (spent, left_out), fitting = self._split(), self._scenarios.fitting_w_m2
+        cover, size = calibrated_cover(self._program, spent, left_out)
+        sizing = np.flatnonzero(~spent)
+        self._wanted = "calibrated", len(sizing), cover
+        solution = replace(self._program.solve_within(cover), support=(int(sizing[size.deciding]),))
+        drawn = len(sizing) + left_out
         reason = (
-            f"a margin shaped on {len(fitting)} scenarios covers all but "
-            f"{margin.discarded + left_out} of {len(gains) + left_out} others"
+            f"a margin shaped on {spent.sum() if fitting is None else len(fitting)} scenarios "
+            f"covers all but {size.discarded + left_out} of {drawn} others"
         )
-        solution = replace(solution, support=(int(positions[margin.deciding]),))
-        return _Answer(
-            solution, "calibrated", len(gains) + left_out, self._epsilon, reason, left_out
-        )
+        return self._plan(solution, cover, ("calibrated", drawn, self._epsilon), reason, left_out)
 
-    def _after_the_fact(self) -> _Answer:
-        solution = self._program.solve_first(self._available)
-        left_out, drawn = self._left_out, self._available + self._left_out
+    def _after_the_fact(self) -> Plan:
+        program, left_out, drawn = self._program, self._left_out, self._available + self._left_out
+        solution, cover = (
+            program.solve_first(self._available),
+            program.cover_of_first(self._available),
+        )
         bound = risk_bound(len(solution.support) + left_out, drawn, self._beta)
         reason = f"all {drawn} scenarios used"
         if left_out:
             reason = f"{self._available} of {drawn} scenarios used"
         if bound > self._epsilon:
             reason = f"too little history: {reason}, and the bound is above {self._epsilon:g}"
-        return _Answer(solution, "after_the_fact", drawn, bound, reason, left_out)
+        return self._plan(solution, cover, ("after_the_fact", drawn, bound), reason, left_out)
 
-    def relaxed(self) -> _Answer:
-        method, count, envelope = self._wanted or (
+    def _relaxed(self) -> Plan:
+        method, count, cover = self._wanted or (
             "after_the_fact" if self._available else "prior",
             self._available,
-            self._program.envelope_of_first(self._available),
+            self._program.cover_of_first(self._available),
         )
         reason = "the band cannot be held: planned for the least violation"
-        solution = self._program.relax_within(envelope)
-        solution = replace(solution, support=self._program.most_crowded())
-        return _Answer(solution, method, count, 1.0, reason, self._left_out)
+        solution = self._program.relax_within(cover)
+        return self._plan(solution, cover, (method, count, 1.0), reason, self._left_out)
 
-    def as_plan(self, answer: _Answer, beta_spent: float) -> Plan:
-        solution, comfort = answer.solution, self._program.comfort
-        shape = self._problem.lower_c.shape
-        unoccupied_c = (comfort.free_c + comfort.per_input @ solution.inputs).reshape(shape)
-        lowest_c = unoccupied_c + solution.envelope.low.reshape(shape)
-        highest_c = unoccupied_c + solution.envelope.high.reshape(shape)
-        expected_c = unoccupied_c + self._program.expected_k.reshape(shape)
-        uncounted_k = self._program.uncounted_k.reshape(shape)
+    def _plan(
+        self,
+        solution: Solution,
+        cover: Cover,
+        bound: tuple[str, int, float],
+        reason: str,
+        left_out: int = 0,
+    ) -> Plan:
+        """`bound` is the procedure's name, the scenarios that it drew and the risk it bounds."""
+        (method, drawn, risk), program, presence = bound, self._program, self._program.presence
+        if risk < 1 and presence.occupied is None and not presence.held.all():
+            risk, reason = 1.0, "too little history to bound who comes: it keeps the usual hours"
+        # The data decide which procedure answers, so each one that could have costs its β.
+        beta_spent = len(self._to_try) * self._beta
         certificate = Certificate(
-            method=answer.method,
-            scenarios=answer.scenarios,
+            method=method,
+            scenarios=drawn,
             support=0 if solution.relaxed else len(solution.support),
-            risk_bound=answer.risk_bound,
+            risk_bound=risk,
             confidence=max(0.0, 1 - beta_spent),
-            certified=answer.risk_bound <= self._epsilon and beta_spent < 1,
-            reason=answer.reason,
-            left_out=answer.left_out,
+            certified=risk <= self._epsilon and beta_spent < 1,
+            reason=reason,
+            left_out=left_out,
+            policy=program.feedback.policy if program.feedback else "fixed",
         )
-        return Plan(
-            inputs=self._predictor.zone_inputs(solution.inputs),
-            cost=solution.cost,
-            relaxed=solution.relaxed,
-            certificate=certificate,
-            support_scenarios=solution.support,
-            unoccupied_c=unoccupied_c,
-            lowest_c=lowest_c,
-            expected_c=expected_c.clip(lowest_c, highest_c),
-            highest_c=highest_c,
-            lower_limit_c=self._problem.lower_c,
-            upper_limit_c=self._problem.upper_c,
-            room_below_k=self._problem.lower_c - unoccupied_c,
-            room_above_k=self._problem.upper_c - unoccupied_c - uncounted_k,
-        )
+        return program.plan_of(solution, cover, certificate)

@@ -3,8 +3,6 @@
 Rows of T and δ run over [step, zone]; U runs over [step, actuator].
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from building.arrays import Floats
@@ -12,37 +10,7 @@ from building.energy import bought_kw_per_input
 from building.input_kinds import BLIND, COOLING, HEATING, INPUT_KINDS
 from building.site import Site
 from building.thermal import ThermalModel
-
-
-@dataclass(frozen=True)
-class LongView:
-    """A rough idea of the next days, from the start of the horizon, in control steps."""
-
-    outdoor_c: Floats
-    facade_w_m2: Floats
-    price_per_kwh: Floats
-    lower_c: Floats
-    upper_c: Floats
-
-
-@dataclass(frozen=True)
-class Problem:
-    """Everything a plan starts from but occupancy. Limits apply at the end of each step."""
-
-    state_c: Floats  # [state]
-    outdoor_c: Floats  # [step]
-    facade_w_m2: Floats  # [step, facade]
-    lower_c: Floats  # [step, zone]
-    upper_c: Floats  # [step, zone]
-    known_gains_w_m2: Floats | float = 0.0  # broadcasts to [step, zone]
-    margin_below_k: Floats | float = 0.0  # kept clear of the lower limit, for model error
-    margin_above_k: Floats | float = 0.0
-    # The rest matters to the `cost` objective alone.
-    price_per_kwh: Floats | float = 1.0  # [step]
-    inputs_now: Floats | None = None  # [zone, kind]
-    peak_so_far_kw: float = 0.0
-    peak_charge_share: float = 1.0
-    long_view: LongView | None = None
+from controller.planning.problem import Problem
 
 
 def decision_variables(site: Site) -> int:

@@ -7,10 +7,12 @@ import numpy as np
 from scipy import sparse
 
 from building.arrays import Floats, Ints
+from building.input_kinds import COOLING, HEATING
 from controller.planning.objective import Objective, cost, effort, with_tracking
 from controller.planning.peak import with_peak_rows
-from controller.planning.prediction import Predictor, Problem
-from controller.planning.qp import InfeasibleError, Optimum, Qp, SolveError
+from controller.planning.prediction import Predictor
+from controller.planning.problem import Problem
+from controller.planning.qp import InfeasibleError, Limits, Optimum, Qp, SolveError
 from controller.planning.solver import CheckedSolver
 from controller.scenario.extremes import Envelope
 
@@ -18,14 +20,14 @@ from controller.scenario.extremes import Envelope
 RELAXED_ALLOWANCE_K = 0.02
 _RELAXED_EFFORT_WEIGHT = 1e-3
 _SLIT_K = 2e-3  # the solvers need some room between two limits
+_SLIT_W_M2 = 1e-5
 
 
 @dataclass(frozen=True)
 class Solution:
     inputs: Floats  # U
     cost: float
-    multipliers: Floats  # [row]
-    envelope: Envelope
+    multipliers: Floats  # for each row of the envelope; only the sign, for those of the feedback
     support: tuple[int, ...] = ()
     relaxed: bool = False
 
@@ -52,7 +54,11 @@ class WarmStart:
 
 
 class ComfortProgram:
-    """The first rows keep the band. Rows for the peak follow them, if the tariff has any."""
+    """The first rows keep the band. Rows for the peak follow them, if the tariff has any.
+
+    An envelope bounds the effect on each air temperature. Under feedback it goes on to bound the
+    heat that is taken out of each, and the inputs must leave the plant room for that.
+    """
 
     def __init__(
         self,
@@ -66,8 +72,8 @@ class ComfortProgram:
         site, free_states_c = predictor.site, predictor.free_states_c(problem)
         self.free_c = free_states_c[:, : predictor.zones].ravel()
         self.per_input = predictor.per_input(problem)
-        self.lowest_k = (problem.lower_c + problem.margin_below_k).ravel() - self.free_c
-        self.highest_k = (problem.upper_c - problem.margin_above_k).ravel() - self.free_c
+        self.lowest_k, self.highest_k = problem.aimed_c.reshape(2, -1) - self.free_c
+        self._predictor = predictor
 
         by_cost = site.planning.objective == "cost"
         objective = cost(predictor, problem) if by_cost else effort(predictor)
@@ -95,24 +101,42 @@ class ComfortProgram:
         self._warm = warm or WarmStart()
         self._solver = CheckedSolver(self.qp, self._warm.optimum)
 
-    def _limits(self, lower_k: Floats, upper_k: Floats) -> tuple[Floats, Floats]:
-        if not len(peak_kw := self._peak_limits_kw):
-            return lower_k, upper_k
-        return np.append(lower_k, np.full(len(peak_kw), -np.inf)), np.append(upper_k, peak_kw)
+    def _limits(self, lower_k: Floats, upper_k: Floats, x_max: Floats | None = None) -> Limits:
+        x_max = self.qp.x_max if x_max is None else x_max
+        no_floor = np.full(len(self._peak_limits_kw), -np.inf)
+        upper = np.append(upper_k, self._peak_limits_kw)
+        return Limits(np.append(lower_k, no_floor), upper, np.zeros(len(x_max)), x_max.copy())
 
-    def _solution(self, x: Floats, multipliers: Floats, envelope: Envelope) -> Solution:
+    def _solution(self, x: Floats, multipliers: Floats) -> Solution:
         inputs = x.clip(0, self.qp.x_max)
         value = self._scale * float(inputs @ (self.qp.hessian @ inputs / 2 + self.qp.linear))
         rows, variables = self.per_input.shape
         return Solution(
-            inputs[:variables], value + self._constant, self._scale * multipliers[:rows], envelope
+            inputs[:variables], value + self._constant, self._scale * multipliers[:rows]
         )
+
+    def _row_limits(self, envelope: Envelope) -> tuple[Floats, Floats]:
+        rows = len(self.free_c)
+        return self.lowest_k - envelope.low[:rows], self.highest_k - envelope.high[:rows]
 
     def solve(self, envelope: Envelope) -> Solution:
         """Raises InfeasibleError if no inputs keep the band."""
-        limits = self._limits(self.lowest_k - envelope.low, self.highest_k - envelope.high)
-        self._warm.optimum = optimum = self._solver.solve(*limits)
-        return self._solution(optimum.x, optimum.row_multipliers, envelope)
+        limits, (rows, variables) = self._limits(*self._row_limits(envelope)), self.per_input.shape
+        reacts = len(envelope.low) > rows
+        if reacts:
+            taken = envelope.low[rows:], envelope.high[rows:]
+            limits.x_min[:variables], limits.x_max[:variables] = _leaving_room(
+                self._predictor, *taken
+            )
+        self._warm.optimum = optimum = self._solver.solve(limits)
+        solution = self._solution(optimum.x, optimum.row_multipliers)
+        if not reacts:
+            return solution
+        # A floor on heating or a ceiling on cooling comes from the most heat that is taken out.
+        sides = np.sign(optimum.bound_multipliers)
+        sides = np.where(limits.x_min > 0, sides, sides.clip(0))[:variables]
+        binding = -sides.reshape(self._predictor.steps, -1) @ self._predictor.heats
+        return replace(solution, multipliers=np.append(solution.multipliers, binding))
 
     def relax(self, envelope: Envelope, likely: Envelope | None = None) -> Solution:
         """Minimise the violation of the band first, and then the objective.
@@ -137,20 +161,37 @@ class ComfortProgram:
         lower = np.where(reached < lower - 1e-6, reached - RELAXED_ALLOWANCE_K, lower - 1e-5)
         upper = np.where(reached > upper + 1e-6, reached + RELAXED_ALLOWANCE_K, upper + 1e-5)
         with suppress(InfeasibleError, SolveError):  # the first answer is checked too
-            x = CheckedSolver(self.qp).solve(*self._limits(lower, upper)).x
-        return replace(self._solution(x, np.zeros(len(lower)), envelope), relaxed=True)
+            x = CheckedSolver(self.qp).solve(self._limits(lower, upper)).x
+        return replace(self._solution(x, np.zeros(len(lower))), relaxed=True)
 
     def _centred(self, envelope: Envelope) -> tuple[Floats, Floats]:
         """The rows' limits. Effects that spread wider than the band are centred in it."""
-        lower, upper = self.lowest_k - envelope.low, self.highest_k - envelope.high
+        lower, upper = self._row_limits(envelope)
         crossed = lower > upper - _SLIT_K
         middle = (lower[crossed] + upper[crossed]) / 2
         lower[crossed], upper[crossed] = middle - _SLIT_K / 2, middle + _SLIT_K / 2
         return lower, upper
 
     def _least_violation(self, lower: Floats, upper: Floats, slack_k: Floats) -> Floats:
-        soft = CheckedSolver(_least_violation_qp(self.qp, slack_k))
-        return soft.solve(*self._limits(lower, upper)).x[: len(self.qp.linear)]
+        soft = _least_violation_qp(self.qp, slack_k)
+        optimum = CheckedSolver(soft).solve(self._limits(lower, upper, soft.x_max))
+        return optimum.x[: len(self.qp.linear)]
+
+
+def _leaving_room(
+    predictor: Predictor, least_w_m2: Floats, most_w_m2: Floats
+) -> tuple[Floats, Floats]:
+    """Bounds on U under which the plant can also take out from the least to the most heat [row]."""
+    heats, cools = (predictor.drives[:, :, kind].T for kind in (HEATING, COOLING))
+    less_w_m2, more_w_m2 = (
+        w_m2.reshape(predictor.steps, -1).clip(0) for w_m2 in (-least_w_m2, most_w_m2)
+    )
+    capacity_w_m2 = predictor.site.input_limits
+    # What one side of the plant cannot add, the other must be able to give up.
+    x_min = (more_w_m2 - capacity_w_m2[:, COOLING]).clip(0) @ heats
+    x_min += (less_w_m2 - capacity_w_m2[:, HEATING]).clip(0) @ cools
+    x_max = predictor.limits - less_w_m2 @ heats - more_w_m2 @ cools
+    return x_min.ravel(), x_max.clip(_SLIT_W_M2).ravel()
 
 
 def _zone_groups(predictor: Predictor) -> tuple[Ints, Ints] | None:

@@ -1,10 +1,10 @@
-"""Strictly convex quadratic programs whose row limits change between solves.
+"""Strictly convex quadratic programs whose limits change between solves.
 
 No solver is believed: every answer must pass the optimality conditions.
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import daqp
 import numpy as np
@@ -28,7 +28,7 @@ class InfeasibleError(Exception):
 
 @dataclass(frozen=True)
 class Qp:
-    """Minimise ½ xᵀ P x + qᵀ x with 0 ≤ x ≤ x_max and lower ≤ A x ≤ upper.
+    """Minimise ½ xᵀ P x + qᵀ x within some `Limits`, which keep x from 0 to x_max at most.
 
     The groups, if given, put each variable and each row in one of some weakly coupled blocks.
     """
@@ -40,6 +40,15 @@ class Qp:
     groups: tuple[Ints, Ints] | None = None
 
 
+class Limits(NamedTuple):
+    """lower ≤ A x ≤ upper, and x_min ≤ x ≤ x_max."""
+
+    lower: Floats
+    upper: Floats
+    x_min: Floats
+    x_max: Floats
+
+
 @dataclass(frozen=True)
 class Optimum:
     """Multipliers are positive at an upper limit, negative at a lower one, and otherwise zero."""
@@ -49,7 +58,7 @@ class Optimum:
     bound_multipliers: Floats
 
 
-def is_optimal(qp: Qp, lower: Floats, upper: Floats, answer: Optimum) -> bool:
+def is_optimal(qp: Qp, limits: Limits, answer: Optimum) -> bool:
     """The Karush-Kuhn-Tucker conditions, worded so that a NaN fails them."""
     terms = (
         qp.hessian @ answer.x,
@@ -60,12 +69,12 @@ def is_optimal(qp: Qp, lower: Floats, upper: Floats, answer: Optimum) -> bool:
     scale = max(1e-9, *(np.abs(term).max() for term in terms))
     return bool(
         np.abs(sum(terms)).max() <= STATIONARITY_TOLERANCE * scale
-        and _within(qp.rows @ answer.x, lower, upper, answer.row_multipliers)
-        and _within(answer.x, 0.0, qp.x_max, answer.bound_multipliers)
+        and _within(qp.rows @ answer.x, limits.lower, limits.upper, answer.row_multipliers)
+        and _within(answer.x, limits.x_min, limits.x_max, answer.bound_multipliers)
     )
 
 
-def _within(values: Floats, lower: Floats | float, upper: Floats, multipliers: Floats) -> bool:
+def _within(values: Floats, lower: Floats, upper: Floats, multipliers: Floats) -> bool:
     above, below = values - lower, upper - values
     return bool(
         np.minimum(above, below).min() >= -FEASIBILITY_TOLERANCE
@@ -77,20 +86,17 @@ def _within(values: Floats, lower: Floats | float, upper: Floats, multipliers: F
 class ActiveSetSolver:
     """DAQP, which keeps its factorisation and active set from one solve to the next."""
 
-    def __init__(
-        self, hessian: Floats, rows: Floats, x_max: Floats, guess: Optimum | None = None
-    ) -> None:
+    def __init__(self, hessian: Floats, rows: Floats, guess: Optimum | None = None) -> None:
         self._guess = (
             np.concatenate([guess.bound_multipliers, guess.row_multipliers]) if guess else None
         )
         self._hessian, self._rows = np.ascontiguousarray(hessian), np.ascontiguousarray(rows)
-        self._x_max = x_max
         self._model: Any = None
 
-    def solve(self, linear: Floats, lower: Floats, upper: Floats) -> Optimum:
-        variables = len(self._x_max)
-        lowest = np.concatenate([np.zeros(variables), np.maximum(lower, -_HUGE)])
-        highest = np.minimum(np.concatenate([self._x_max, upper]), _HUGE)
+    def solve(self, linear: Floats, limits: Limits) -> Optimum:
+        variables = len(linear)
+        lowest = np.maximum(np.concatenate([limits.x_min, limits.lower]), -_HUGE)
+        highest = np.minimum(np.concatenate([limits.x_max, limits.upper]), _HUGE)
         # A model is kept only after a success, so that a failure cannot taint the next solve.
         model, self._model = self._model, None
         if model is None:
@@ -114,7 +120,7 @@ class ActiveSetSolver:
         return Optimum(np.array(x), multipliers[variables:], multipliers[:variables])
 
 
-def solve_with_osqp(qp: Qp, lower: Floats, upper: Floats) -> Optimum:
+def solve_with_osqp(qp: Qp, limits: Limits) -> Optimum:
     """A cold, polished solve: slow, but by another method than DAQP's."""
     import osqp
 
@@ -124,8 +130,8 @@ def solve_with_osqp(qp: Qp, lower: Floats, upper: Floats) -> Optimum:
         sparse.csc_matrix(qp.hessian),
         qp.linear,
         sparse.csc_matrix(sparse.vstack([sparse.eye(variables), sparse.csr_matrix(qp.rows)])),
-        np.concatenate([np.zeros(variables), lower]),
-        np.concatenate([qp.x_max, upper]),
+        np.concatenate([limits.x_min, limits.lower]),
+        np.concatenate([limits.x_max, limits.upper]),
         eps_abs=1e-9,
         eps_rel=1e-9,
         max_iter=200_000,

@@ -10,6 +10,7 @@ from controller.planning.blocks import BlockSolver
 from controller.planning.qp import (
     ActiveSetSolver,
     InfeasibleError,
+    Limits,
     Optimum,
     Qp,
     SolveError,
@@ -20,33 +21,33 @@ from controller.planning.qp import (
 # Above this, asking whether its neighbours could rescue a block takes longer than it is worth.
 MAX_VARIABLES_TO_CONFIRM = 1000
 
-_Attempt = Callable[[Floats, Floats], Optimum]
+_Attempt = Callable[[Limits], Optimum]
 
 
 class CheckedSolver:
-    """Solves one program for a series of row limits. `guess` is the optimum of a similar one."""
+    """Solves one program for a series of limits. `guess` is the optimum of a similar one."""
 
     def __init__(self, qp: Qp, guess: Optimum | None = None) -> None:
         self._qp = qp
-        self._last: tuple[Optimum, Floats, Floats, Floats] | None = None
+        self._last: tuple[Optimum, Floats, Limits] | None = None
         # A solver that fails is dropped, so that it cannot be slow to fail again.
         self._makers = self._solvers(guess)
         self._current: _Attempt | None = None
 
-    def solve(self, lower: Floats, upper: Floats) -> Optimum:
-        if np.isnan(lower).any() or np.isnan(upper).any() or not np.isfinite(self._qp.linear).all():
+    def solve(self, limits: Limits) -> Optimum:
+        if any(np.isnan(each).any() for each in limits) or not np.isfinite(self._qp.linear).all():
             raise SolveError("the problem holds a NaN")
-        if (lower > upper).any():
+        if (limits.lower > limits.upper).any() or (limits.x_min > limits.x_max).any():
             raise InfeasibleError
-        if self._last and _still_optimal(*self._last, lower, upper):
+        if self._last and _still_optimal(*self._last, limits):
             return self._last[0]
         failures = []
         while attempt := self._current or next(self._makers, None):
             self._current = attempt
             try:
-                answer = attempt(lower, upper)
-                if is_optimal(self._qp, lower, upper, answer):
-                    self._last = answer, self._qp.rows @ answer.x, lower, upper
+                answer = attempt(limits)
+                if is_optimal(self._qp, limits, answer):
+                    self._last = answer, self._qp.rows @ answer.x, limits
                     return answer
                 failures.append("an answer failed the optimality check")
             except SolveError as error:
@@ -60,29 +61,30 @@ class CheckedSolver:
             if qp.groups:
                 yield partial(_solve_by_blocks, BlockSolver(qp, *qp.groups, start), len(qp.linear))
             if not qp.groups or start is None:
-                whole = ActiveSetSolver(qp.hessian.toarray(), qp.rows, qp.x_max, start)
+                whole = ActiveSetSolver(qp.hessian.toarray(), qp.rows, start)
                 yield partial(whole.solve, qp.linear)
         yield partial(solve_with_osqp, qp)
 
 
-def _solve_by_blocks(blocks: BlockSolver, variables: int, lower: Floats, upper: Floats) -> Optimum:
+def _solve_by_blocks(blocks: BlockSolver, variables: int, limits: Limits) -> Optimum:
     try:
-        return blocks.solve(lower, upper)
+        return blocks.solve(limits)
     except InfeasibleError:
         if variables > MAX_VARIABLES_TO_CONFIRM:
             raise
         raise SolveError("a block is infeasible by itself") from None
 
 
-def _still_optimal(
-    answer: Optimum,
-    values: Floats,
-    was_lower: Floats,
-    was_upper: Floats,
-    lower: Floats,
-    upper: Floats,
-) -> bool:
+def _still_optimal(answer: Optimum, values: Floats, was: Limits, now: Limits) -> bool:
     """True if no limit has moved into the answer, and none that binds has moved at all."""
-    low_matters = (answer.row_multipliers < 0) | (values < lower)
-    high_matters = (answer.row_multipliers > 0) | (values > upper)
-    return not ((low_matters & (lower != was_lower)) | (high_matters & (upper != was_upper))).any()
+    for multipliers, reached, (was_low, was_high), (low, high) in (
+        (answer.row_multipliers, values, was[:2], now[:2]),
+        (answer.bound_multipliers, answer.x, was[2:], now[2:]),
+    ):
+        low_matters, high_matters = (
+            (multipliers < 0) | (reached < low),
+            (multipliers > 0) | (reached > high),
+        )
+        if ((low_matters & (low != was_low)) | (high_matters & (high != was_high))).any():
+            return False
+    return True

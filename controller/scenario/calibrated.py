@@ -25,8 +25,28 @@ _FLOOR = 1e-3
 
 
 @dataclass(frozen=True)
-class Margin:
-    envelope: Envelope
+class Shape:
+    """The family of envelopes `tails ± λ scale`."""
+
+    tails: Envelope
+    scale: Rows
+
+    def scores(self, effects: Rows, limited: NDArray[np.bool_]) -> Rows:
+        """The least λ that holds each scenario on its `limited` sides [(low, high), row]."""
+        effects = effects.reshape(len(effects), -1)
+        beyond = np.maximum(
+            np.where(limited[0], self.tails.low - effects, -np.inf),
+            np.where(limited[1], effects - self.tails.high, -np.inf),
+        )
+        return np.asarray((beyond / self.scale).max(axis=1))
+
+    def envelope(self, size: float) -> Envelope:
+        return Envelope(self.tails.low - size * self.scale, self.tails.high + size * self.scale)
+
+
+@dataclass(frozen=True)
+class Size:
+    value: float  # λ
     deciding: int  # the calibrating scenario that set the size
     discarded: int
 
@@ -54,35 +74,20 @@ def discardable(scores: int, epsilon: float, beta: float) -> int:
     return int(np.count_nonzero(bdtr(np.arange(scores), scores, epsilon) <= beta)) - 1
 
 
-def calibrate(
-    fitting: Rows,
-    calibrating: Rows,
-    limited: NDArray[np.bool_],
-    epsilon: float,
-    beta: float,
-    left_out: int = 0,
-) -> Margin:
-    """Effects are [scenario, step, series]; `limited` [(low, high), row] marks the limits.
+def size_of(scores: Rows, epsilon: float, beta: float, left_out: int = 0) -> Size:
+    """The largest score that is left when as many are discarded as ε and β allow.
 
-    `left_out` further calibrating scenarios have infinite scores, and so are discarded first.
+    `left_out` further scenarios have infinite scores, and so are discarded first.
     """
-    discarded = discardable(len(calibrating) + left_out, epsilon, beta) - left_out
-    if discarded < 0 or len(fitting) < 2:
+    discarded = discardable(len(scores) + left_out, epsilon, beta) - left_out
+    if discarded < 0:
         raise ValueError("too few scenarios to calibrate a margin")
-    tails, scale = _shape(fitting)
-    effects = calibrating.reshape(len(calibrating), -1)
-    beyond = np.maximum(
-        np.where(limited[0], tails.low - effects, -np.inf),
-        np.where(limited[1], effects - tails.high, -np.inf),
-    )
-    scores = (beyond / scale).max(axis=1)
     deciding = int(np.argsort(-scores, kind="stable")[discarded])
-    width = scores[deciding] * scale
-    return Margin(Envelope(tails.low - width, tails.high + width), deciding, discarded)
+    return Size(float(scores[deciding]), deciding, discarded)
 
 
-def _shape(fitting: Rows) -> tuple[Envelope, Rows]:
-    """Start from each row's tail means and grow with its step-to-step spread.
+def shape_of(fitting: Rows, floor_share: float = _FLOOR_SHARE) -> Shape:
+    """From effects [scenario, step, series]: each row's tail means, and its step-to-step spread.
 
     The tails already hold the busy and quiet days; what passes them is mostly short bursts.
     """
@@ -90,5 +95,5 @@ def _shape(fitting: Rows) -> tuple[Envelope, Rows]:
     tail = max(1, round(TAIL_SHARE * len(fitting)))
     spread = np.diff(fitting, axis=1, prepend=0).std(axis=0)
     spread = uniform_filter1d(spread, _SMOOTHING_STEPS, axis=0, mode="nearest")
-    scale = np.maximum(spread, max(_FLOOR_SHARE * spread.max(), _FLOOR)).ravel()
-    return Envelope(ranked[:tail].mean(axis=0), ranked[-tail:].mean(axis=0)), scale
+    scale = np.maximum(spread, max(floor_share * spread.max(), _FLOOR)).ravel()
+    return Shape(Envelope(ranked[:tail].mean(axis=0), ranked[-tail:].mean(axis=0)), scale)

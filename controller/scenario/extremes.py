@@ -29,18 +29,18 @@ class RunningExtremes:
         self._peaks = np.full((2, rows), -np.inf) if fixed is None else _sides(fixed)
         self._holders = np.full((2, rows), NOBODY)
 
-    def add(self, effects: Rows) -> None:
-        """Take in further scenarios [scenario, row]."""
-        if not len(effects):
+    def add(self, low: Rows, high: Rows) -> None:
+        """Take in further scenarios, by their effects [scenario, row] towards each limit."""
+        if not len(low):
             return
-        peaks = _sides(Envelope(effects.min(axis=0), effects.max(axis=0)))
-        for side, sign in enumerate((-1.0, 1.0)):
+        peaks = _sides(Envelope(low.min(axis=0), high.max(axis=0)))
+        for side, (sign, effects) in enumerate(((-1.0, low), (1.0, high))):
             taken = np.flatnonzero(peaks[side] > self._peaks[side] + TIE)
             if taken.size:
                 attains = sign * effects[:, taken] >= peaks[side, taken] - TIE
                 self._holders[side, taken] = self.seen + attains.argmax(axis=0)
         np.maximum(self._peaks, peaks, out=self._peaks)
-        self.seen += len(effects)
+        self.seen += len(low)
 
     @property
     def envelope(self) -> Envelope:

@@ -25,16 +25,20 @@ class PastDay:
         times_s = first_s + site.step_s * np.arange(float(self._steps))
         sent = self._sent(times_s)
         self._sent_at = dict(zip(times_s, sent, strict=True)) | {now_s: sent_now}
-        lower_c, upper_c = site.band_c(times_s + site.step_s / 2)
+        counts = np.column_stack([self._means(f"{z}/occupancy", first_s) for z in site.zone_ids])
+        band_c = np.array(site.band_c(times_s + site.step_s / 2))
+        in_use = site.is_occupied(counts) | np.isnan(counts)
+        lower_c, upper_c = np.where(in_use, band_c, site.vacant_band_c(band_c))
 
         zones = {}
         for index, zone in enumerate(site.zone_ids):
-            air_c, people, *done = (
-                self._means(f"{zone}/{name}", first_s)
-                for name in ("temperature", "occupancy", *INPUT_FIELDS)
+            air_c, *done = (
+                self._means(f"{zone}/{name}", first_s) for name in ("temperature", *INPUT_FIELDS)
             )
             inputs = np.where(np.isnan(done), sent[:, index].T, done)
-            table = np.array([air_c, lower_c[:, index], upper_c[:, index], people, *inputs])
+            table = np.array(
+                [air_c, *(each[:, index] for each in (lower_c, upper_c, counts)), *inputs]
+            )
             columns = nullable_lists(table.round(3))
             zones[zone] = PastZone(**dict(zip(PastZone.model_fields, columns, strict=True)))
         prices = None

@@ -6,7 +6,8 @@ import pytest
 from building.site import load_site
 from controller.planning import qp
 from controller.planning.planner import Planner
-from controller.planning.scenarios import ScenarioProgram, ScenarioSet
+from controller.planning.scenario_program import ScenarioProgram
+from controller.planning.scenarios import ScenarioSet
 from tests.support.sites import JULY_S, home
 from tests.support.textbook import textbook
 from zonewise.problems import settled_problem

@@ -7,9 +7,9 @@ A trial fails if its plan's true risk, measured on fresh scenarios, is above the
 import numpy as np
 
 from building.site import Site, load_site
-from controller.planning.plan import breaches
 from controller.planning.planner import Planner
-from controller.planning.scenarios import ScenarioProgram, ScenarioSet
+from controller.planning.scenario_program import ScenarioProgram
+from controller.planning.scenarios import ScenarioSet
 from controller.scenario.sizes import stage_size
 from zonewise.problems import settled_problem
 

@@ -15,9 +15,9 @@ from building.site.operation import Method
 from building.weather import WeatherYear
 from controller.history.grid import OccupancyGrid
 from controller.history.sampling import draw_scenarios
-from controller.planning.plan import breaches
 from controller.planning.planner import Planner
-from controller.planning.prediction import Predictor, Problem
+from controller.planning.prediction import Predictor
+from controller.planning.problem import Problem
 from simulator.replay import Recording
 from simulator.surroundings import Surroundings
 from zonewise.problems import DEFAULT_START, settled_problem
@@ -59,12 +59,17 @@ class Backtest:
     def run(self, progress: Callable[[int], None] = lambda done: None) -> dict[str, list[Day]]:
         site, days = self._site, {str(method): list[Day]() for method in METHODS}
         for done, start_s in enumerate(self.usable_s, 1):
-            draw = draw_scenarios(site, self._grid.windows(start_s))
-            real_w_m2 = self._grid.following(start_s) * site.gain_per_person_w_m2 * ~draw.uncounted
-            effects_k = self._planner.predictor.effects_k(real_w_m2[None])
+            scenarios = draw_scenarios(
+                site, self._grid.windows(start_s), wanted=self._wanted(start_s)
+            )
+            people = self._grid.following(start_s) * ~scenarios.is_uncounted
+            occupied = site.is_occupied(people) | scenarios.is_uncounted
+            real_w_m2 = people[None] * site.gain_per_person_w_m2
             for method in METHODS:
-                plan = self._planner.plan(self.problem, draw.scenarios, method)
-                breach_k = float(breaches(effects_k, plan.room_below_k, plan.room_above_k)[0])
+                plan = self._planner.plan(self.problem, scenarios, method)
+                breach_k = float(
+                    plan.claim.breaches_k(self._planner.predictor, real_w_m2, occupied)[0]
+                )
                 days[method].append(Day(plan.certificate, plan.cost, breach_k))
             progress(done)
         return days

@@ -9,9 +9,9 @@ import numpy as np
 from building.arrays import Floats
 from building.site import Site, load_site
 from building.site.file import validated
-from controller.planning.plan import Plan, breaches
+from controller.planning.plan import BREACH_TOLERANCE_K, Plan
 from controller.planning.planner import Planner, Rule
-from controller.planning.prediction import Problem
+from controller.planning.problem import Problem
 from controller.planning.scenarios import ScenarioSet
 from controller.scenario import sizes
 from simulator.occupants import PAPER_MEAN_PEOPLE
@@ -149,4 +149,7 @@ def run(case: Case, given_w_m2: Floats | None = None) -> Study:
 
 
 def _risk(plan: Plan, effects_k: Floats) -> float:
-    return float(np.mean(breaches(effects_k, plan.room_below_k, plan.room_above_k) > 0))
+    beyond_k = np.maximum(
+        effects_k - plan.room_above_k.ravel(), plan.room_below_k.ravel() - effects_k
+    )
+    return float(np.mean(beyond_k.max(axis=1) > BREACH_TOLERANCE_K))

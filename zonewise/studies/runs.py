@@ -3,7 +3,7 @@
 import time
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -13,9 +13,9 @@ from building.clock import DAY_S
 from building.site import Site
 from controller.core import Controller
 from controller.health.status import status_of
-from controller.history.sampling import Draw
 from controller.history.store import Store
-from controller.planning.scenarios import ScenarioSet
+from controller.planning.presence import Presence
+from controller.planning.scenarios import PastDays, ScenarioSet
 from simulator.making import running_twin
 from simulator.occupants import record
 from simulator.trace import Trace
@@ -67,11 +67,13 @@ class _Clairvoyant(_Timed):
     start_s: float
     people: Floats
 
-    def draw(self, boundary_s: float) -> Draw:
+    def scenarios(self, boundary_s: float, wanted: Presence | None) -> ScenarioSet:
         first = round((boundary_s - self.start_s) / self.site.step_s)
         coming = self.people[first : first + self.site.planning.horizon_steps]
         gains_w_m2 = coming[None] * self.site.gain_per_person_w_m2
-        return Draw(ScenarioSet(gains_w_m2, gains_w_m2), np.array([boundary_s]), 1, coming, ())
+        presence = wanted and replace(wanted, held=wanted.held | self.site.is_occupied(coming))
+        days = PastDays((boundary_s,), held=1)
+        return ScenarioSet(gains_w_m2, gains_w_m2, presence=presence, mean_people=coming, days=days)
 
 
 def true_people(world: World, steps: int) -> Floats:

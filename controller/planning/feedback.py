@@ -1,0 +1,72 @@
+"""How a plan reacts when people bring more or less heat than it expects.
+
+The plant's net flux is v − f, for the planned flux v and the feedback
+
+    f_k = clip(δ_k − δ̄_k)          under a thermostat, which takes up a surprise within the step
+    f_k = clip(δ_(k−1) − δ̄_(k−1))  for plant that takes fluxes, a step later
+
+The expected gains δ̄ and the clip, which is the plant's reserve, are fixed before the certifying
+scenarios are seen. So f depends on the scenario alone, and the air is `free + G U + H (δ − f)`.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from building.arrays import Bools, Floats
+from building.input_kinds import BLIND, COOLING, HEATING
+from building.site import Site
+
+_USABLE_SHARE = 0.98  # of the reserve, so that an input's two bounds never meet
+
+
+@dataclass(frozen=True)
+class Feedback:
+    expected_w_m2: Floats  # [step, zone]
+    reserve_w_m2: Floats  # [(more heat, less heat), step, zone]; 0 where a zone does not react
+    prompt: Bools  # [zone]: under a thermostat
+
+    @classmethod
+    def around(
+        cls, site: Site, inputs: Floats, expected_w_m2: Floats, counted: Bools
+    ) -> "Feedback":
+        """With the reserve that these inputs [step, zone, kind] leave.
+
+        Shared plant cannot serve one zone. A flux needs a count to go by, and room under a cap.
+        """
+        shared = [a.zone_indices for a in site.actuators if a.kind != BLIND and a.zone_indices[1:]]
+        own = ~np.isin(np.arange(len(site.zones)), [zone for zones in shared for zone in zones])
+        prompt = own & site.has_thermostat
+        reacts = prompt | (own & counted & (site.tariff.peak_cap_kw is None))
+        return cls(expected_w_m2, _USABLE_SHARE * reacts * _headroom_w_m2(site, inputs), prompt)
+
+    def within(self, site: Site, inputs: Floats) -> "Feedback":
+        """As far as the plant can follow it, on top of the inputs that were planned in the end."""
+        return replace(self, reserve_w_m2=self.reserve_w_m2.clip(0, _headroom_w_m2(site, inputs)))
+
+    @property
+    def reacts(self) -> Bools:
+        return np.asarray(self.reserve_w_m2.any(axis=(0, 1)))
+
+    @property
+    def policy(self) -> str:
+        """Its name in a certificate."""
+        zones = {
+            "thermostat": self.prompt,
+            "affine": self.reacts & ~self.prompt,
+            "fixed": ~self.reacts,
+        }
+        return ", ".join(name for name, where in zones.items() if where.any())
+
+    def taken_w_m2(self, gains_w_m2: Floats) -> Floats:
+        """The heat f that it takes out, for gains [..., step, zone]. It rises with every gain."""
+        surprise_w_m2 = gains_w_m2 - self.expected_w_m2
+        late_w_m2 = np.zeros_like(surprise_w_m2)
+        late_w_m2[..., 1:, :] = surprise_w_m2[..., :-1, :]
+        wanted_w_m2 = np.where(self.prompt, surprise_w_m2, late_w_m2)
+        return wanted_w_m2.clip(-self.reserve_w_m2[0], self.reserve_w_m2[1])
+
+
+def _headroom_w_m2(site: Site, inputs: Floats) -> Floats:
+    net_w_m2, limits = inputs[..., HEATING] - inputs[..., COOLING], site.input_limits
+    return np.array([limits[:, HEATING] - net_w_m2, limits[:, COOLING] + net_w_m2]).clip(0)

@@ -1,0 +1,90 @@
+"""The calibrated margin for a building: one number λ sizes people's heat and their hours together.
+
+A scenario's score is the least λ whose cover holds it, so the bound of `scenario.calibrated`
+applies whatever the shapes are. They decide only what the plan costs.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from building.arrays import Bools, Floats
+from controller.planning.presence import rarest, rarity_of
+from controller.planning.scenario_program import Cover, ScenarioProgram
+from controller.scenario.calibrated import Shape, Size, shape_of, size_of
+from controller.scenario.extremes import Envelope
+
+_RARITY_PER_SIZE = 2.0
+# Reserve in the plant is nearly free, so little of the risk is spent on it.
+_RESERVE_PRIOR_SHARE = 0.3
+# In closed loop only the first step is carried out, so it gets the narrowest margin.
+_FIRST_STEP_FLOOR_SHARE = 0.1
+_LATER_SCALE = 1.5
+_SIZE_PER_WIDENING = 4.0
+
+
+def calibrated_cover(program: ScenarioProgram, spent: Bools, left_out: int) -> tuple[Cover, Size]:
+    """Shaped on the fitting scenarios, or else on those `spent`, and sized by the others."""
+    scenarios, planning = program.scenarios, program.predictor.site.planning
+    gains_w_m2, fitting_w_m2 = scenarios.gains_w_m2[~spent], scenarios.fitting_w_m2
+    heat = _Heat(program, scenarios.gains_w_m2[spent] if fitting_w_m2 is None else fitting_w_m2)
+    rarity, rarities = _hours(program, spent)
+    scores = np.maximum(heat.scores(gains_w_m2), rarities / _RARITY_PER_SIZE)
+    size = size_of(scores, planning.epsilon, planning.beta, left_out)
+    widened = size.value + _SIZE_PER_WIDENING * (scenarios.widening - 1)
+    in_use = rarity / _RARITY_PER_SIZE <= widened + program.presence.extra_rarity / _RARITY_PER_SIZE
+    return Cover(heat.effects(widened), in_use | program.presence.held), size
+
+
+def _hours(program: ScenarioProgram, spent: Bools) -> tuple[Floats, Floats | float]:
+    """The rarity [step, zone], and the rarest presence in each scenario that is not spent."""
+    presence, step_s = program.presence, program.predictor.site.step_s
+    if presence.occupied is None:
+        return np.full(presence.held.shape, np.inf), -np.inf
+    if presence.rarity is not None and presence.scores is not None:
+        return presence.rarity, presence.scores[~spent]
+    rarity = rarity_of(presence.occupied[spent].mean(axis=0), step_s, wraps=False)
+    return rarity, rarest(rarity, presence.occupied[~spent] & ~presence.held)
+
+
+class _Heat:
+    """Bounds the air directly, but under a thermostat bounds the gains that it must take out."""
+
+    def __init__(self, program: ScenarioProgram, fitting_w_m2: Floats) -> None:
+        self._predictor, self._feedback = program.predictor, program.feedback
+        self._limited = np.isfinite(program.problem.band_c).reshape(2, -1)
+        air_k = self._air_k(fitting_w_m2)
+        self._air: Shape = shape_of(air_k)
+        if self._feedback:
+            first, zones = shape_of(air_k, _FIRST_STEP_FLOOR_SHARE), self._predictor.zones
+            scale = np.concatenate([first.scale[:zones], _LATER_SCALE * self._air.scale[zones:]])
+            self._air, gains = replace(first, scale=scale), shape_of(fitting_w_m2)
+            site = self._predictor.site
+            prior_w_m2 = site.usual_max_people * site.gain_per_person_w_m2
+            least_w_m2 = np.tile(_RESERVE_PRIOR_SHARE * prior_w_m2, self._predictor.steps)
+            self._gains = replace(gains, scale=np.maximum(gains.scale, least_w_m2))
+
+    def _air_k(self, gains_w_m2: Floats) -> Floats:
+        """What the zones without a thermostat do to the air [scenario, step, zone]."""
+        if feedback := self._feedback:
+            gains_w_m2 = (gains_w_m2 - feedback.taken_w_m2(gains_w_m2)) * ~feedback.prompt
+        return self._predictor.effects_k(gains_w_m2).reshape(gains_w_m2.shape)
+
+    def scores(self, gains_w_m2: Floats) -> Floats:
+        scores = self._air.scores(self._air_k(gains_w_m2), self._limited)
+        if self._feedback is None:
+            return scores
+        reacts = np.tile(self._feedback.reacts, (2, self._predictor.steps))
+        return np.maximum(scores, self._gains.scores(gains_w_m2, reacts))
+
+    def effects(self, size: float) -> Envelope:
+        air, feedback = self._air.envelope(size), self._feedback
+        if feedback is None:
+            return Envelope(air.low.clip(0), air.high)  # people never cool
+        air_k = np.array([air.low, air.high]) * ~feedback.prompt.all()
+        # Both the heat taken out and the heat left rise with the gains, so their ends bound them.
+        box = self._gains.envelope(size)
+        gains_w_m2 = np.array([box.low, box.high]).reshape(2, self._predictor.steps, -1).clip(0)
+        taken_w_m2 = feedback.taken_w_m2(gains_w_m2)
+        air_k += self._predictor.effects_k((gains_w_m2 - taken_w_m2) * feedback.prompt)
+        return Envelope(*np.hstack([air_k, taken_w_m2.reshape(2, -1)]))

@@ -1,0 +1,50 @@
+"""What a plan starts from, apart from occupancy."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from building.arrays import Bools, Floats
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The state, the forecast and the limits. Limits apply at the end of each step."""
+
+    state_c: Floats  # [state]
+    outdoor_c: Floats  # [step]
+    facade_w_m2: Floats  # [step, facade]
+    lower_c: Floats  # [step, zone], where someone is in
+    upper_c: Floats  # [step, zone]
+    vacant_c: Floats | None = None  # [(lower, upper), step, zone], where nobody is
+    known_gains_w_m2: Floats | float = 0.0  # broadcasts to [step, zone]
+    margins_k: Floats | float = 0.0  # kept clear of both limits; broadcasts as `vacant_c` is
+    closed_loop: bool = False  # the plan reacts to who comes, and is made again at every step
+    # The rest matters to the `cost` objective alone.
+    price_per_kwh: Floats | float = 1.0  # [step]
+    inputs_now: Floats | None = None  # [zone, kind]
+    peak_so_far_kw: float = 0.0
+    peak_charge_share: float = 1.0
+    start_s: float = 0.0
+    long_view: "Problem | None" = None  # a rough idea of the next days, from the same start
+
+    @property
+    def band_c(self) -> Floats:
+        """[(lower, upper), step, zone] where someone is in."""
+        return np.array([self.lower_c, self.upper_c])
+
+    @property
+    def aimed_c(self) -> Floats:
+        """The same, less the margins."""
+        return np.asarray(self.band_c + np.array([1, -1])[:, None, None] * self.margins_k)
+
+    def where_empty(self, band_c: Floats, in_use: Bools | bool) -> Floats:
+        """A band [(lower, upper), step, zone] that gives way to the vacant one where not in use."""
+        return band_c if self.vacant_c is None else np.where(in_use, band_c, self.vacant_c)
+
+    def slack_k(self, band_c: Floats) -> Floats:
+        """How far the vacant band reaches beyond a band, [(below, above), step, zone]."""
+        if self.vacant_c is None:
+            return np.zeros_like(band_c)
+        limited = np.isfinite(band_c)
+        return np.abs(np.subtract(self.vacant_c, band_c, out=np.zeros_like(band_c), where=limited))

@@ -1,0 +1,205 @@
+"""The comfort program with scenarios as its constraints.
+
+A scenario adds to each air temperature, asks the plant for some feedback, and says where the band
+applies. Each of those is additive, so any number of scenarios reduce to one extreme in each row.
+"""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from building.arrays import Bools, Floats
+from building.certificate import Certificate
+from controller.planning.feedback import Feedback
+from controller.planning.long_view import StoredHeatValuer
+from controller.planning.plan import Plan
+from controller.planning.prediction import Predictor
+from controller.planning.presence import Presence
+from controller.planning.problem import Problem
+from controller.planning.program import ComfortProgram, Solution, WarmStart
+from controller.planning.qp import InfeasibleError
+from controller.planning.scenarios import ScenarioSet
+from controller.scenario.extremes import Envelope, RunningExtremes
+
+# Widening also adds this share of the prior, or hours that used to be empty would stay bare.
+_WIDENING_PRIOR_SHARE = 0.25
+_STAYING_S = 1800
+
+
+@dataclass(frozen=True)
+class Cover:
+    """Occupancies that a plan must serve: one scenario each along a leading axis, or a range."""
+
+    # [..., row]: the air's rows [K], and then under feedback the heat that it takes out [W/m²]
+    effects: Envelope
+    in_use: Bools  # [..., step, zone]
+
+
+class ScenarioProgram:
+    """The comfort program with the first n scenarios as constraints, for growing n."""
+
+    def __init__(
+        self,
+        predictor: Predictor,
+        problem: Problem,
+        scenarios: ScenarioSet,
+        warm: WarmStart | None = None,
+        valuer: StoredHeatValuer | None = None,
+    ) -> None:
+        site, uncounted = predictor.site, scenarios.is_uncounted
+        self.predictor, self.problem, self.scenarios = predictor, problem, scenarios
+        expected_w_m2 = scenarios.expected_w_m2(site)
+        self.expected_k = predictor.steady_effect_k(expected_w_m2)
+        self.presence = scenarios.presence or Presence(np.ones(expected_w_m2.shape, dtype=bool))
+        self._slack_k = problem.slack_k(problem.aimed_c).reshape(2, -1)
+        end_value = valuer.value_per_k(problem, scenarios) if valuer else None
+        self.comfort = ComfortProgram(predictor, problem, self.expected_k, warm, end_value)
+        self.feedback = self._feedback(expected_w_m2) if problem.closed_loop else None
+
+        # A zone with no scenarios is empty in all of them, and may hold its prior on top.
+        nobody = np.zeros_like(expected_w_m2)
+        prior_w_m2 = nobody + site.usual_max_people * site.gain_per_person_w_m2
+        self._prior_w_m2, self._centre_w_m2 = prior_w_m2 * ~uncounted, expected_w_m2 * ~uncounted
+        empty, unseen = self.effects(np.array([nobody, prior_w_m2 * uncounted]))
+        self._uncounted = unseen - empty
+
+        always = [self._centre_w_m2] if self.feedback else []
+        if scenarios.cover_prior or not len(scenarios.gains_w_m2):
+            always += [nobody, self._prior_w_m2]
+        self._cover = self._range_of(np.array(always), self.presence.held) if always else None
+        fixed = self._demands(self._cover) if self._cover else None
+        self._extremes = RunningExtremes(len(self._uncounted), fixed)
+
+    def _feedback(self, expected_w_m2: Floats) -> Feedback:
+        """With the reserve of the plan for the expected occupancy, or else of idle plant."""
+        predictor = self.predictor
+        inputs: Floats = np.zeros(predictor.variables)
+        expected = Cover(Envelope(self.expected_k, self.expected_k), self.presence.usual)
+        with suppress(InfeasibleError):
+            inputs = self.comfort.solve(self._demands(expected)).inputs
+        counted = ~self.scenarios.is_uncounted
+        return Feedback.around(
+            predictor.site, predictor.zone_inputs(inputs), expected_w_m2, counted
+        )
+
+    def effects(self, gains_w_m2: Floats) -> Floats:
+        """The rows of a `Cover` [scenario, row], for gains [scenario, step, zone]."""
+        if self.feedback is None:
+            return self.predictor.effects_k(gains_w_m2)
+        taken_w_m2 = self.feedback.taken_w_m2(gains_w_m2)
+        air_k = self.predictor.effects_k(gains_w_m2 - taken_w_m2)
+        return np.hstack([air_k, taken_w_m2.reshape(air_k.shape)])
+
+    def _range_of(self, gains_w_m2: Floats, in_use: Bools) -> Cover:
+        effects = self._widened(gains_w_m2)
+        return Cover(Envelope(effects.low.min(axis=0), effects.high.max(axis=0)), in_use)
+
+    def _widened(self, gains_w_m2: Floats) -> Envelope:
+        """The scenarios' effects. An audit in alarm adds a more extreme copy of each."""
+        effects, extra = self.effects(gains_w_m2), self.scenarios.widening - 1
+        if not extra:
+            return Envelope(effects, effects)
+        further_w_m2 = gains_w_m2 - self._centre_w_m2 + _WIDENING_PRIOR_SHARE * self._prior_w_m2
+        copies = self.effects((gains_w_m2 + extra * further_w_m2).clip(0))
+        return Envelope(np.minimum(effects, copies), np.maximum(effects, copies))
+
+    def _demands(self, cover: Cover) -> Envelope:
+        """The effects, less the slack of the vacant band where nobody is in."""
+        if cover.in_use.all():
+            return cover.effects
+        empty = ~cover.in_use.reshape(*cover.in_use.shape[:-2], -1)
+        low, high, rows = cover.effects.low.copy(), cover.effects.high.copy(), empty.shape[-1]
+        low[..., :rows] += empty * self._slack_k[0]
+        high[..., :rows] -= empty * self._slack_k[1]
+        return Envelope(low, high)
+
+    def _with_uncounted(self, envelope: Envelope, share: float = 1.0) -> Envelope:
+        return Envelope(envelope.low, envelope.high + share * self._uncounted)
+
+    def cover_of_first(self, count: int) -> Cover:
+        """Take in the scenarios up to this one. Returns the range of all taken in so far."""
+        if count < (seen := self._extremes.seen):
+            raise ValueError("scenarios cannot be taken back")
+        if count > seen:
+            in_use, occupied = self.presence.held[None], self.presence.occupied
+            in_use = in_use if occupied is None else in_use | occupied[seen:count]
+            effects = self._widened(self.scenarios.gains_w_m2[seen:count])
+            demands = self._demands(Cover(effects, in_use))
+            self._extremes.add(demands.low, demands.high)
+            low, high = effects.low.min(axis=0), effects.high.max(axis=0)
+            used = np.asarray(in_use.any(axis=0))
+            before = self._cover or Cover(Envelope(low, high), used)
+            low, high = np.minimum(low, before.effects.low), np.maximum(high, before.effects.high)
+            self._cover = Cover(Envelope(low, high), used | before.in_use)
+        assert self._cover
+        return self._cover
+
+    def solve_first(self, count: int) -> Solution:
+        self.cover_of_first(count)
+        solution = self.comfort.solve(self._with_uncounted(self._extremes.envelope))
+        return replace(solution, support=self._extremes.support(solution.multipliers))
+
+    def solve_within(self, cover: Cover) -> Solution:
+        return self.comfort.solve(self._with_uncounted(self._demands(cover)))
+
+    def relax_within(self, cover: Cover) -> Solution:
+        likely = self._with_uncounted(self._demands(Cover(self._likely(), cover.in_use)), 0.5)
+        solution = self.comfort.relax(self._with_uncounted(self._demands(cover)), likely)
+        return replace(solution, support=self._most_crowded())
+
+    def plan_of(self, solution: Solution, cover: Cover, certificate: Certificate) -> Plan:
+        problem, inputs = self.problem, self.predictor.zone_inputs(solution.inputs)
+        air_c = self.comfort.free_c + self.comfort.per_input @ solution.inputs
+        unoccupied_c, low_k, expected_k, high_k, uncounted_k = (
+            rows[: len(air_c)].reshape(problem.lower_c.shape)
+            for rows in (
+                air_c,
+                cover.effects.low,
+                self.expected_k,
+                cover.effects.high,
+                self._uncounted,
+            )
+        )
+        lowest_c, highest_c = unoccupied_c + low_k, unoccupied_c + high_k + uncounted_k
+        limits_c = problem.where_empty(problem.band_c, cover.in_use)
+        return Plan(
+            inputs=inputs,
+            cost=solution.cost,
+            relaxed=solution.relaxed,
+            certificate=certificate,
+            support_scenarios=solution.support,
+            unoccupied_c=unoccupied_c,
+            lowest_c=lowest_c,
+            expected_c=(unoccupied_c + expected_k).clip(lowest_c, highest_c),
+            highest_c=highest_c,
+            lower_limit_c=limits_c[0],
+            upper_limit_c=limits_c[1],
+            room_below_k=problem.lower_c - unoccupied_c,
+            room_above_k=problem.upper_c - unoccupied_c - uncounted_k,
+            in_use=cover.in_use,
+            vacant_slack_k=problem.slack_k(problem.band_c) if self.scenarios.presence else None,
+            feedback=self.feedback and self.feedback.within(self.predictor.site, inputs),
+        )
+
+    def _most_crowded(self) -> tuple[int, ...]:
+        """The scenario that warms a room most, if that is by more than the band is wide."""
+        width_k = self.comfort.highest_k - self.comfort.lowest_k
+        effects_k = self.effects(self.scenarios.gains_w_m2)[:, : len(width_k)]
+        beyond_k = (effects_k - effects_k.min(axis=0, initial=np.inf) - width_k).max(axis=1)
+        return (int(beyond_k.argmax()),) if (beyond_k > 0).any() else ()
+
+    def _likely(self) -> Envelope:
+        """Between the median day and that day with the present people staying a while."""
+        predictor, scenarios = self.predictor, self.scenarios
+        if not len(scenarios.gains_w_m2):
+            median_w_m2 = np.zeros((predictor.steps, predictor.zones))
+        else:
+            median_w_m2 = np.median(scenarios.gains_w_m2, axis=0)
+        staying_w_m2 = median_w_m2.copy()
+        if (present_w_m2 := scenarios.present_w_m2) is not None:
+            known = ~np.isnan(present_w_m2)
+            median_w_m2[0, known] = present_w_m2[known]
+            staying_w_m2[: max(1, _STAYING_S // predictor.site.step_s), known] = present_w_m2[known]
+        effects = self.effects(np.array([median_w_m2, staying_w_m2]))
+        return Envelope(effects.min(axis=0), effects.max(axis=0))
