@@ -4,7 +4,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test lint bench guarantee faults false-alarms study soak
+.PHONY: demo test lint bench guarantee promise faults false-alarms study soak
 
 demo: .venv/.base
 	$(BIN)/zonewise demo $(ARGS)
@@ -22,8 +22,11 @@ bench: .venv/.bench .venv/.dev
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.page
 
-guarantee: .venv/.base
+guarantee: .venv/.dev
 	$(BIN)/python -m benchmarks.guarantee
+
+promise: .venv/.dev
+	$(BIN)/python -m benchmarks.promise $(ARGS)
 
 faults: .venv/.base
 	$(BIN)/python -m benchmarks.faults $(ARGS)

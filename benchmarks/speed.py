@@ -55,13 +55,12 @@ def parametrised(planner, problem, gains_w_m2):
     extremes = RunningExtremes(len(comfort.free_c))
 
     def solve_first(count):
-        extremes.add(predictor.effects_k(gains_w_m2[extremes.seen : count]))
+        effects_k = predictor.effects_k(gains_w_m2[extremes.seen : count])
+        extremes.add(effects_k, effects_k)
         room_k.value = comfort.highest_k - extremes.envelope.high
         program.solve(warm_start=True, **TIGHT)
         binding = band.dual_value * (band.dual_value > 1e-7 * band.dual_value.max())
-        return Solution(
-            inputs.value, program.value, binding, extremes.envelope, extremes.support(binding)
-        )
+        return Solution(inputs.value, program.value, binding, extremes.support(binding))
 
     return incremental(solve_first, stage_sizes(predictor.variables, 0.1, 1e-4), len(gains_w_m2))
 

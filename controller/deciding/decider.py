@@ -45,6 +45,13 @@ class Decision:
         return self.problem.where_empty(self.problem.aimed_c, self.in_use)
 
     @property
+    def misses_k(self) -> Floats:
+        """How far the worst scenario is outside the band in force [step, zone]."""
+        lower_c, upper_c = self.band_c[:, : len(self.trajectory.inputs)]
+        below_k, above_k = lower_c - self.trajectory.lowest_c, self.trajectory.highest_c - upper_c
+        return np.asarray(np.maximum(below_k, above_k))
+
+    @property
     def in_use_now(self) -> Bools:
         return np.asarray(np.broadcast_to(self.in_use, self.problem.lower_c.shape)[0])
 

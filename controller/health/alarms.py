@@ -5,12 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from building.bus.reports import Alarm, Status
-from building.clock import at
+from building.clock import HOUR_S, at
+from building.site import Site
 from controller.core import Controller
 from controller.deciding.decider import Decision
 
 # The health check gives it too, which is how the page knows the two for one problem.
 NO_PLAN_ADVICE = "Check the temperature sensors first, then the controller's log."
+_CATCHING_UP_S = HOUR_S
 
 
 def alarms_for(controller: Controller, status: Status) -> Iterator[Alarm]:
@@ -34,7 +36,7 @@ def alarms_for(controller: Controller, status: Status) -> Iterator[Alarm]:
             message=f"No new plan: {decision.certificate.reason}.",
             advice=NO_PLAN_ADVICE,
         )
-    elif decision.mode == "relaxed":
+    elif decision.mode == "relaxed" and (decision.support or _misses_for_long(site, decision)):
         yield _unreachable_alarm(decision)
     if schedule.weather not in ("forecast", "fixed"):
         yield Alarm(
@@ -48,6 +50,12 @@ def alarms_for(controller: Controller, status: Status) -> Iterator[Alarm]:
             message="Prices do not cover the horizon; the day before or the tariff fills the rest.",
             advice="This is usual until day-ahead prices are out. If it lasts, check their source.",
         )
+
+
+def _misses_for_long(site: Site, decision: Decision) -> bool:
+    """A room that is only catching up, as after an unexpected arrival, is no cause for alarm."""
+    steps = (decision.misses_k > site.comfort.tolerance_k).sum(axis=0).max()
+    return bool(steps * site.step_s > min(_CATCHING_UP_S, len(decision.misses_k) * site.step_s / 2))
 
 
 def _promise_alarm(zone: str) -> Alarm:

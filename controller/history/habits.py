@@ -2,32 +2,45 @@
 
 import numpy as np
 
-from building.arrays import Bools, Floats
+from building.arrays import Bools, Floats, Ints
 from building.site import Site
+from controller.history.grid import Windows
 from controller.planning.presence import rarity_of
 
 _FEWEST_OF_A_TYPE = 3
+_PRIOR_DAYS = 6  # the days that began in one state count against this many of the general share
+_EMPTY, _OCCUPIED, _UNKNOWN = range(3)
 
 
 class Habits:
-    """Steps count from the time of day at which the days start. Each has its own date's type, so
-    that a Sunday evening is a rest day's and the Monday morning after it a working day's.
+    """Steps count from the time of day at which the windows start. Each has its own date's type,
+    so that a Sunday evening is a rest day's and the Monday morning after it a working day's.
     """
 
-    def __init__(self, site: Site, start_wall_s: Floats, people: Floats) -> None:
-        """`people` is [day, step of 24 hours, zone], with NaN in gaps."""
-        self._site = site
-        resting = self.resting(start_wall_s, people.shape[1])[..., None]
-        known = ~np.isnan(people)
-        of_type = np.array([known & ~resting, known & resting])
-        days = of_type.sum(axis=1)
-        totals = (np.nan_to_num(people) * of_type).sum(axis=1)
-        pooled = totals.sum(axis=0) / days.sum(axis=0).clip(1)
+    def __init__(self, site: Site, windows: Windows, chosen: Ints) -> None:
+        self._site, people = site, windows.whole_days(chosen)
+        resting = self.resting(windows.start_wall_s[chosen], people.shape[1])[..., None]
+        of_type = np.array([~resting, resting]) & ~np.isnan(people)
+        days, totals = of_type.sum(axis=1), (np.nan_to_num(people) * of_type).sum(axis=1)
         seen = days >= _FEWEST_OF_A_TYPE
+        pooled = totals.sum(axis=0) / days.sum(axis=0).clip(1)
         # [(working, rest), step, zone]
         self._people = np.where(seen, totals / days.clip(1), pooled)
-        shares = (site.is_occupied(people) & of_type).sum(axis=1) / days.clip(1)
-        self._rarity = rarity_of(np.where(seen, shares, 1.0), site.step_s, wraps=True)
+
+        occupied, states = site.is_occupied(people) & of_type, self._states(windows.before[chosen])
+        share = np.where(seen, occupied.sum(axis=1) / days.clip(1), 1.0)
+        shares = [
+            ((occupied & began).sum(axis=1) + _PRIOR_DAYS * share)
+            / ((of_type & began).sum(axis=1) + _PRIOR_DAYS)
+            for began in (states == _EMPTY, states == _OCCUPIED)
+        ]
+        # [state of the zone in the step before, (working, rest), step, zone]
+        self._rarity = rarity_of(np.where(seen, [*shares, share], 1.0), site.step_s)
+
+    def _states(self, people_before: Floats) -> Ints:
+        """[..., 1, zone]."""
+        known = ~np.isnan(people_before) & self._site.history.condition_on_present
+        return np.where(known, self._site.is_occupied(people_before), _UNKNOWN)[..., None, :]
 
     def resting(self, start_wall_s: Floats | float, steps: int) -> Bools:
         """[..., step] from these starts: whether it falls on a rest day."""
@@ -36,12 +49,14 @@ class Habits:
         return history.is_rest_day(walls_s) & (history.day_types != "pooled")
 
     def people(self, resting: Bools) -> Floats:
-        """The mean head count [..., step, zone] on steps of these types."""
-        return _looked_up(self._people, resting)
+        """The mean head count [step, zone] on steps of these types."""
+        return np.asarray(self._people[resting.astype(int), self._of_day(resting)])
 
-    def rarity(self, resting: Bools) -> Floats:
-        return _looked_up(self._rarity, resting)
+    def rarity(self, resting: Bools, people_before: Floats | None = None) -> Floats:
+        """[..., step, zone] on steps of these types, given the counts [..., zone] just before."""
+        states = _UNKNOWN if people_before is None else self._states(people_before)
+        steps, zones = self._of_day(resting)[:, None], np.arange(len(self._site.zones))
+        return np.asarray(self._rarity[states, resting[..., None].astype(int), steps, zones])
 
-
-def _looked_up(table: Floats, resting: Bools) -> Floats:
-    return np.asarray(table[resting.astype(int), np.arange(resting.shape[-1]) % table.shape[1]])
+    def _of_day(self, resting: Bools) -> Ints:
+        return np.asarray(np.arange(resting.shape[-1]) % self._people.shape[1])

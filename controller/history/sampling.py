@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from building.arrays import Bools, Ints
+from building.arrays import Floats, Ints
 from building.site import Site
 from controller.history.grid import Windows
 from controller.history.habits import Habits
@@ -22,9 +22,7 @@ _RECENT_DAYS = 56  # give the usual hours, until there are enough days to certif
 def draw_scenarios(
     site: Site, windows: Windows, widening: float = 1.0, wanted: Presence | None = None
 ) -> ScenarioSet:
-    """`wanted` has the steps that get the band in any case, and the extra care. Without it, all
-    steps do.
-    """
+    """`wanted` says where the band applies in any case. Without it, it applies everywhere."""
     half_horizon_s = site.planning.horizon_steps * site.step_s / 2
     resting = site.history.is_rest_day(
         np.append(windows.start_wall_s, windows.now_wall_s) + half_horizon_s
@@ -43,22 +41,19 @@ def draw_scenarios(
     if spent[~left_out].sum() >= PRIOR_UNTIL_DAYS // 4 and (conditions or wanted):
         spent, left_out = spent[~left_out], left_out[~spent]
         people, found = shifted(site, windows, kept, like_today[kept], spent)
-        habits = _habits(site, windows, drawn[spent])
+        habits = Habits(site, windows, drawn[spent])
         fitting, people, drawn = people[spent], people[~spent], drawn[~spent]
         conditioned_on = (*conditioned_on, *found)
 
-    presence = None
-    if wanted and days >= BAND_UNTIL_DAYS:
+    presence, recent = None, np.flatnonzero(~windows.left_out)[:_RECENT_DAYS]
+    if wanted and len(recent) >= BAND_UNTIL_DAYS:
         wanted = replace(wanted, held=wanted.held | windows.uncounted)
         if habits and used.sum() >= fewest_scenarios(site.planning.epsilon, site.planning.beta):
             presence = _in_scenarios(site, windows, drawn, habits, wanted)
         else:
-            habits = _habits(site, windows, np.flatnonzero(~windows.left_out)[:_RECENT_DAYS])
-            today = habits.resting(windows.now_wall_s, site.planning.horizon_steps)
-            presence = replace(
-                wanted,
-                held=replace(wanted, rarity=with_lead(habits.rarity(today), site.step_s)).usual,
-            )
+            habits = Habits(site, windows, recent)
+            hours = replace(wanted, rarity=_rarity_today(site, windows, habits))
+            presence = replace(wanted, held=hours.usual)
 
     per_person = site.gain_per_person_w_m2
     scenarios = ScenarioSet(
@@ -69,7 +64,7 @@ def draw_scenarios(
         widening=widening,
         left_out_at=tuple(np.flatnonzero(left_out).tolist()),
         present_w_m2=windows.before_now * per_person,
-        presence=None if presence is None or presence.held.all() else presence,
+        presence=presence,
         mean_people=people.mean(axis=0) if len(people) else None,
         days=PastDays(
             tuple(windows.start_wall_s[drawn].tolist()),
@@ -78,34 +73,27 @@ def draw_scenarios(
             conditioned_on,
         ),
     )
-    # Habits from all the recent days may shape only a plan that claims no bound.
-    has_own_days = presence is None or presence.occupied is not None or scenarios.presence
-    return (
-        _with_long_view(site, windows, scenarios, habits) if habits and has_own_days else scenarios
-    )
+    return _with_long_view(site, windows, scenarios, habits) if habits else scenarios
 
 
-def _habits(site: Site, windows: Windows, chosen: Ints) -> Habits:
-    return Habits(site, windows.start_wall_s[chosen], windows.whole_days(chosen))
+def _rarity_today(site: Site, windows: Windows, habits: Habits) -> Floats:
+    today = habits.resting(windows.now_wall_s, site.planning.horizon_steps)
+    return with_lead(habits.rarity(today, windows.before_now), site.step_s)
 
 
 def _in_scenarios(
     site: Site, windows: Windows, drawn: Ints, habits: Habits, wanted: Presence
 ) -> Presence:
-    """Where a window's day is of another type than today, its people cannot simply be copied.
+    """Who is in when, in the `drawn` windows.
 
-    It stands for a day of today's type on which the hours are kept as loosely as they were on it.
+    Steps of another day type than today's cannot be copied. They stand for a day of today's type
+    on which the usual hours are kept as loosely as they were then.
     """
-    steps = site.planning.horizon_steps
-    today, then = (
-        habits.resting(s, steps) for s in (windows.now_wall_s, windows.start_wall_s[drawn])
-    )
+    steps, rarity = site.planning.horizon_steps, _rarity_today(site, windows, habits)
+    resting = habits.resting(windows.start_wall_s[drawn], steps)
+    alike = (resting == habits.resting(windows.now_wall_s, steps))[..., None]
     occupied = site.is_occupied(windows.people[drawn]) & wanted.matters & ~wanted.held
-    rarity, rarity_then, alike = (
-        with_lead(habits.rarity(today), site.step_s),
-        with_lead(habits.rarity(then), site.step_s),
-        (then == today)[..., None],
-    )
+    rarity_then = with_lead(habits.rarity(resting, windows.before[drawn]), site.step_s)
     as_loosely = rarity <= rarest(rarity_then, occupied & ~alike)[:, None, None]
     presence = replace(
         wanted,
@@ -120,16 +108,13 @@ def _in_scenarios(
 def _with_long_view(
     site: Site, windows: Windows, scenarios: ScenarioSet, habits: Habits
 ) -> ScenarioSet:
-    ahead, steps = (
-        habits.resting(windows.now_wall_s, long_view_steps(site)),
-        site.planning.horizon_steps,
-    )
+    ahead = habits.resting(windows.now_wall_s, long_view_steps(site))
     people = np.where(windows.uncounted, site.usual_max_people / 2, habits.people(ahead))
     usual_w_m2 = people * site.gain_per_person_w_m2
-    in_use: Bools | bool = True
     if scenarios.fitting_w_m2 is not None:
-        usual_w_m2[:steps] = scenarios.expected_w_m2(site)
-    if scenarios.presence:
-        usual = habits.rarity(ahead) <= USUAL_RARITY + scenarios.presence.extra_rarity
-        in_use = usual | windows.uncounted
-    return replace(scenarios, usual_w_m2=usual_w_m2, usually_in_use=in_use)
+        usual_w_m2[: site.planning.horizon_steps] = scenarios.expected_w_m2(site)
+    scenarios = replace(scenarios, usual_w_m2=usual_w_m2)
+    if scenarios.presence is None:
+        return scenarios
+    usual = habits.rarity(ahead) <= USUAL_RARITY + scenarios.presence.extra_rarity
+    return replace(scenarios, usually_in_use=usual | windows.uncounted)

@@ -1,6 +1,6 @@
-"""The calibrated margin for a building: one number λ sizes people's heat and their hours together.
+"""The calibrated margin for a building: how much heat people may bring, and at which hours.
 
-A scenario's score is the least λ whose cover holds it, so the bound of `scenario.calibrated`
+A scenario's score is the least size whose cover holds it, so the bound of `scenario.calibrated`
 applies whatever the shapes are. They decide only what the plan costs.
 """
 
@@ -11,39 +11,56 @@ import numpy as np
 from building.arrays import Bools, Floats
 from controller.planning.presence import rarest, rarity_of
 from controller.planning.scenario_program import Cover, ScenarioProgram
-from controller.scenario.calibrated import Shape, Size, shape_of, size_of
-from controller.scenario.extremes import Envelope
+from controller.scenario.calibrated import Shape, Size, shape_of, size_of, two_sizes
+from controller.scenario.extremes import TIE, Envelope
 
-_RARITY_PER_SIZE = 2.0
+# Empty hours are where the money is, so most of the risk is spent on them.
+_HEAT_RISK_SHARE = 0.25
+_RARITY_PER_SIZE = 3.0  # where the scenarios are too few to size the two apart
 # Reserve in the plant is nearly free, so little of the risk is spent on it.
 _RESERVE_PRIOR_SHARE = 0.3
 # In closed loop only the first step is carried out, so it gets the narrowest margin.
 _FIRST_STEP_FLOOR_SHARE = 0.1
 _LATER_SCALE = 1.5
+_WIDEST_SHARE = 0.95  # of the band
 _SIZE_PER_WIDENING = 4.0
 
 
-def calibrated_cover(program: ScenarioProgram, spent: Bools, left_out: int) -> tuple[Cover, Size]:
-    """Shaped on the fitting scenarios, or else on those `spent`, and sized by the others."""
+def calibrated_cover(
+    program: ScenarioProgram, spent: Bools, left_out: int
+) -> tuple[Cover, tuple[Size, ...]] | None:
+    """Shaped on the fitting scenarios, or else on those `spent`, and sized by the others.
+
+    None if no cover that fits in the band holds enough of them.
+    """
     scenarios, planning = program.scenarios, program.predictor.site.planning
     gains_w_m2, fitting_w_m2 = scenarios.gains_w_m2[~spent], scenarios.fitting_w_m2
     heat = _Heat(program, scenarios.gains_w_m2[spent] if fitting_w_m2 is None else fitting_w_m2)
-    rarity, rarities = _hours(program, spent)
-    scores = np.maximum(heat.scores(gains_w_m2), rarities / _RARITY_PER_SIZE)
-    size = size_of(scores, planning.epsilon, planning.beta, left_out)
-    widened = size.value + _SIZE_PER_WIDENING * (scenarios.widening - 1)
-    in_use = rarity / _RARITY_PER_SIZE <= widened + program.presence.extra_rarity / _RARITY_PER_SIZE
-    return Cover(heat.effects(widened), in_use | program.presence.held), size
+    scores, (rarity, rarities) = heat.scores(gains_w_m2), _hours(program, spent)
+    both = size_of(
+        np.maximum(scores, rarities / _RARITY_PER_SIZE), planning.epsilon, planning.beta, left_out
+    )
+    sizes: tuple[Size, ...] = (both,)
+    most_rarity = _RARITY_PER_SIZE * both.value
+    if both.discarded and program.presence.occupied is not None:
+        sizes = two_sizes(rarities, scores, both.discarded, _HEAT_RISK_SHARE)
+        most_rarity = sizes[0].value
+    if sizes[-1].value == np.inf:
+        return None
+
+    widening = _SIZE_PER_WIDENING * (scenarios.widening - 1)
+    in_use = rarity <= most_rarity + program.presence.extra_rarity + widening + TIE
+    return Cover(heat.effects(sizes[-1].value + widening), in_use | program.presence.held), sizes
 
 
-def _hours(program: ScenarioProgram, spent: Bools) -> tuple[Floats, Floats | float]:
+def _hours(program: ScenarioProgram, spent: Bools) -> tuple[Floats, Floats]:
     """The rarity [step, zone], and the rarest presence in each scenario that is not spent."""
     presence, step_s = program.presence, program.predictor.site.step_s
     if presence.occupied is None:
-        return np.full(presence.held.shape, np.inf), -np.inf
+        return np.full(presence.held.shape, np.inf), np.full((~spent).sum(), -np.inf)
     if presence.rarity is not None and presence.scores is not None:
         return presence.rarity, presence.scores[~spent]
-    rarity = rarity_of(presence.occupied[spent].mean(axis=0), step_s, wraps=False)
+    rarity = rarity_of(presence.occupied[spent].mean(axis=0), step_s)
     return rarity, rarest(rarity, presence.occupied[~spent] & ~presence.held)
 
 
@@ -56,13 +73,15 @@ class _Heat:
         air_k = self._air_k(fitting_w_m2)
         self._air: Shape = shape_of(air_k)
         if self._feedback:
-            first, zones = shape_of(air_k, _FIRST_STEP_FLOOR_SHARE), self._predictor.zones
+            site, zones = self._predictor.site, self._predictor.zones
+            first = shape_of(air_k, _FIRST_STEP_FLOOR_SHARE)
             scale = np.concatenate([first.scale[:zones], _LATER_SCALE * self._air.scale[zones:]])
-            self._air, gains = replace(first, scale=scale), shape_of(fitting_w_m2)
-            site = self._predictor.site
-            prior_w_m2 = site.usual_max_people * site.gain_per_person_w_m2
-            least_w_m2 = np.tile(_RESERVE_PRIOR_SHARE * prior_w_m2, self._predictor.steps)
-            self._gains = replace(gains, scale=np.maximum(gains.scale, least_w_m2))
+            # A margin that is wider than the band could never be kept.
+            band_k = _WIDEST_SHARE * (program.comfort.highest_k - program.comfort.lowest_k)
+            self._air = Shape(first.tails, scale, (band_k - first.tails.high + first.tails.low) / 2)
+            prior_w_m2 = np.tile(site.usual_max_people * site.gain_per_person_w_m2, len(air_k[0]))
+            gains = shape_of(fitting_w_m2)
+            self._gains = replace(gains, scale=gains.scale.clip(_RESERVE_PRIOR_SHARE * prior_w_m2))
 
     def _air_k(self, gains_w_m2: Floats) -> Floats:
         """What the zones without a thermostat do to the air [scenario, step, zone]."""

@@ -162,16 +162,19 @@ class _Procedures:
             stop.solution, cover, ("incremental", stop.scenarios, self._epsilon), reason
         )
 
-    def _calibrated(self) -> Plan:
+    def _calibrated(self) -> Plan | None:
         (spent, left_out), fitting = self._split(), self._scenarios.fitting_w_m2
-        cover, size = calibrated_cover(self._program, spent, left_out)
-        sizing = np.flatnonzero(~spent)
+        if not (margin := calibrated_cover(self._program, spent, left_out)):
+            return None
+        (cover, found), sizing = margin, np.flatnonzero(~spent)
         self._wanted = "calibrated", len(sizing), cover
-        solution = replace(self._program.solve_within(cover), support=(int(sizing[size.deciding]),))
+        support = tuple(sorted(int(sizing[size.deciding]) for size in found))
+        solution = replace(self._program.solve_within(cover), support=support)
+        discarded = sum(size.discarded for size in found) + left_out
         drawn = len(sizing) + left_out
         reason = (
             f"a margin shaped on {spent.sum() if fitting is None else len(fitting)} scenarios "
-            f"covers all but {size.discarded + left_out} of {drawn} others"
+            f"covers all but {discarded} of {drawn} others"
         )
         return self._plan(solution, cover, ("calibrated", drawn, self._epsilon), reason, left_out)
 
@@ -208,8 +211,8 @@ class _Procedures:
         left_out: int = 0,
     ) -> Plan:
         """`bound` is the procedure's name, the scenarios that it drew and the risk it bounds."""
-        (method, drawn, risk), program, presence = bound, self._program, self._program.presence
-        if risk < 1 and presence.occupied is None and not presence.held.all():
+        (method, drawn, risk), program, presence = bound, self._program, self._scenarios.presence
+        if risk < 1 and presence and presence.occupied is None:
             risk, reason = 1.0, "too little history to bound who comes: it keeps the usual hours"
         # The data decide which procedure answers, so each one that could have costs its β.
         beta_spent = len(self._to_try) * self._beta

@@ -32,17 +32,14 @@ class Presence:
         return self.held | (self.rarity <= USUAL_RARITY + self.extra_rarity)
 
 
-def rarity_of(share: Floats, step_s: int, *, wraps: bool) -> Floats:
+def rarity_of(share: Floats, step_s: int) -> Floats:
     """−ln of the share of days [..., step, zone] with someone in, blurred along the steps.
 
     Past the last hour at which anyone was seen, it grows by 1 for each half hour. A threshold on
-    it therefore reaches out from the known hours by degrees. A whole day `wraps` round.
+    it therefore reaches out from the known hours by degrees.
     """
     steps = np.arange(share.shape[-2])
-    apart = abs(steps[:, None] - steps)
-    weights = np.exp(
-        -(np.minimum(apart, len(steps) - apart) if wraps else apart) * step_s / _BLUR_S
-    )
+    weights = np.exp(-abs(steps[:, None] - steps) * step_s / _BLUR_S)
     blurred = weights / weights.sum(axis=1, keepdims=True) @ share
     return np.asarray(-np.log(blurred.clip(_LEAST_SHARE, 1)))
 

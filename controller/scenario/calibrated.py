@@ -26,10 +26,11 @@ _FLOOR = 1e-3
 
 @dataclass(frozen=True)
 class Shape:
-    """The family of envelopes `tails ± λ scale`."""
+    """The family of envelopes `tails ± min(λ scale, widest)`."""
 
     tails: Envelope
     scale: Rows
+    widest: Rows | float = np.inf
 
     def scores(self, effects: Rows, limited: NDArray[np.bool_]) -> Rows:
         """The least λ that holds each scenario on its `limited` sides [(low, high), row]."""
@@ -38,10 +39,11 @@ class Shape:
             np.where(limited[0], self.tails.low - effects, -np.inf),
             np.where(limited[1], effects - self.tails.high, -np.inf),
         )
-        return np.asarray((beyond / self.scale).max(axis=1))
+        return np.asarray(np.where(beyond > self.widest, np.inf, beyond / self.scale).max(axis=1))
 
     def envelope(self, size: float) -> Envelope:
-        return Envelope(self.tails.low - size * self.scale, self.tails.high + size * self.scale)
+        width = np.minimum(size * self.scale, self.widest)
+        return Envelope(self.tails.low - width, self.tails.high + width)
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,23 @@ def size_of(scores: Rows, epsilon: float, beta: float, left_out: int = 0) -> Siz
         raise ValueError("too few scenarios to calibrate a margin")
     deciding = int(np.argsort(-scores, kind="stable")[discarded])
     return Size(float(scores[deciding]), deciding, discarded)
+
+
+def two_sizes(first: Rows, second: Rows, discarded: int, second_share: float) -> tuple[Size, Size]:
+    """Sizes for two scores, with the risk of one size that discards `discarded` ≥ 1 scenarios.
+
+    The first cuts off its highest scores, and the second the highest of those that remain. Each
+    cut takes one block more than it discards, and the risk depends on the number of blocks alone
+    (Tukey, "Non-parametric estimation II: statistically equivalent blocks", 1947).
+    """
+    of_second = int(second_share * (discarded - 1))
+    of_first, order = discarded - 1 - of_second, np.argsort(-first, kind="stable")
+    rest = np.sort(order[of_first + 1 :])
+    one, other = (
+        int(order[of_first]),
+        int(rest[np.argsort(-second[rest], kind="stable")[of_second]]),
+    )
+    return Size(float(first[one]), one, of_first), Size(float(second[other]), other, of_second)
 
 
 def shape_of(fitting: Rows, floor_share: float = _FLOOR_SHARE) -> Shape:

@@ -8,7 +8,7 @@ from controller.history.transfer import seed_counts
 from controller.planning.planner import Planner
 from controller.planning.scenarios import ScenarioSet
 from controller.scenario.after_the_fact import risk_bound
-from controller.scenario.calibrated import calibrate, discardable
+from controller.scenario.calibrated import discardable, size_of
 from tests.support.bench import Bench
 from tests.support.sites import JANUARY_S, home
 from zonewise.problems import settled_problem
@@ -61,14 +61,10 @@ def test_a_day_left_out_puts_off_the_certificate_by_no_more_than_is_said():
 @given(st.integers(0, 3), st.integers(0, 10_000))
 def test_leaving_scenarios_out_gives_the_margin_that_huge_ones_would(left_out, seed):
     rng = np.random.default_rng(seed)
-    fitting, others = rng.random((20, 6, 1)), rng.random((200, 6, 1))
-    limited = np.ones((2, 6), dtype=bool)
+    scores = rng.random(200)
     assert discardable(200 + left_out, 0.1, 1e-4) >= left_out
-    huge = calibrate(
-        fitting, np.vstack([others, np.full((left_out, 6, 1), 1e9)]), limited, 0.1, 1e-4
-    )
-    without = calibrate(fitting, others, limited, 0.1, 1e-4, left_out)
-    assert without.envelope.high == pytest.approx(huge.envelope.high)
+    huge = size_of(np.append(scores, np.full(left_out, 1e9)), 0.1, 1e-4)
+    assert size_of(scores, 0.1, 1e-4, left_out).value == huge.value
 
 
 PLANNER = Planner(home(planning={"horizon_steps": 12}))

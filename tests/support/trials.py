@@ -6,6 +6,7 @@ A trial fails if its plan's true risk, measured on fresh scenarios, is above the
 
 import numpy as np
 
+from building.certificate import Certificate
 from building.site import Site, load_site
 from controller.planning.planner import Planner
 from controller.planning.scenario_program import ScenarioProgram
@@ -38,23 +39,31 @@ def draw(rng, count, tied):
 def failure_share(procedure, tied, two_sided, trials, seed=0):
     rng = np.random.default_rng(seed)
     planner, problem = small_planner(two_sided)
-    fresh_k = planner.predictor.effects_k(draw(rng, FRESH, tied))
-    failures = 0
+    fresh_w_m2, failures = draw(rng, FRESH, tied), 0
+    fresh_k = planner.predictor.effects_k(fresh_w_m2).reshape(fresh_w_m2.shape)
     for _ in range(trials):
         scenarios = ScenarioSet(draw(rng, PROCEDURES[procedure], tied))
         if procedure == "stop_at_stage_0":  # deliberately wrong: it ignores the support
             program = ScenarioProgram(planner.predictor, problem, scenarios)
-            solution = program.solve_first(
-                stage_size(0, planner.predictor.variables, EPSILON, BETA)
-            )
-            air_c = program.comfort.free_c + program.comfort.per_input @ solution.inputs
-            room_k = problem.lower_c.ravel() - air_c, problem.upper_c.ravel() - air_c
-            bound = EPSILON
+            size = stage_size(0, planner.predictor.variables, EPSILON, BETA)
+            claimed = Certificate(procedure, size, 0, EPSILON, 1 - BETA, True, "")
+            plan = program.plan_of(program.solve_first(size), program.cover_of_first(size), claimed)
         else:
-            method = "calibrated" if procedure == "calibrated" else "incremental"
-            plan = planner.plan(problem, scenarios, method)
-            if plan.certificate.method != procedure or plan.certificate.risk_bound == 1:
-                raise RuntimeError(f"the trial does not test {procedure}: {plan.certificate}")
-            room_k, bound = (plan.room_below_k, plan.room_above_k), plan.certificate.risk_bound
-        failures += np.mean(breaches(fresh_k, *room_k) > 0) > bound
+            plan = planned(planner, problem, scenarios, procedure)
+        air_c = plan.unoccupied_c + fresh_k
+        failures += risk_of(air_c, problem.lower_c, problem.upper_c) > plan.certificate.risk_bound
     return failures / trials
+
+
+def planned(planner, problem, scenarios, procedure):
+    plan = planner.plan(
+        problem, scenarios, "calibrated" if procedure == "calibrated" else "incremental"
+    )
+    if plan.certificate.method != procedure or plan.certificate.risk_bound == 1:
+        raise RuntimeError(f"the trial does not test {procedure}: {plan.certificate}")
+    return plan
+
+
+def risk_of(air_c, lower_c, upper_c):
+    """The share of scenarios [scenario, step, zone] that leave their band."""
+    return np.mean(np.maximum(lower_c - air_c, air_c - upper_c).max(axis=(1, 2)) > 1e-5)

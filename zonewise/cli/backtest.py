@@ -37,6 +37,7 @@ def backtest(
     from simulator.replay import scale_to_site
     from zonewise.plots.backtest import plot_backtest
     from zonewise.studies import backtest as study
+    from zonewise.studies.hours import hours_held
 
     year, loaded = read_weather(weather), load_site(site)
     loaded = year.relocate(loaded) if weather or not loaded.fixed_weather else loaded
@@ -45,7 +46,8 @@ def backtest(
         raise InputError(f"--at: {at!r} is not a time like 08:00 on a step boundary")
     counts = read_head_counts(file, series.options())
     at_s = 3600 * int(clock[1]) + 60 * int(clock[2])
-    walk = study.Backtest(loaded, scale_to_site(counts, loaded, peak_people), year, at_s)
+    recording = scale_to_site(counts, loaded, peak_people)
+    walk = study.Backtest(loaded, recording, year, at_s)
     if not walk.usable_s:
         raise InputError(
             f"{file}: no day has counts without a gap for the horizon from {at}; "
@@ -53,6 +55,10 @@ def backtest(
         )
     with progress_bar("Planning each day", len(walk.usable_s)) as advance:
         days = walk.run(advance)
+    hours, counted_s = None, walk.usable_s[study.FIRST_COUNTED_DAY - 1 :]
+    if counted_s:
+        with progress_bar("Learning the hours", len(counted_s)) as advance:
+            hours = hours_held(loaded, recording, counted_s[0], advance)
     methods = {name: study.summarise(record) for name, record in days.items()}
     plot = plot_backtest(
         days, loaded.planning.epsilon, f"Backtest of {file.name}", out / "backtest.png"
@@ -62,7 +68,8 @@ def backtest(
     if usable < study.FIRST_COUNTED_DAY:
         notes.append(f"rates count from usable day {study.FIRST_COUNTED_DAY}, which is not reached")
     if as_json:
-        print_json({"methods": methods, "usable_days": usable, "notes": notes, "plot": str(plot)})
+        found = {"methods": methods, "presence": hours, "usable_days": usable}
+        print_json(found | {"notes": notes, "plot": str(plot)})
         return
     columns = {
         "days": "d",
@@ -73,4 +80,10 @@ def backtest(
         "total_beta": "g",
     }
     print_rows("method", methods, columns)
+    if hours:
+        print(
+            "With a vacant band: someone is in {occupied_share:.0%} of the time, rooms are "
+            "conditioned {conditioned_share:.0%} of it, and {missed_share:.1%} of the occupied "
+            "time is missed.".format_map(hours)
+        )
     print(f"{usable} usable days.", *notes, f"Plot: {plot}", sep="\n")

@@ -1,7 +1,7 @@
 """Walks through a file of head counts, planning each day from the days before it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from typing import Any
 
@@ -13,11 +13,13 @@ from building.clock import DAY_S, HOUR_S, local_midnight_s
 from building.site import Site
 from building.site.operation import Method
 from building.weather import WeatherYear
+from controller.deciding.care import presence_wanted
 from controller.history.grid import OccupancyGrid
 from controller.history.sampling import draw_scenarios
 from controller.planning.planner import Planner
 from controller.planning.prediction import Predictor
 from controller.planning.problem import Problem
+from controller.planning.scenarios import ScenarioSet
 from simulator.replay import Recording
 from simulator.surroundings import Surroundings
 from zonewise.problems import DEFAULT_START, settled_problem
@@ -43,15 +45,8 @@ class Backtest:
     def __init__(self, site: Site, recording: Recording, weather: WeatherYear, at_s: int) -> None:
         site = site.with_planning(objective="effort")
         self._site, self._planner = site, Planner(site)
-        self.problem = design_day(self._planner.predictor, weather, at_s)
-        # The recording is on the building's wall clock already.
-        on_utc = site.location.model_copy(update={"timezone": "UTC"})
-        self._grid = OccupancyGrid(
-            site.model_copy(update={"location": on_utc}),
-            recording.first_wall_s,
-            len(recording.people),
-        )
-        self._grid.people[:] = recording.people
+        self.problem = replace(design_day(self._planner.predictor, weather, at_s), closed_loop=True)
+        self._grid = grid_of(site, recording)
         days = len(recording.people) * site.step_s // DAY_S + 1
         starts_s = recording.first_wall_s + at_s + DAY_S * np.arange(days)
         self.usable_s = [s for s in starts_s if not np.isnan(self._grid.following(s)).any()]
@@ -59,9 +54,7 @@ class Backtest:
     def run(self, progress: Callable[[int], None] = lambda done: None) -> dict[str, list[Day]]:
         site, days = self._site, {str(method): list[Day]() for method in METHODS}
         for done, start_s in enumerate(self.usable_s, 1):
-            scenarios = draw_scenarios(
-                site, self._grid.windows(start_s), wanted=self._wanted(start_s)
-            )
+            scenarios = scenarios_at(site, self._grid, self.problem, start_s)
             people = self._grid.following(start_s) * ~scenarios.is_uncounted
             occupied = site.is_occupied(people) | scenarios.is_uncounted
             real_w_m2 = people[None] * site.gain_per_person_w_m2
@@ -73,6 +66,24 @@ class Backtest:
                 days[method].append(Day(plan.certificate, plan.cost, breach_k))
             progress(done)
         return days
+
+
+def grid_of(site: Site, recording: Recording) -> OccupancyGrid:
+    """The recording is on the building's wall clock already, so the grid's clock never changes."""
+    on_utc = site.model_copy(
+        update={"location": site.location.model_copy(update={"timezone": "UTC"})}
+    )
+    grid = OccupancyGrid(on_utc, recording.first_wall_s, len(recording.people))
+    grid.people[:] = recording.people
+    return grid
+
+
+def scenarios_at(site: Site, grid: OccupancyGrid, problem: Problem, start_s: float) -> ScenarioSet:
+    """As the controller would draw them, with no care added."""
+    windows, no_care = grid.windows(start_s), np.zeros(len(site.zones))
+    someone_in, unknown = site.is_occupied(windows.before_now), np.isnan(windows.before_now)
+    wanted = presence_wanted(site, problem, no_care, someone_in, unknown)
+    return draw_scenarios(site, windows, wanted=wanted)
 
 
 def design_day(predictor: Predictor, weather: WeatherYear, at_s: int) -> Problem:
