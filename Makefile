@@ -4,10 +4,13 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test lint bench guarantee promise faults false-alarms study soak
+.PHONY: demo demo-office test lint bench guarantee promise faults false-alarms study soak
 
 demo: .venv/.base
 	$(BIN)/zonewise demo $(ARGS)
+
+demo-office: .venv/.base
+	$(BIN)/zonewise demo --site office --start 2026-01-15 --days 3 $(ARGS)
 
 test: .venv/.dev
 	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)

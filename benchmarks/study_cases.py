@@ -9,7 +9,7 @@ from zonewise.worlds import WorldRequest, build_world, open_world
 
 DAYS, HISTORY_DAYS = 7, 365
 # The file has no dates. This start puts its mornings at local mornings.
-_SERIES = {"ou44.txt": SeriesOptions(time_origin=datetime.fromisoformat("2019-01-01T02:30"))}
+SERIES = {"ou44.txt": SeriesOptions(time_origin=datetime.fromisoformat("2019-01-01T02:30"))}
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Case:
         request = WorldRequest(
             weather=DATA / "weather" / "tucson.epw" if in_tucson else None,
             occupancy=self.counts and DATA / "occupancy" / self.counts,
-            series=_SERIES.get(self.counts, SeriesOptions()),
+            series=SERIES.get(self.counts, SeriesOptions()),
             start=self.start,
         )
         duration_s = (DAYS + 1) * 86_400

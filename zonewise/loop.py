@@ -25,6 +25,9 @@ def seed_history(store: Store, world: World, days: int) -> None:
                 world.site.step_s // world.site.twin.sample_period_s,
             )
             people = np.mean([counted(people, rng) for _ in range(samples)], axis=0)
+        for index, zone in enumerate(world.site.zones):
+            if zone.occupancy_sensor == "presence":
+                people[:, index] = zone.people_when_present * people[:, index].clip(0, 1)
         origin = Origin.IMPORTED if world.recording else Origin.SIMULATED
         seed_counts(store, world.site, first_s, people, origin)
 

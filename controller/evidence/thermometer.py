@@ -21,6 +21,7 @@ _OVERSHOOT = 1.25
 _STILL_K = 0.15  # a reading that stays this near has not moved
 _UNANSWERED_K = 0.5
 _FINE_K = 0.02
+_CHANCE_REPEATS = 0.2  # even a fine sensor repeats itself once or twice
 _SCATTER_K = 0.45
 _YOUNG_S = 2 * HOUR_S  # until then the estimate is no better than the sensor
 _FORGOTTEN_AFTER_S = 6 * HOUR_S
@@ -129,7 +130,7 @@ class Thermometer:
         if math.isnan(self.anchor_c) or self.silent_s > _FORGOTTEN_AFTER_S:
             return self._begin(heard, expected)
         self.silent_s = 0.0
-        was_fine = self.resolution_k <= _FINE_K and self.repeats < 0.1
+        was_fine = self.resolution_k <= _FINE_K and self.repeats < _CHANCE_REPEATS
         changed = self._listen(heard, expected)
         moved = self._follow(heard, expected, step_s, changed=changed, was_fine=was_fine)
         if moved and not self.proven and _is_likely(heard.air_c, expected):

@@ -68,7 +68,8 @@ class Commander:
         self._seq = 0
 
     def command(self, now_s: float, decision: Decision, alive: Bools, caution: Caution) -> Commands:
-        site, trajectory, aimed_c = self._site, decision.trajectory, decision.aimed_c[:, 0]
+        site, trajectory = self._site, decision.trajectory
+        bands_c, aimed_c = decision.band_c[:, 0], decision.aimed_c[:, 0]
         guard, boundary_s = caution.guard, now_s // site.step_s * site.step_s
         valid_until_s = boundary_s + VALID_STEPS * site.step_s
         fixed = guard.allowed(self._operator.fixed_inputs())
@@ -88,12 +89,12 @@ class Commander:
                 modes[zone_id] = "override"
             if not active[zone]:
                 continue
-            band_c = aimed_c[0, zone], aimed_c[1, zone]
+            lower_c, upper_c = (bands_c if plain else aimed_c)[:, zone]
             limits_c = guard.frost_c, guard.overheat_c
             planned_c = None if plain else trajectory.expected_c[0, zone]
             heat_to_c, cool_to_c = setpoints_c[zone, HEATING:] = around_a_bad_sensor_c(
                 temperature_setpoints_c(
-                    inputs[zone], planned_c, *band_c, *limits_c, self._gives_k[zone]
+                    inputs[zone], planned_c, lower_c, upper_c, *limits_c, self._gives_k[zone]
                 ),
                 caution.air_c[zone],
                 caution.doubted_c[zone],
@@ -120,7 +121,7 @@ class Commander:
             np.where(active[:, None], inputs, np.nan),
             setpoints_c,
             as_flux=~np.isnan(fixed) | (np.arange(3) == BLIND),
-            band_c=np.where(active, decision.band_c[:, 0], np.nan),
+            band_c=np.where(active, bands_c, np.nan),
             answered_for=active & alive & ~caution.unsteerable,
         )
         exact = orders.answered_for & ~site.has_thermostat  # a BMS may have taken the others back

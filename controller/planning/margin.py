@@ -4,11 +4,10 @@ A scenario's score is the least size whose cover holds it, so the bound of `scen
 applies whatever the shapes are. They decide only what the plan costs.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from building.arrays import Bools, Floats
+from building.site import Site
 from controller.planning.presence import rarest, rarity_of
 from controller.planning.scenario_program import Cover, ScenarioProgram
 from controller.scenario.calibrated import Shape, Size, shape_of, size_of, two_sizes
@@ -18,7 +17,7 @@ from controller.scenario.extremes import TIE, Envelope
 _HEAT_RISK_SHARE = 0.25
 _RARITY_PER_SIZE = 3.0  # where the scenarios are too few to size the two apart
 # Reserve in the plant is nearly free, so little of the risk is spent on it.
-_RESERVE_PRIOR_SHARE = 0.3
+_RESERVE_PRIOR_SHARE, _CROWDS = 0.3, 1.5
 # In closed loop only the first step is carried out, so it gets the narrowest margin.
 _FIRST_STEP_FLOOR_SHARE = 0.1
 _LATER_SCALE = 1.5
@@ -64,6 +63,18 @@ def _hours(program: ScenarioProgram, spent: Bools) -> tuple[Floats, Floats]:
     return rarity, rarest(rarity, presence.occupied[~spent] & ~presence.held)
 
 
+def _reserve_shape(site: Site, fitting_w_m2: Floats, prompt: Bools) -> Shape:
+    """For the gains. Where the air decides the size, a large one must not tie up the plant."""
+    prior_w_m2 = site.usual_max_people * site.gain_per_person_w_m2
+    crowd_w_m2 = np.maximum(prior_w_m2, fitting_w_m2.max(axis=(0, 1)))
+    least_w_m2, widest_w_m2 = np.tile(
+        [_RESERVE_PRIOR_SHARE * prior_w_m2, np.where(prompt, np.inf, _CROWDS * crowd_w_m2)],
+        fitting_w_m2.shape[1],
+    )
+    shape = shape_of(fitting_w_m2)
+    return Shape(shape.tails, shape.scale.clip(least_w_m2), widest_w_m2)
+
+
 class _Heat:
     """Bounds the air directly, but under a thermostat bounds the gains that it must take out."""
 
@@ -79,9 +90,7 @@ class _Heat:
             # A margin that is wider than the band could never be kept.
             band_k = _WIDEST_SHARE * (program.comfort.highest_k - program.comfort.lowest_k)
             self._air = Shape(first.tails, scale, (band_k - first.tails.high + first.tails.low) / 2)
-            prior_w_m2 = np.tile(site.usual_max_people * site.gain_per_person_w_m2, len(air_k[0]))
-            gains = shape_of(fitting_w_m2)
-            self._gains = replace(gains, scale=gains.scale.clip(_RESERVE_PRIOR_SHARE * prior_w_m2))
+            self._gains = _reserve_shape(site, fitting_w_m2, self._feedback.prompt)
 
     def _air_k(self, gains_w_m2: Floats) -> Floats:
         """What the zones without a thermostat do to the air [scenario, step, zone]."""

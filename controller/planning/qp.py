@@ -120,10 +120,21 @@ class ActiveSetSolver:
         return Optimum(np.array(x), multipliers[variables:], multipliers[:variables])
 
 
+def _refuse_if_infeasible(qp: Qp, limits: Limits) -> None:
+    """Limits that are only just out of reach make DAQP cycle and OSQP crawl, so ask HiGHS."""
+    from scipy.optimize import Bounds, LinearConstraint, milp
+
+    rows = LinearConstraint(sparse.csr_array(qp.rows), limits.lower, limits.upper)
+    bounds, options = Bounds(limits.x_min, limits.x_max), {"time_limit": TIME_LIMIT_S}
+    if milp(np.zeros(len(qp.linear)), constraints=rows, bounds=bounds, options=options).status == 2:
+        raise InfeasibleError
+
+
 def solve_with_osqp(qp: Qp, limits: Limits) -> Optimum:
     """A cold, polished solve: slow, but by another method than DAQP's."""
     import osqp
 
+    _refuse_if_infeasible(qp, limits)
     variables = len(qp.linear)
     solver = osqp.OSQP()
     solver.setup(

@@ -25,6 +25,8 @@ from controller.scenario.extremes import Envelope, RunningExtremes
 # Widening also adds this share of the prior, or hours that used to be empty would stay bare.
 _WIDENING_PRIOR_SHARE = 0.25
 _STAYING_S = 1800
+_SUDDEN_BAND_SHARE = 0.4
+_SUDDEN_MOST = 1.1  # of the prior; the tenth is for what the neighbours' changes add
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,7 @@ class ScenarioProgram:
 
         always = [self._centre_w_m2] if self.feedback else []
         if scenarios.cover_prior or not len(scenarios.gains_w_m2):
-            always += [nobody, self._prior_w_m2]
+            always += [nobody, self._prior_w_m2, *self._sudden_changes_w_m2()]
         self._cover = self._range_of(np.array(always), self.presence.held) if always else None
         fixed = self._demands(self._cover) if self._cover else None
         self._extremes = RunningExtremes(len(self._uncounted), fixed)
@@ -82,6 +84,19 @@ class ScenarioProgram:
         return Feedback.around(
             predictor.site, predictor.zone_inputs(inputs), expected_w_m2, counted
         )
+
+    def _sudden_changes_w_m2(self) -> Floats:
+        """The prior's people coming or going all at once, at each step. Plant that reacts a step
+        late meets nothing worse. They are fewer in a room where the band could not take that.
+        """
+        predictor = self.predictor
+        if self.feedback is None or self.feedback.prompt.all():
+            return np.empty((0, predictor.steps, predictor.zones))
+        jump_k = self._prior_w_m2[0] * predictor.model.per_air_w_m2.diagonal()
+        band_k = (self.comfort.highest_k - self.comfort.lowest_k).reshape(predictor.steps, -1)
+        shares = (_SUDDEN_BAND_SHARE * band_k.min(axis=0) / jump_k.clip(1e-9)).clip(0, _SUDDEN_MOST)
+        sides = np.tri(predictor.steps)[..., None] - 0.5
+        return np.asarray(self._prior_w_m2 * (0.5 + shares * np.concatenate([sides, -sides])))
 
     def effects(self, gains_w_m2: Floats) -> Floats:
         """The rows of a `Cover` [scenario, row], for gains [scenario, step, zone]."""

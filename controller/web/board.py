@@ -36,6 +36,7 @@ class Board:
             horizon_steps=site.planning.horizon_steps,
             epsilon=site.planning.epsilon,
             simulated_time=simulated_time,
+            has_vacant_band=site.comfort.vacant is not None,
             zones={zone.id: zone.label or zone.id for zone in site.zones},
         )
         self.snapshot: tuple[Status | None, Schedule | None, Past | None] = None, None, None

@@ -34,6 +34,7 @@ class BoardCollector(Collector):
             yield self._many("zone_fallback", "1 while a zone has no plan", "zone", falling_back)
             realised = status.audit.realised_risk if status.audit else None
             yield self._one("realised_risk_ratio", "Share of audited plans broken", realised)
+            yield from self._comfort(status)
             rejected = CounterMetricFamily(
                 "zonewise_rejected_messages", "Messages refused", labels=["site", "cause"]
             )
@@ -51,6 +52,23 @@ class BoardCollector(Collector):
                     zone: getattr(step, name) for zone, step in schedule.steps[0].zones.items()
                 }
                 yield self._many(f"planned_{name}", "For the present step", "zone", planned)
+
+    def _comfort(self, status: Status) -> Iterator[Metric]:
+        if comfort := status.comfort:
+            for name, text, share in (
+                ("promised", "At most this share of occupied time outside", comfort.promised_share),
+                ("outside", "The share that was, over 60 days", comfort.outside_share),
+                ("beyond_plant", "The part that no care mended", comfort.beyond_plant_share),
+                ("bound", "The most that the rest can be by now", comfort.bound),
+            ):
+                yield self._one(f"comfort_{name}_ratio", text, share)
+        zones = status.zones.items()
+        for name, text, values in (
+            ("outside_ratio", "Of occupied time", {z: each.outside_share for z, each in zones}),
+            ("care", "From 0 to 1", {z: each.care for z, each in zones}),
+            ("vacant", "1 on the vacant band", {z: each.band == "vacant" for z, each in zones}),
+        ):
+            yield self._many(f"zone_{name}", text, "zone", values)
 
     def _point_alarms(self, status: Status) -> Metric:
         labels = ["site", "code", "point"]

@@ -15,6 +15,7 @@ class SiteFacts(Payload):
     horizon_steps: int
     epsilon: float
     simulated_time: bool = Field(description="The time comes from ticks on the bus")
+    has_vacant_band: bool = False
     zones: dict[str, str] = Field(description="Labels by id")
 
 

@@ -26,6 +26,10 @@ def test_a_comfort_period_follows_local_time_past_midnight():
         ("floor_area_m2 = 40", "floor_area_m2 = nan", r"zones\[3\].floor_area_m2"),
         ("format = 1", "format = 2", "upgrade"),
         ("[comfort]", "[comfort", "line"),
+        ("[planning]", "[comfort.vacant]\n[planning]", "comfort.vacant: give min_c"),
+        ("[planning]", "[comfort.vacant]\nmin_c = 28\nmax_c = 16\n[planning]", "below max_c"),
+        ("max_c = 24.0", "max_c = 24.0\nmax_outside_share = 2", "comfort.max_outside_share"),
+        ("[twin]", '[twin]\nmeeting_rooms = ["hall"]', "twin.meeting_rooms: no zone"),
     ],
 )
 def test_a_bad_site_file_names_the_place(tmp_path, old, new, said):

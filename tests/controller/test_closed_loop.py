@@ -45,7 +45,7 @@ def test_the_audit_alarms_when_occupancy_doubles_and_comfort_recovers(doubled):
     assert Trace.join(steps[-72:]).violation_rate() < 0.05
 
 
-def test_wrong_walls_and_forecasts_are_absorbed_by_the_learnt_margin():
+def test_wrong_walls_and_forecasts_leave_the_rooms_in_their_band():
     faults = [
         Fault(kind=kind, value=1.3) for kind in ("wall_conductivity", "window_u", "window_shgc")
     ]

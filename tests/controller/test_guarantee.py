@@ -2,13 +2,15 @@ from itertools import islice
 
 import numpy as np
 import pytest
+from scipy.stats import binom
 
 from building.site import load_site
 from controller.planning.planner import Planner, Rule
 from controller.planning.scenarios import ScenarioSet
 from controller.scenario import sizes
 from controller.scenario.after_the_fact import risk_bound
-from controller.scenario.calibrated import discardable
+from controller.scenario.calibrated import discardable, two_sizes
+from tests.support import policy_trials
 from tests.support.trials import BETA, failure_share
 from zonewise.studies.paper import draw_gains, problem_of
 
@@ -51,6 +53,24 @@ def test_a_held_draw_stops_where_the_paper_does(strict, stop):
 @pytest.mark.parametrize("procedure", ["incremental", "after_the_fact", "calibrated"])
 def test_the_guarantee_holds_over_repeated_trials(procedure, tied, two_sided):
     assert failure_share(procedure, tied, two_sided, trials=50) <= BETA
+
+
+@pytest.mark.parametrize("procedure", list(policy_trials.DAYS))
+@pytest.mark.parametrize("kind", policy_trials.KINDS)
+def test_the_guarantee_holds_with_presence_and_feedback(kind, procedure):
+    assert policy_trials.failure_share(kind, procedure, trials=30) <= BETA
+
+
+@pytest.mark.parametrize("kind", policy_trials.KINDS)
+def test_a_plan_that_takes_too_much_for_granted_fails_the_same_check(kind):
+    assert policy_trials.failure_share(kind, "wrong", trials=20) > 2 * BETA
+
+
+def test_two_sizes_fail_as_often_as_beta_allows_and_no_more():
+    rng, discarded = np.random.default_rng(0), discardable(120, 0.1, BETA)
+    found = [two_sizes(*rng.random((2, 120)), discarded, 0.25) for _ in range(4000)]
+    risks = np.array([1 - first.value * second.value for first, second in found])
+    assert np.mean(risks > 0.1) == pytest.approx(binom.cdf(discarded, 120, 0.1), abs=0.02)
 
 
 def test_stopping_at_stage_zero_fails_the_same_check():

@@ -46,6 +46,27 @@ def browser():
         yield started
 
 
+def test_the_office_demo_shows_the_hours_in_use_and_the_promise(processes, tmp_path, browser):
+    arguments = "demo --site office --start 2026-01-15T02:00 --speed 2000 --history-days 150 --out"
+    demo = processes.zonewise(arguments, tmp_path)
+    address = wait_for(lambda: re.search(r"http://\S+", demo.log.read_text()))[0]
+    wait_for(lambda: (tmp_path / "trace.csv").exists())
+    wait_for(lambda: "serving" in (tmp_path / "controller.log").read_text())
+    browser.get(address)
+    for said in ("Vacant band; expected in use from 0", "Occupied band; expected in use until"):
+        wait_for(lambda said=said: any(text.startswith(said) for text in browser.text(".use")))
+    shapes = "[...document.querySelectorAll('.chart')].flatMap(c => c.layout?.shapes ?? [])"
+    wait_for(lambda: "in use" in browser.value(f"{shapes}.map(shape => shape.name)"))
+    wait_for(lambda: re.search(r"Achieved\s+[\d.]+% over", browser.text("#assurance")[0]))
+    assert "at most 2% of occupied time" in browser.text("#assurance")[0]
+    assert "thermostats take up" in browser.text("#assurance")[0]
+    assert browser.get_log("browser") == []
+    with urllib.request.urlopen(address + "metrics") as reply:
+        metrics = reply.read().decode()
+    assert 'zonewise_comfort_promised_ratio{site="office"} 0.02' in metrics
+    assert 'zonewise_comfort_outside_ratio{site="office"}' in metrics
+
+
 def test_the_page_follows_a_running_demo(processes, tmp_path, browser):
     site, faults, out = tmp_path / "site.toml", tmp_path / "faults.toml", tmp_path / "out"
     site.write_text(example_text("home").replace("Living room", LABEL), "utf-8")

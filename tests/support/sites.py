@@ -32,6 +32,14 @@ def example(name, /, **changes):
 home, office = partial(example, "home"), partial(example, "office")
 
 
+def with_fluxes(site):
+    """The same site with plant that takes fluxes."""
+    content = site.model_dump()
+    for group in (*content["heating"], *content["cooling"]):
+        group["thermostat"] = False
+    return Site.model_validate(content | {"twin": content["twin"] | {"obey": "flux"}})
+
+
 def lumped_site(zones):
     room = {"floor_area_m2": 20, "lumped": {"air_j_k": 2e6, "to_outdoors_w_k": 30}}
     rooms = [room | {"id": f"room-{number}"} for number in range(zones)]

@@ -13,7 +13,9 @@ from zonewise.studies.kpis import Accounts
 from zonewise.studies.occupancy import Occupancy
 from zonewise.studies.timer import Schedule, Timer, best_timer
 
-WORLD = World(home(), read_weather(), JULY_S)  # from a Wednesday
+WORLD = World(
+    home(comfort={"vacant": {"min_c": 16, "max_c": 28}}), read_weather(), JULY_S
+)  # from a Wednesday
 BAND_C = np.array([[21.0] * 3, [24.0] * 3])
 HOURS = np.arange(96 * 2) / 4 % 24
 

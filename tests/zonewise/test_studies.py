@@ -19,7 +19,10 @@ def test_the_paper_study(tmp_path):
 
 
 def test_a_backtest_on_a_real_building(tmp_path):
-    methods = cli("backtest --json", real_data("occupancy/ou44.txt"), "--out", tmp_path)["methods"]
+    result = cli("backtest --json", real_data("occupancy/ou44.txt"), "--out", tmp_path)
+    methods, hours = result["methods"], result["presence"]
+    assert hours["occupied_share"] < hours["conditioned_share"] < 0.5
+    assert hours["missed_share"] < 0.02
     assert methods["auto"]["first_certified_day"] <= 120
     assert methods["auto"]["total_beta"] <= 1e-3
     assert methods["auto"]["violation_rate"] <= 0.1 < methods["deterministic"]["violation_rate"]

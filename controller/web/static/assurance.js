@@ -7,6 +7,24 @@ function daysNeeded(days) {
   return days ? `${days} more needed to certify` : "no more needed";
 }
 
+const POLICIES = {
+  thermostat: "thermostats take up what people bring",
+  affine: "the plant makes up for each surprise a step later",
+  fixed: "the inputs stay as planned",
+};
+
+function comfortPromise(site, comfort) {
+  const promised = `at most ${percent(comfort.promised_share)} of occupied time over ` +
+    `${unitsOf(site).difference(comfort.tolerance_k)} outside the band`;
+  if (comfort.outside_share === null) return { Promised: promised, Achieved: "nobody has been in yet" };
+  const plant = comfort.beyond_plant_share ? `, of which ${percent(comfort.beyond_plant_share)} beyond the plant` : "";
+  return {
+    Promised: promised,
+    Achieved: `${percent(comfort.outside_share)} over ${counted(comfort.days, "day")}${plant}; ` +
+      `the bound after this many steps is ${percentUp(comfort.bound)}`,
+  };
+}
+
 export function showAssurance({ site, status, schedule }) {
   const { certificate, history, steps } = schedule;
   const hours = +(steps.length * site.step_s / 3600).toFixed(1);
@@ -21,14 +39,16 @@ export function showAssurance({ site, status, schedule }) {
     ? `${percent(audit.realised_risk)} realised over ${counted(audit.plans_audited, "plan")}` : "no plan audited yet";
   const margins = Object.values(schedule.model_margin).flatMap((margin) => [margin.below_k, margin.above_k]);
   fillList("assurance", {
+    ...comfortPromise(site, status.comfort),
     Method: certificate.method !== "none" &&
       `${certificate.method.replaceAll("_", " ")}, ${counted(certificate.scenarios, "scenario")}`,
+    Feedback: certificate.method !== "none" && certificate.policy.split(", ").map((name) => POLICIES[name]).join("; "),
     Bound: !certificate.certified && certificate.risk_bound > site.epsilon && certificate.risk_bound < 1 &&
       `the history supports only ${percentUp(certificate.risk_bound)}`,
     History: `${counted(history.days_held, history.simulated ? "simulated day" : "day")} held; ` +
       daysNeeded(history.days_needed),
     Risk: `${percent(audit.promised_risk)} ${certificate.certified || audit.plans_audited ? "promised" : "aimed at"}; ${realised}`,
-    "Model margin": `up to ${unitsOf(site).difference(Math.max(...margins))}, not part of the certificate`,
+    Margin: Math.max(...margins) > 0 && `up to ${unitsOf(site).difference(Math.max(...margins))}, to keep the promise`,
   });
 
   const days = history.support_days;

@@ -53,7 +53,20 @@ function traces({ site, past, schedule }, zoneId, { at }) {
   return { drawn: found, temperatures: degrees([bottom, top]) };
 }
 
-function layout({ site, past }, timeline, { drawn, temperatures }) {
+// The coming stretches for which the zone is kept ready, shaded behind the people.
+function inUse({ site, schedule }, zoneId, { at }) {
+  if (!site.has_vacant_band) return [];
+  const times = schedule.steps.map((step) => step.time);
+  const used = schedule.steps.map((step) => step.zones[zoneId].in_use);
+  const starts = at(times.filter((_, step) => used[step] && !used[step - 1]), 0);
+  const ends = at(times.filter((_, step) => used[step] && !used[step + 1]), 1);
+  return starts.map((x0, stretch) => ({
+    name: "in use", type: "rect", x0, x1: ends[stretch], yref: "y2 domain", y0: 0, y1: 1,
+    fillcolor: colour("use"), line: { width: 0 }, layer: "below",
+  }));
+}
+
+function layout({ site, past }, timeline, { drawn, temperatures }, shaded) {
   const grid = { gridcolor: colour("line"), zeroline: false, fixedrange: true };
   const axis = (text, domain, more) =>
     ({ title: { text, font: { size: 11 }, standoff: 4 }, domain, hoverformat: ".2f", ...grid, ...more });
@@ -83,7 +96,7 @@ function layout({ site, past }, timeline, { drawn, temperatures }) {
     shapes: [{
       type: "line", x0: timeline.now, x1: timeline.now, yref: "paper", y0: 0, y1: 1,
       line: { color: colour("muted"), width: 1, dash: "dot" },
-    }],
+    }, ...shaded],
     annotations: [{ text: "now", x: timeline.now, yref: "paper", y: 1, yanchor: "bottom", showarrow: false }],
   };
 }
@@ -92,6 +105,7 @@ export function drawZones(overview, chartOf) {
   const timeline = timelineOf(overview);
   for (const zoneId of Object.keys(overview.site.zones)) {
     const content = traces(overview, zoneId, timeline);
-    Plotly.react(chartOf(zoneId), content.drawn, layout(overview, timeline, content), OPTIONS);
+    const shaded = inUse(overview, zoneId, timeline);
+    Plotly.react(chartOf(zoneId), content.drawn, layout(overview, timeline, content, shaded), OPTIONS);
   }
 }

@@ -29,24 +29,35 @@ function makeCards(labels) {
   zoneCards.forEach(({ chart }) => Plotly.purge(chart));
   zoneCards.clear();
   byId("zones").replaceChildren(...Object.entries(labels).map(([id, label]) => {
-    const card = { badge: element("span", "badge"), chart: element("div", "chart") };
+    const card = { badge: element("span", "badge"), use: element("p", "use muted"), chart: element("div", "chart") };
     zoneCards.set(id, card);
     const name = element("span", "", label, label === id ? "" : element("small", "muted", ` ${id}`));
-    return element("section", "", element("h3", "", name, card.badge), card.chart);
+    return element("section", "", element("h3", "", name, card.badge), card.use, card.chart);
   }));
+}
+
+// Which band is in force, and when that is next expected to change.
+function useOf({ site, schedule }, id) {
+  const now = schedule.steps[0].zones[id].in_use;
+  const change = schedule.steps.find((step) => step.zones[id].in_use !== now);
+  const when = change && unitsOf(site).local(Date.parse(change.time)).slice(11);
+  if (now) return `Occupied band${change ? `; expected in use until ${when}` : ""}.`;
+  return `Vacant band; ${change ? `expected in use from ${when}` : "nobody is expected within the plan"}.`;
 }
 
 function showZones(overview) {
   const { site, status, schedule } = overview;
   const zones = JSON.stringify(site.zones); // a restarted controller may have others
   if (zones !== drawnZones) makeCards(site.zones);
-  zoneCards.forEach(({ badge }, id) => {
+  zoneCards.forEach(({ badge, use }, id) => {
+    fill(use, site.has_vacant_band ? useOf(overview, id) : "");
     const zone = status.zones[id];
     const mode = zone.override_until ? "override" : zone.mode;
     if (!zone.enabled) setBadge(badge, "switched off", "muted");
     else if (zone.in_heartbeat || status.shadow) setBadge(badge, mode, MODE_TONE[mode]);
     else setBadge(badge, `${mode}, out of the heartbeat`, "bad");
   });
+  byId("use-key").style.display = site.has_vacant_band ? "" : "none";
   const plan = JSON.stringify([site, schedule.steps[0], matchMedia("(prefers-color-scheme: dark)").matches]);
   if (plan !== drawnPlan) drawZones(overview, (id) => zoneCards.get(id).chart);
   [drawnZones, drawnPlan] = [zones, plan];
