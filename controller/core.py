@@ -174,7 +174,7 @@ class Controller:
         self.promise.review(
             boundary_s,
             np.where(judge.readings_set_aside, np.nan, read_c),
-            self.site.is_occupied(people) | np.isnan(people),
+            self.site.is_occupied(np.where(np.isnan(people), self.site.usual_max_people, people)),
             ~(judge.unsteerable | self._unreachable()),
         )
         if judge.counts_set_aside.any():
