@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from building.arrays import Bools, Floats
+from building.arrays import Bools
 from building.bus.messages import Heartbeat, SwitchState
 from building.bus.payloads import PayloadError, decode_payload, validate
 from building.bus.rejections import Rejections
@@ -15,6 +15,7 @@ from building.site import Site
 from controller.deciding.audit import Audit
 from controller.deciding.care import presence_wanted
 from controller.deciding.decider import Decider, Decision
+from controller.deciding.people import People
 from controller.deciding.problem import problem_at, whole_days_of_steps
 from controller.deciding.promise import Promise
 from controller.deciding.trajectory import next_air_c
@@ -57,6 +58,7 @@ class Controller:
         self.judge = self.judge_type(site, self.inbox, self.weather)
         self.estimator = Estimator(site, model, self.inbox, self.weather, self.judge)
         self.audit = Audit(self.planner.predictor, self.writer.add_audit)
+        self.people = People(site, self.inbox, self.judge)
         self.promise = Promise(site)
         self.decider = Decider(self.planner, self.audit, self.operator)
         self.commander = Commander(site, self.inbox, self.operator, shadow=shadow)
@@ -170,11 +172,10 @@ class Controller:
         """Hold what was measured against the orders, the promise and the past certificates."""
         judge, read_c = self.judge, self.estimator.read_c(now_s)
         judge.watch(boundary_s, read_c, self.estimator.kalman.air_c)
-        people = self._people_in_step(boundary_s - self.site.step_s)
         self.promise.review(
             boundary_s,
             np.where(judge.readings_set_aside, np.nan, read_c),
-            self.site.is_occupied(np.where(np.isnan(people), self.site.usual_max_people, people)),
+            self.people.may_have_been_in(boundary_s),
             ~(judge.unsteerable | self._unreachable()),
         )
         if judge.counts_set_aside.any():
@@ -192,26 +193,16 @@ class Controller:
             peak_charge_share=self.prices.peak_charge_share(boundary_s),
         )
 
-    def _people_in_step(self, start_s: float) -> Floats:
-        """[zone]; NaN where there is no count, or none that is believed."""
-        counted = self.inbox.step_means(("occupancy",), start_s)[:, 0]
-        return np.where(self.judge.counts_set_aside, np.nan, counted)
-
-    def _people_now(self, now_s: float) -> Floats:
-        counted = [self.inbox.value(f"{zone}/occupancy", now_s) for zone in self.site.zone_ids]
-        return np.where(self.judge.counts_set_aside, np.nan, counted)
-
     def _presence_wanted(self, now_s: float, problem: Problem, seen: Bools) -> Presence | None:
-        site, people = self.site, self._people_now(now_s)
-        lately = site.is_occupied(np.fmax(people, self._people_in_step(now_s - site.step_s)))
-        return presence_wanted(site, problem, self.promise.care, lately, np.isnan(people) | ~seen)
+        someone_in, unknown = self.people.lately_in(now_s), np.isnan(self.people.at(now_s)) | ~seen
+        return presence_wanted(self.site, problem, self.promise.care, someone_in, unknown)
 
     def has_unexpected_visitor(self, now_s: float) -> bool:
         """Whether someone is in a zone that the last plan leaves to the vacant band."""
         decision = self.decider.decision
         if decision is None or decision.scenarios.presence is None:
             return False
-        return bool((self.site.is_occupied(self._people_now(now_s)) & ~decision.in_use_now).any())
+        return bool((self.site.is_occupied(self.people.at(now_s)) & ~decision.in_use_now).any())
 
     def _objections(self, now_s: float) -> list[str]:
         objections = self.judge.objections()
@@ -264,7 +255,6 @@ class Controller:
 
     def scenarios(self, boundary_s: float, wanted: Presence | None) -> ScenarioSet:
         windows = self.history.grid.windows(boundary_s)
-        before_now = np.where(self.judge.counts_set_aside, np.nan, windows.before_now)
-        windows = replace(windows, before_now=before_now)
+        windows = replace(windows, before_now=self.people.believed(windows.before_now))
         drawn = draw_scenarios(self.site, windows, self.audit.tally.widening, wanted)
         return replace(drawn, days=replace(drawn.days, simulated=self.history.simulated))
