@@ -65,11 +65,11 @@ class _Clairvoyant(_Timed):
     """Knows who will come. The weather it still takes from the forecast."""
 
     start_s: float
-    people: Floats
+    coming: Floats
 
     def scenarios(self, boundary_s: float, wanted: Presence | None) -> ScenarioSet:
         first = round((boundary_s - self.start_s) / self.site.step_s)
-        coming = self.people[first : first + self.site.planning.horizon_steps]
+        coming = self.coming[first : first + self.site.planning.horizon_steps]
         gains_w_m2 = coming[None] * self.site.gain_per_person_w_m2
         presence = wanted and replace(wanted, held=wanted.held | self.site.is_occupied(coming))
         days = PastDays((boundary_s,), held=1)
@@ -131,5 +131,5 @@ def _controller(setup: Setup, name: str) -> _Timed:
         return _Timed(site, store)
     controller = _Clairvoyant(site, store)
     controller.start_s = world.start_s
-    controller.people = true_people(world, setup.all_steps + site.planning.horizon_steps)
+    controller.coming = true_people(world, setup.all_steps + site.planning.horizon_steps)
     return controller
