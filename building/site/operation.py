@@ -49,6 +49,12 @@ class HeatOrCool(ActuatorGroup):
         return np.asarray(np.interp(outdoor_c, curve[:, 0], curve[:, 1]))
 
 
+class Heating(HeatOrCool):
+    fuel: Literal["electricity", "gas"] = Field(
+        "electricity", description="Gas has one price all day, and is no part of the peak"
+    )
+
+
 def _time_of_day(text: object) -> object:
     if not isinstance(text, str):
         return text

@@ -14,7 +14,7 @@ from building.site.base import Name, NonNegative, OutdoorCelsius, Section
 from building.site.comfort import Comfort
 from building.site.consistency import faults_across_sections
 from building.site.fabric import Construction, Element, Zone
-from building.site.operation import Blinds, Estimation, HeatOrCool, History, Planning
+from building.site.operation import Blinds, Estimation, Heating, HeatOrCool, History, Planning
 from building.site.points import HomeAssistant, InputPoint, OutputPoint
 from building.site.tariff import Tariff
 from building.site.twin import TwinSettings
@@ -73,7 +73,7 @@ class Site(Section):
     constructions: dict[str, Construction] = Field(default_factory=dict)
     elements: Annotated[tuple[Element, ...], Field(max_length=12 * MAX_ZONES)] = ()
     blinds: tuple[Blinds, ...] = ()
-    heating: tuple[HeatOrCool, ...] = ()
+    heating: tuple[Heating, ...] = ()
     cooling: tuple[HeatOrCool, ...] = ()
     inputs: Annotated[tuple[InputPoint, ...], Field(max_length=10 * MAX_ZONES)] = ()
     outputs: Annotated[tuple[OutputPoint, ...], Field(max_length=10 * MAX_ZONES)] = ()
@@ -139,6 +139,13 @@ class Site(Section):
         served = [zone for group in groups for zone in group.zones or self.zone_ids]
         served += [output.zone for output in self.outputs if output.is_temperature]
         return np.isin(self.zone_ids, served) | (self.twin.obey == "temperature")
+
+    @property
+    def burns_gas(self) -> Bools:
+        """[zone, kind]: this input is bought as gas."""
+        groups = (group for group in self.heating if group.fuel == "gas")
+        served = [zone for group in groups for zone in group.zones or self.zone_ids]
+        return np.outer(np.isin(self.zone_ids, served), np.arange(len(INPUT_KINDS)) == HEATING)
 
     @property
     def senses_people(self) -> Bools:

@@ -9,6 +9,8 @@ from building.arrays import Floats
 from building.site.base import NonNegative, Positive, Section
 from building.site.operation import Period
 
+GAS_KG_PER_KWH = 0.18  # carbon dioxide from burning natural gas
+
 Price = Annotated[float, Field(ge=-1e6, le=1e6)]
 
 
@@ -22,7 +24,7 @@ class Tariff(Section):
     price_per_kwh: Annotated[float, Field(gt=0, le=1e6)] = 1.0
     currency: Annotated[str, Field(max_length=8)] = Field("", description="On the live page")
     periods: Annotated[tuple[PricePeriod, ...], Field(max_length=200)] = ()
-    gas_price_per_kwh: NonNegative = Field(0.04, description="For an EnergyPlus file's gas meter")
+    gas_price_per_kwh: NonNegative = Field(0.04, description="For gas heating and gas meters")
     carbon_kg_per_kwh: NonNegative | None = None
     carbon_price_per_kg: NonNegative = 0.0
     peak_cap_kw: Positive | None = None

@@ -8,6 +8,7 @@ from scipy import sparse
 from building.arrays import Floats
 from building.clock import HOUR_S
 from building.input_kinds import BLIND
+from building.site.tariff import GAS_KG_PER_KWH
 from controller.planning.prediction import Predictor
 from controller.planning.problem import Problem
 
@@ -16,6 +17,7 @@ FULL_SWING_STEPS = 0.5  # off to full load in one step counts as this many steps
 # The bill holds neither. A plan that is made again at every step needs far less of them.
 CLOSED_LOOP_MARKUP, CLOSED_LOOP_SWING_STEPS = 0.05, 0.1
 _TRAVEL_STEP_S = 900
+_LEAST_GAS_SHARE = 0.01  # keeps the program strictly convex if gas is free
 CLOSED_BLIND_KW = 0.002  # shutting out daylight counts as this much, so idle blinds open
 
 
@@ -43,7 +45,10 @@ def cost(predictor: Predictor, problem: Problem) -> Objective:
     bought_kwh = predictor.bought_kw(problem) * site.step_s / HOUR_S
     prices = np.broadcast_to(problem.price_per_kwh, steps).clip(0)
     usual_price = float(prices.mean()) or site.tariff.price_per_kwh
-    linear = prices[:, None] * bought_kwh
+    gas_price = site.tariff.gas_price_per_kwh + site.tariff.carbon_price_per_kg * GAS_KG_PER_KWH
+    linear = np.where(predictor.burns_gas, gas_price, prices[:, None]) * bought_kwh
+    # For what follows, a kWh of gas counts as the electricity that its price would buy.
+    bought_kwh *= np.where(predictor.burns_gas, max(gas_price / usual_price, _LEAST_GAS_SHARE), 1)
 
     markup, swing_steps = FULL_LOAD_MARKUP, FULL_SWING_STEPS
     if problem.closed_loop:

@@ -1,4 +1,4 @@
-"""A cap or a charge on the power bought in any one step."""
+"""A cap or a charge on the electricity bought in any one step."""
 
 import numpy as np
 from scipy import sparse
@@ -22,9 +22,9 @@ def with_peak_rows(
     charged = predictor.decision_variables > predictor.variables
     if tariff.peak_cap_kw is None and not charged:
         return qp, np.empty(0)
-    bought_kw = predictor.bought_kw(problem)
+    bought_kw = predictor.bought_kw(problem) * ~predictor.burns_gas
     rows = np.vstack([qp.rows, sparse.block_diag(list(bought_kw[:, None])).toarray()])
-    cap_kw = tariff.peak_cap_kw or float((bought_kw @ predictor.limits).max())
+    cap_kw = tariff.peak_cap_kw or float((bought_kw @ predictor.limits).max()) or 1.0
     if not charged:
         return Qp(qp.hessian, qp.linear, rows, qp.x_max), np.full(steps, cap_kw)
 

@@ -35,6 +35,8 @@ class Predictor:
             self.drives[index, actuator.zone_indices, actuator.kind] = 1.0
         self.heats = self.drives[:, :, HEATING] - self.drives[:, :, COOLING]
 
+        self.burns_gas = (self.drives * site.burns_gas).any(axis=(1, 2))  # [actuator]
+
         self.per_gain = self._toeplitz(self.model.per_air_w_m2)  # H
         self._per_sun_w = self._toeplitz(self.model.per_window_sun_w)
         self._per_flux = self.per_gain.reshape(-1, self.zones) @ self.heats.T

@@ -30,6 +30,7 @@ USUAL_WEEK = date(2026, 4, 20)
 _US_ZONES = {-5: "New_York", -6: "Chicago", -7: "Denver", -8: "Los_Angeles"}
 _USUAL_EFFICIENCY = 0.8, 3.0
 _LEAST_W_M2 = 20.0
+_GAS_FOR_ELECTRICITY = 3.0  # kWh of gas that cost about as much as one of electricity
 _TWIN = {"plant_step_s": 300, "warmup_days": 1, "forecast_noise_k": 1.0, "forecast_noise_sun": 0.15}
 
 
@@ -121,8 +122,9 @@ def _plant(logs: Survey) -> dict[str, Any]:
     # What each further kilowatt delivered costs, over what the plant takes anyway.
     delivered_kw = delivered_w.sum(axis=2).T / 1000
     bought_kw = logs.meters_kw[:, :2].sum(axis=1)
-    per_kw = nnls(np.column_stack([delivered_kw, np.ones(len(bought_kw))]), bought_kw)[0]
-    found = {}
+    heat_kw = np.column_stack([delivered_kw, np.ones(len(bought_kw))])
+    per_kw = nnls(heat_kw, bought_kw)[0]
+    found: dict[str, list[dict[str, Any]]] = {}
     for side, kind in enumerate(("heating", "cooling")):
         seen = per_kw[side] > 0 and delivered_kw[:, side].sum() > 0.05 * delivered_kw.sum()
         efficiency = np.clip(1 / per_kw[side], 0.3, 8) if seen else _USUAL_EFFICIENCY[side]
@@ -136,6 +138,10 @@ def _plant(logs: Survey) -> dict[str, Any]:
             for index, zone in enumerate(logs.zones)
             if any(pair[side] for pair in zone.schedules.values())
         ]
+    # The fuel is the one on which the heat that was delivered costs more.
+    electric, gas = (nnls(heat_kw, logs.meters_kw[:, meter])[0][0] for meter in (0, 1))
+    for group in found["heating"] if gas > _GAS_FOR_ELECTRICITY * electric else ():
+        group["fuel"] = "gas"
     return found
 
 

@@ -10,12 +10,12 @@ from building.clock import DAY_S, HOUR_S
 from building.energy import bought_kw_per_input
 from building.input_kinds import COOLING, HEATING
 from building.site import Site
+from building.site.tariff import GAS_KG_PER_KWH
 from simulator.trace import Trace
 
 JOULES_PER_KWH = 3.6e6
 _SEASON_S = 3 * DAY_S
 _PEAK_WINDOW_S = 900
-_GAS_KG_PER_KWH = 0.18  # carbon dioxide from burning natural gas
 
 
 @dataclass(frozen=True)
@@ -45,17 +45,38 @@ class Accounts:
         return cls(site, prices, bought_kw, gain_j, float(sign * per_heat / JOULES_PER_KWH))
 
     @property
+    def debt_is_gas(self) -> bool:
+        on_gas = np.average(self.site.burns_gas[:, HEATING], weights=self.site.floor_areas_m2)
+        return bool(self.debt_kwh_per_j < 0 and on_gas > 0.5)
+
+    @property
     def debt_price(self) -> float:
         """The debt could be paid off at the cheapest hour."""
-        return max(0.0, float(self.prices.min()))
+        cheapest = max(0.0, float(self.prices.min()))
+        return self.site.tariff.gas_price_per_kwh if self.debt_is_gas else cheapest
+
+    @property
+    def input_prices(self) -> Floats:
+        """[step, zone, kind]."""
+        gas_price = self.site.tariff.gas_price_per_kwh
+        return np.where(self.site.burns_gas, gas_price, self.prices[:, None, None])
 
     def power_kw(self, trace: Trace) -> Floats:
         """Electricity [step]: from the plant's meter, or else from its heat and efficiencies."""
         trace = trace.since(-len(self.prices))
         if not np.isnan(trace.electricity_kw).any():
             return trace.electricity_kw
-        heating, cooling = self.bought_kw[:, :, HEATING], self.bought_kw[:, :, COOLING]
+        electric_kw = self.bought_kw * ~self.site.burns_gas
+        heating, cooling = electric_kw[:, :, HEATING], electric_kw[:, :, COOLING]
         return np.asarray((heating * trace.heating_w_m2 + cooling * trace.cooling_w_m2).sum(axis=1))
+
+    def gas_kw(self, trace: Trace) -> Floats:
+        """The same for gas."""
+        trace = trace.since(-len(self.prices))
+        if not np.isnan(trace.gas_kw).any():
+            return trace.gas_kw
+        per_w_m2 = (self.bought_kw * self.site.burns_gas)[:, :, HEATING]
+        return np.asarray((per_w_m2 * trace.heating_w_m2).sum(axis=1))
 
     def score(self, trace: Trace, planning_s: float) -> dict[str, Any]:
         """Drawing on the walls more than the baseline did is charged for; less earns nothing."""
@@ -63,13 +84,14 @@ class Accounts:
         site, power_kw = self.site, self.power_kw(trace)
         area_m2, step_h = site.floor_areas_m2.sum(), site.step_s / HOUR_S
         debt_kwh = max(0.0, self.debt_kwh_per_j * surplus_j)
-        electricity_kwh = power_kw.sum() * step_h + debt_kwh
-        gas_kwh = np.nansum(trace.gas_kw) * step_h
+        electric_debt_kwh = debt_kwh * (not self.debt_is_gas)
+        electricity_kwh = power_kw.sum() * step_h + electric_debt_kwh
+        gas_kwh = self.gas_kw(trace).sum() * step_h + debt_kwh - electric_debt_kwh
         minutes_kw = np.repeat(power_kw, site.step_s // 60)
         windows_kw = minutes_kw[: len(minutes_kw) // 15 * 15].reshape(-1, _PEAK_WINDOW_S // 60)
         peak_kw = windows_kw.mean(axis=1).max()
         months = max(1.0, len(power_kw) * site.step_s / (30.44 * DAY_S))
-        bill = self.prices @ power_kw * step_h + self.debt_price * debt_kwh
+        bill = self.prices @ power_kw * step_h + self.debt_price * electric_debt_kwh
         bill += site.tariff.peak_charge_per_kw * peak_kw * months
         gas_bill = site.tariff.gas_price_per_kwh * gas_kwh
         carbon = site.tariff.carbon_kg_per_kwh
@@ -92,7 +114,7 @@ class Accounts:
             "pele_tot": float(peak_kw / area_m2),
             "emis_tot": None
             if carbon is None
-            else float((carbon * electricity_kwh + _GAS_KG_PER_KWH * gas_kwh) / area_m2),
+            else float((carbon * electricity_kwh + GAS_KG_PER_KWH * gas_kwh) / area_m2),
             "time_rat": planning_s / site.step_s,
             "violation_rate": trace.violation_rate(),
             "outside_share": trace.outside_share(site.comfort.tolerance_k),

@@ -72,7 +72,8 @@ def lower_bound(world: World, people: Floats, accounts: Accounts) -> dict[str, f
         1,
     ]
     prices = np.r_[
-        np.repeat(np.pad(accounts.prices, (lead, 0)), 3 * zones),
+        np.zeros(lead * 3 * zones),
+        accounts.input_prices.ravel(),
         np.zeros(evolves.shape[1]),
         accounts.debt_price,
     ]
