@@ -84,6 +84,8 @@ class Controller:
             evidence=self.judge,
             promise=self.promise,
         )
+        if self.planner.valuer:
+            self.writer.keep(stored_heat_value=self.planner.valuer)
         self.writer.resume_audits(self.audit.resume)
         for device in self.commander.devices:
             if edits.redefines(device.output):

@@ -175,8 +175,9 @@ class Judge:
 
     def weigh_model(self, errors_k: list[float | None], gains_w_m2: Floats) -> None:
         limit_k, step_s = self._site.estimation.refit_error_k, self._site.step_s
-        for fit, error_k, gain in zip(self.models.values(), errors_k, gains_w_m2, strict=True):
-            fit.judge(error_k, float(gain), limit_k, step_s)
+        for zone, error_k, gain in zip(self.models, errors_k, gains_w_m2, strict=True):
+            unrounded_k = error_k and self.thermometers[zone].less_rounding_k(error_k)
+            self.models[zone].judge(unrounded_k, float(gain), limit_k, step_s)
 
     def watch(self, boundary_s: float, read_c: Floats, estimated_c: Floats) -> None:
         """Judge the step that has ended, once. `read_c` [zone] is NaN where a sensor is silent."""
@@ -208,6 +209,7 @@ class Judge:
         read = self._inbox.step_means(INPUT_FIELDS, start_s)
         miss = plant.misses(read, now.inputs, before.inputs, self._tolerances)
         wrong = (miss != 0) & ~plant.thermostat_explains(miss, now, before, air_c)
+        wrong |= (miss > 0) & plant.fights(read, self._limits, now, air_c[0])
         ours = now.answered_for[:, None] & ~np.isnan(now.inputs + read)
         for index, zone in enumerate(self.rooms):
             for name, kind in OUTPUT_KINDS.items():

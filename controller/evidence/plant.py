@@ -16,6 +16,7 @@ ECHO_TOLERANCE_K = 0.55  # valves round to half or whole degrees
 _THERMOSTAT_K = 0.75  # how far from its setpoint a working thermostat may hold our sensor
 _EXACT, _COPY = 0.01, 0.0005  # of the capacity
 _COPIES = 4
+_FIGHTING = 0.2  # of the capacity
 
 
 @dataclass(frozen=True)
@@ -93,6 +94,14 @@ def thermostat_explains(miss: Floats, now: Orders, before: Orders, air_c: Floats
     not_warm = np.fmin.reduce(air_c)[:, None] <= highest_c
     warms_more = miss * [0, 1, -1] > 0
     return np.asarray(np.where(warms_more, not_warm, not_cold) & ~now.as_flux)
+
+
+def fights(read: Floats, limits: Floats, now: Orders, air_c: Floats) -> Bools:
+    """[zone, kind]: heating and cooling both run hard, and the room is at the other's setpoint."""
+    both = (read > _FIGHTING * limits)[:, HEATING:].all(axis=1, keepdims=True)
+    off_k = abs(now.setpoints_c[:, HEATING:] - air_c[:, None])
+    further = np.pad(off_k > off_k[:, ::-1], ((0, 0), (HEATING, 0)))
+    return np.asarray(both & further)
 
 
 def called_for_k(pushed_k: Floats, air_c: Floats, setpoints_c: Floats) -> Floats:

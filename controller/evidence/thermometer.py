@@ -116,9 +116,13 @@ class Thermometer:
     def scatters(self) -> bool:
         return self.scatter_k > _SCATTER_K + self.resolution_k
 
+    def less_rounding_k(self, error_k: float) -> float:
+        """The part of an RMS error that the sensor's own rounding cannot explain."""
+        return math.sqrt(max(0.0, error_k**2 - (min(self.resolution_k, 0.5) / 2) ** 2))
+
     def gate_k(self, expected: Expected) -> float:
         """How far from the model a true reading may be. Real plant lags."""
-        sigma_k = max(expected.sigma_k, self.error_k)
+        sigma_k = max(expected.sigma_k, self.less_rounding_k(self.error_k))
         unsure_k = _GATE_SIGMAS * sigma_k + abs(expected.pushed_k) / 4
         return _GATE_K + min(self.resolution_k, 0.5) / 2 + unsure_k
 

@@ -5,6 +5,7 @@ wall would cost or save later. That gradient prices the state at the horizon's e
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +24,7 @@ COARSE_STEP_S = 2 * HOUR_S
 BEYOND_HORIZON_S = 60 * HOUR_S
 # The coarse plan must have a price for every limit, so its plant cannot run out.
 _CAPACITY_FACTOR = 20
+_SMOOTHING_S = 1.5 * HOUR_S
 
 
 def long_view_steps(site: Site) -> int:
@@ -60,9 +62,32 @@ class StoredHeatValuer:
         self._coarse.limits[self._coarse.kinds != BLIND] *= _CAPACITY_FACTOR
         self._can = site.input_limits > 0
         self._warm = WarmStart()
+        self._smoothed_s = -np.inf
+        self._smoothed: Floats = np.zeros(predictor.model.states)
 
     def value_per_k(self, problem: Problem, scenarios: ScenarioSet) -> Floats:
-        """The later cost of one more kelvin in each state at the horizon's end."""
+        """The later cost of one more kelvin in each state at the horizon's end.
+
+        In closed loop it is smoothed over time. Near the break-even point a change of 2 % starts
+        or stops pre-cooling, and the plant would hunt.
+        """
+        value = self._latest_value(problem, scenarios)
+        if not problem.closed_loop:
+            return value
+        since_s = problem.start_s - self._smoothed_s
+        if 0 <= since_s < _SMOOTHING_S:
+            value = value + (self._smoothed - value) * np.exp(-since_s / _SMOOTHING_S)
+        self._smoothed_s, self._smoothed = problem.start_s, value
+        return value
+
+    def dump(self) -> list[Any]:
+        return [self._smoothed_s, self._smoothed]
+
+    def restore(self, saved: list[Any]) -> None:
+        if saved[1].shape == self._smoothed.shape:
+            self._smoothed_s, self._smoothed = saved
+
+    def _latest_value(self, problem: Problem, scenarios: ScenarioSet) -> Floats:
         fine, coarse = self._fine, self._coarse
         value = np.zeros(fine.model.states)
         if problem.long_view is None:

@@ -14,8 +14,8 @@ from controller.planning.problem import Problem
 
 FULL_LOAD_MARKUP = 0.1  # the marginal price at full load is higher by this share of the mean price
 FULL_SWING_STEPS = 0.5  # off to full load in one step counts as this many steps at full load
-# The bill holds neither. A plan that is made again at every step needs far less of them.
-CLOSED_LOOP_MARKUP, CLOSED_LOOP_SWING_STEPS = 0.05, 0.1
+# The bill holds neither. A plan that is made again at every step needs less of them.
+CLOSED_LOOP_MARKUP, CLOSED_LOOP_SWING_STEPS = 0.05, 0.3
 _TRAVEL_STEP_S = 900
 _LEAST_GAS_SHARE = 0.01  # keeps the program strictly convex if gas is free
 CLOSED_BLIND_KW = 0.002  # shutting out daylight counts as this much, so idle blinds open

@@ -10,7 +10,7 @@ from controller.web.board import Board
 from controller.web.metrics import BoardCollector
 from tests.support.bench import Bench
 from tests.support.faulty import raised, run_with
-from tests.support.sites import JANUARY_S, home
+from tests.support.sites import JANUARY_S, JULY_S, home
 
 VALVE = {"zone": "Z0001", "topic": "set", "readback_topic": "echo"}
 
@@ -155,3 +155,9 @@ def test_a_band_beyond_a_stated_limit_is_refused():
     content = home().model_dump() | {"comfort": {"min_c": 21, "max_c": 24, "overheat_c": 23}}
     with pytest.raises(InputError, match="between frost_c and overheat_c"):
         validated(Site, content, "site")
+
+
+def test_a_heater_that_the_cooling_hides_is_named():
+    stuck = {"kind": "actuator_stuck", "target": "Z0002/heating", "value": 30, "start_hours": 1}
+    run = run_with(JULY_S + 8 * 3600, 3, stuck, obey="temperature")
+    assert raised(run, "device_disobeys", "Z0002/heating")[-1]
