@@ -4,7 +4,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo demo-office test lint bench guarantee promise faults false-alarms study soak
+.PHONY: demo demo-office test lint bench guarantee promise savings faults false-alarms study soak
 
 demo: .venv/.base
 	$(BIN)/zonewise demo $(ARGS)
@@ -30,6 +30,9 @@ guarantee: .venv/.dev
 
 promise: .venv/.dev
 	$(BIN)/python -m benchmarks.promise $(ARGS)
+
+savings: .venv/.dev
+	$(BIN)/python -m benchmarks.savings
 
 faults: .venv/.base
 	$(BIN)/python -m benchmarks.faults $(ARGS)

@@ -5,6 +5,7 @@ from building.site import Site
 
 OUTDOOR_TEMPERATURE = "outdoor/temperature"
 IRRADIANCE = "outdoor/irradiance"
+METERS = ("meter/electricity", "meter/gas")
 
 
 def sensor_names(site: Site) -> list[str]:

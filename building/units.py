@@ -16,3 +16,4 @@ class Scale:
 
 
 CELSIUS_FROM = {"degC": Scale(), "degF": Scale(5 / 9, -160 / 9), "K": Scale(1.0, -273.15)}
+KILO_FROM = {"kW": Scale(), "W": Scale(1e-3), "kWh": Scale(), "Wh": Scale(1e-3)}

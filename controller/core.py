@@ -16,7 +16,12 @@ from controller.deciding.audit import Audit
 from controller.deciding.care import presence_wanted
 from controller.deciding.decider import Decider, Decision
 from controller.deciding.people import People
-from controller.deciding.problem import problem_at, whole_days_of_steps
+from controller.deciding.problem import (
+    on_the_plain_schedule,
+    problem_at,
+    whole_days_of_steps,
+    without_moving_load,
+)
 from controller.deciding.promise import Promise
 from controller.deciding.trajectory import next_air_c
 from controller.estimation.estimator import Estimator
@@ -38,6 +43,7 @@ from controller.planning.problem import Problem
 from controller.planning.scenarios import ScenarioSet
 from controller.readings.inbox import Inbox
 from controller.readings.operator import Operator
+from controller.savings.experiment import Experiment
 
 
 class Controller:
@@ -60,6 +66,7 @@ class Controller:
         self.audit = Audit(self.planner.predictor, self.writer.add_audit)
         self.people = People(site, self.inbox, self.judge)
         self.promise = Promise(site)
+        self.experiment = Experiment(site, self.inbox, self.weather, self.prices)
         self.decider = Decider(self.planner, self.audit, self.operator)
         self.commander = Commander(site, self.inbox, self.operator, shadow=shadow)
         self.commands: Commands | None = None
@@ -83,6 +90,7 @@ class Controller:
             last_good=self.decider,
             evidence=self.judge,
             promise=self.promise,
+            savings=self.experiment,
         )
         if self.planner.valuer:
             self.writer.keep(stored_heat_value=self.planner.valuer)
@@ -128,11 +136,13 @@ class Controller:
 
     def _obey(self, message: Message) -> None:
         """To switch a zone on again says that someone has seen to it."""
-        was_enabled = self.operator.enabled
+        was_enabled, site_was_enabled = self.operator.enabled, self.operator.site_enabled
         self.operator.receive(message)
         for zone in np.array(self.site.zone_ids)[self.operator.enabled & ~was_enabled]:
             self.judge.trust_again(str(zone))
-        self.writer.save(self.operator, self.judge)
+        if self.operator.site_enabled and not site_was_enabled:
+            self.experiment.start_again_after_a_loss()
+        self.writer.save(self.operator, self.judge, self.experiment)
 
     def flush(self) -> bool:
         """Write what has been received to the store. False if the store is failing."""
@@ -148,6 +158,7 @@ class Controller:
         self.history.update(boundary_s)
         estimator.advance(boundary_s, now_s)
         self._review(boundary_s, now_s)
+        self.experiment.begin(boundary_s)
 
         weather = self.weather.ahead(boundary_s, whole_days_of_steps(site))
         prices = self.prices.ahead(boundary_s, long_view_steps(site))
@@ -160,9 +171,7 @@ class Controller:
 
         caution = self._caution(now_s, decision)
         self.commands = commands = self.commander.command(now_s, decision, seen, caution)
-        judge.note(commands.orders)
-        self.promise.expect(boundary_s, np.where(commands.ours, problem.band_c[:, 0], np.nan))
-        estimator.expect(commands.sent, commands.exact, weather, scenarios.expected_people(site)[0])
+        self._expect(decision, commands, weather)
         self.schedule = schedule_of(site, decision, commands.commanded, weather, prices)
 
         self.writer.add_readings(estimator.take_followed())
@@ -170,16 +179,26 @@ class Controller:
         self.flush()
         return [*commands.messages, Message.of(self.topics.schedule, self.schedule, retain=True)]
 
+    def _expect(self, decision: Decision, commands: Commands, weather: Weather) -> None:
+        """Tell each part that will judge this step what was asked of it."""
+        start_s, people = decision.boundary_s, decision.scenarios.expected_people(self.site)[0]
+        band_c = np.where(commands.ours, decision.problem.band_c[:, 0], np.nan)
+        self.judge.note(commands.orders)
+        self.estimator.expect(commands.sent, commands.exact, weather, people)
+        self.promise.expect(start_s, band_c, binds=not self.experiment.plain_now)
+        self.experiment.expect(start_s, in_control=bool(commands.commanded))
+
     def _review(self, boundary_s: float, now_s: float) -> None:
         """Hold what was measured against the orders, the promise and the past certificates."""
         judge, read_c = self.judge, self.estimator.read_c(now_s)
         judge.watch(boundary_s, read_c, self.estimator.kalman.air_c)
-        self.promise.review(
+        zones_outside = self.promise.review(
             boundary_s,
             np.where(judge.readings_set_aside, np.nan, read_c),
             self.people.may_have_been_in(boundary_s),
             ~(judge.unsteerable | self._unreachable()),
         )
+        self.experiment.review(boundary_s, self.people.in_step_until(boundary_s), zones_outside)
         if judge.counts_set_aside.any():
             self.audit.void()
         self.audit.review(boundary_s, self.history.grid)
@@ -188,6 +207,10 @@ class Controller:
         estimator, care = self.estimator, self.promise.care
         problem = problem_at(self.site, boundary_s, estimator, weather, prices, self.operator, care)
         self.prices.note_use(boundary_s, estimator.last_inputs, weather.outdoor_c[0])
+        if self.experiment.plain_now:
+            problem = on_the_plain_schedule(problem)
+        elif self.experiment.stops_moving_load:
+            problem = without_moving_load(problem)
         return replace(
             problem,
             known_gains_w_m2=estimator.kalman.gains_w_m2 + self.judge.stuck_w_m2,
@@ -212,6 +235,8 @@ class Controller:
             objections.append(f"set by hand: {', '.join(held)}")
         if self._unreachable().any():
             objections.append("the broker refuses commands")
+        if self.experiment.plain_now:
+            objections.append("today is on the plain schedule, to measure the saving")
         return objections
 
     def _caution(self, now_s: float, decision: Decision) -> Caution:
@@ -224,7 +249,8 @@ class Controller:
         guard = guard_of(self.site, air_c, read_c, idle_c, model.per_air_w_m2.diagonal())
         unsteerable = self.judge.unsteerable | self._unreachable()
         aside = self.judge.readings_set_aside
-        return Caution(guard, aside, unsteerable, air_c, np.where(aside, read_c, np.nan))
+        wary = aside | (self.site.has_thermostat & self.experiment.plain_now)
+        return Caution(guard, wary, unsteerable, air_c, np.where(aside, read_c, np.nan))
 
     def _unreachable(self) -> Bools:
         """The zones whose commands the broker refuses: their devices', or else their own."""

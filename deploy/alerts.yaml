@@ -20,6 +20,7 @@ groups:
       - alert: ZonewiseAlarm
         expr: >-
           zonewise_alarm{code=~"sensor_silent|store_failing|promise_broken|model_needs_fitting"}
-          or zonewise_alarm{code=~"promise_unreachable|state_lost|message_too_large|history_.*"}
+          or zonewise_alarm{code=~"promise_unreachable|losing_money"}
+          or zonewise_alarm{code=~"state_lost|message_too_large|history_.*"}
         for: 30m
         annotations: {summary: "{{ $labels.site }}: {{ $labels.code }}"}

@@ -39,6 +39,8 @@ _RECEIVED = {
     "zoneOccupancy": _Channel(_TOPICS.sensor("{zone}", "occupancy"), "People", _READING),
     "outdoorTemperature": _Channel(_TOPICS.outdoor_temperature, "Outdoor air, in °C", _READING),
     "irradiance": _Channel(_TOPICS.irradiance, "Horizontal sun, in W/m²", _READING),
+    "electricity": _Channel(_TOPICS.meter("electricity"), "Bought, in kW", _READING),
+    "gas": _Channel(_TOPICS.meter("gas"), "Bought, in kW", _READING),
     "readback": _Channel(_TOPICS.readback("{zone}"), "What the plant did", (messages.Readback,)),
     "weatherForecast": _Channel(
         _TOPICS.weather_forecast, "The coming weather", (messages.WeatherForecast, _OPEN_METEO)

@@ -1,5 +1,6 @@
 """The payloads in which the controller reports its plan and its health."""
 
+import datetime
 from typing import Literal
 
 from pydantic import Field
@@ -108,6 +109,42 @@ class ComfortReport(Payload):
     bound: float = Field(description="The most that the rest can be, after this many steps")
 
 
+class Saving(Payload):
+    """For the mean day: what the plain schedule takes, and how much less the plans do."""
+
+    plain: float
+    saved: float
+    low: float = Field(description="The confidence interval of `saved`")
+    high: float
+
+
+class SavingsDay(Payload):
+    date: datetime.date
+    block: datetime.date = Field(description="The first day of its block")
+    plain: bool
+    cost: float
+    energy_kwh: float
+    outside_hours: float = Field(description="Of occupied zones, summed over them")
+    outdoor_c: float
+    sun_w_m2: float = Field(description="The mean over the day and the facades")
+    people: float
+
+
+class SavingsReport(Payload):
+    """The estimates are null until there are enough days."""
+
+    source: str = Field(description="Of the energy: meters, readbacks or none")
+    confidence: float
+    plain_days: int
+    planned_days: int
+    days_needed: int | None = Field(description="Further days, roughly; null if it cannot be said")
+    cost: Saving | None
+    energy_kwh: Saving | None
+    outside_hours: Saving | None
+    plain_now: bool = False
+    stopped_moving_load: bool = False
+
+
 class Status(Payload):
     """The controller's health. Its will is this message with only `state` set."""
 
@@ -126,5 +163,6 @@ class Status(Payload):
     alarms: list[Alarm] = Field(default_factory=list)
     audit: AuditReport | None = None
     comfort: ComfortReport | None = None
+    savings: SavingsReport | None = None
     zones: dict[str, ZoneStatus] = Field(default_factory=dict)
     points: dict[str, PointStatus] = Field(default_factory=dict)

@@ -104,6 +104,17 @@ class Estimation(Section):
     )
 
 
+class Savings(Section):
+    """Blocks of days on the plain schedule, drawn at random, show what the plans are worth."""
+
+    measure: bool = False
+    block_days: Annotated[int, Field(ge=2, le=14)] = Field(3, description="The first is not scored")
+    one_block_in: Annotated[int, Field(ge=2, le=10)] = Field(
+        2, description="One in this many is plain"
+    )
+    seed: Annotated[int, Field(ge=0, le=10**9)] = 0
+
+
 class History(Section):
     max_age_days: Annotated[int, Field(ge=1, le=7300)] = 1825
     keep_sensor_days: Annotated[int, Field(ge=2, le=7300)] = 400

@@ -9,6 +9,7 @@ from building.input_kinds import OUTPUT_KINDS
 from building.site.base import NonNegative, Positive, Section
 
 TEMPERATURE_UNITS = ("degC", "degF", "K")
+FUELS, METER_UNITS = ("electricity", "gas"), ("kW", "W", "kWh", "Wh")
 PLACEHOLDER = "$value"
 
 
@@ -39,6 +40,8 @@ class InputPoint(Section):
         "irradiance",
         "weather_forecast",
         "price_forecast",
+        "electricity",
+        "gas",
     ]
     zone: str | None = None
     topic: Topic | None = Field(None, description="The controller's own topic if left out")
@@ -48,7 +51,7 @@ class InputPoint(Section):
     unit: Unit | None = None
     scale: float = 1.0
     states: dict[str, float] = Field(default_factory=dict)
-    min: float | None = Field(None, description="Plausible range, in °C, people or W/m²")
+    min: float | None = Field(None, description="Plausible range, in °C, people, W/m² or kW(h)")
     max: float | None = None
     max_age_minutes: Annotated[float, Field(gt=0, le=10_080)] | None = None
 
@@ -58,7 +61,10 @@ class InputPoint(Section):
             raise ValueError("temperature and occupancy need a zone; other quantities take none")
         if self.file and self.quantity not in FORECASTS:
             raise ValueError("only a forecast can come from a file")
-        if self.unit and not (self.unit in TEMPERATURE_UNITS and "temperature" in self.quantity):
+        if self.quantity in FUELS:
+            if self.unit not in METER_UNITS:
+                raise ValueError("give a meter's unit: kW or W, or kWh or Wh for a running total")
+        elif self.unit and not (self.unit in TEMPERATURE_UNITS and "temperature" in self.quantity):
             raise ValueError(f"unit is for temperatures, and one of {TEMPERATURE_UNITS}; see scale")
         if self.min is not None and self.max is not None and self.min >= self.max:
             raise ValueError("min must be below max")

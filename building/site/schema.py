@@ -14,7 +14,15 @@ from building.site.base import Name, NonNegative, OutdoorCelsius, Section
 from building.site.comfort import Comfort
 from building.site.consistency import faults_across_sections
 from building.site.fabric import Construction, Element, Zone
-from building.site.operation import Blinds, Estimation, Heating, HeatOrCool, History, Planning
+from building.site.operation import (
+    Blinds,
+    Estimation,
+    Heating,
+    HeatOrCool,
+    History,
+    Planning,
+    Savings,
+)
 from building.site.points import HomeAssistant, InputPoint, OutputPoint
 from building.site.tariff import Tariff
 from building.site.twin import TwinSettings
@@ -80,6 +88,7 @@ class Site(Section):
     home_assistant: HomeAssistant = HomeAssistant()
     fixed_weather: FixedWeather | None = None
     twin: TwinSettings = TwinSettings()
+    savings: Savings = Savings()
 
     @property
     def zone_ids(self) -> tuple[str, ...]:

@@ -1,5 +1,7 @@
 """Gathers what a plan starts from: the estimate, the forecasts, and the band as it now stands."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from building.arrays import Floats
@@ -54,6 +56,22 @@ def problem_at(
         start_s=start_s,
         long_view=view,
     )
+
+
+def without_moving_load(problem: Problem) -> Problem:
+    """The same problem at one price for all hours."""
+    view = problem.long_view
+    assert view
+    flat = np.full(np.shape(view.price_per_kwh), np.mean(view.price_per_kwh))
+    steps = len(problem.outdoor_c)
+    return replace(problem, price_per_kwh=flat[:steps], long_view=replace(view, price_per_kwh=flat))
+
+
+def on_the_plain_schedule(problem: Problem) -> Problem:
+    """The same problem with the schedule's band whoever is in, no care, and no load moved."""
+    problem = without_moving_load(problem)
+    view = problem.long_view and replace(problem.long_view, vacant_c=None)
+    return replace(problem, vacant_c=None, margins_k=0.0, long_view=view)
 
 
 def _overridden_c(site: Site, start_s: float, operator: Operator, band_c: Floats) -> Floats:

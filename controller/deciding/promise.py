@@ -29,7 +29,7 @@ class Promise:
         self._days: dict[int, Floats] = {}  # steps [(occupied, outside, beyond plant), zone]
         self._beyond_plant_s = np.full(zones, -np.inf)
         self._start_s, self._band_c = -np.inf, np.full((2, zones), np.nan)
-        self._now_s = -np.inf
+        self._now_s, self._binds = -np.inf, True
 
     @property
     def care(self) -> Floats:
@@ -41,19 +41,27 @@ class Promise:
         """[zone]: within the last day, no amount of care kept it in its band."""
         return self._beyond_plant_s > self._now_s - DAY_S
 
-    def expect(self, start_s: float, band_c: Floats) -> None:
-        """The band [(lower, upper), zone] for whoever is in this step; NaN where it is not ours."""
-        self._start_s, self._band_c = start_s, band_c
+    def expect(self, start_s: float, band_c: Floats, *, binds: bool = True) -> None:
+        """The band [(lower, upper), zone] for whoever is in this step; NaN where it is not ours.
 
-    def review(self, now_s: float, air_c: Floats, occupied: Bools, steerable: Bools) -> None:
-        """Judge the step that ends now, once. `air_c` is NaN where no reading is believed."""
+        The promise `binds` unless the plain schedule is running.
+        """
+        self._start_s, self._band_c, self._binds = start_s, band_c, binds
+
+    def review(self, now_s: float, air_c: Floats, occupied: Bools, steerable: Bools) -> int:
+        """Judge the step that ends now, once. `air_c` is NaN where no reading is believed.
+
+        Returns the number of occupied zones that are outside their band.
+        """
         comfort, today = self._site.comfort, int(now_s // DAY_S)
         self._now_s, self._beyond_plant_s = now_s, self._beyond_plant_s.clip(None, now_s)
         if now_s != self._start_s + self._site.step_s:
-            return
+            return 0
         outside_k = np.maximum(self._band_c[0] - air_c, air_c - self._band_c[1])
         judged = occupied & ~np.isnan(outside_k)
         outside = judged & (outside_k > comfort.tolerance_k)
+        if not self._binds:
+            return int(outside.sum())
         beyond_plant = outside & ((self._theta >= 1) | ~steerable)
         moves = self._rate * (outside - comfort.max_outside_share) * (judged & ~beyond_plant)
         self._theta = (self._theta + moves).clip(0)
@@ -64,6 +72,7 @@ class Promise:
         self._days[today] = np.array([judged, outside, beyond_plant], float) + self._days.get(
             today, 0
         )
+        return int(outside.sum())
 
     def _counts(self) -> Floats:
         return sum(self._days.values(), np.zeros((3, len(self._theta))))
@@ -92,7 +101,7 @@ class Promise:
     def dump(self) -> dict[str, Any]:
         return {
             "zones": self._site.zone_ids,
-            "start_s": self._start_s,
+            "start_s": self._start_s if self._binds else -np.inf,
             "rows": np.array([self._theta, self._beyond_plant_s, *self._band_c]),
             "days": list(self._days),
             "counts": np.array(list(self._days.values())).reshape(-1, 3, len(self._theta)),

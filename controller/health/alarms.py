@@ -28,6 +28,14 @@ def alarms_for(controller: Controller, status: Status) -> Iterator[Alarm]:
             f"The margin is widened {status.audit.widening:.2f} times.",
             advice="If the building's use has changed for good, shorten history.max_age_days.",
         )
+    if controller.experiment.stops_moving_load:
+        yield Alarm(
+            code="losing_money",
+            message="Measured against the plain schedule, the plans cost more. Load is no longer "
+            "moved to cheaper hours.",
+            advice="Check the tariff and the efficiencies, and fit the model again. Then switch "
+            "the site off and on, which starts the measurement afresh.",
+        )
     if decision is None or schedule is None:
         return
     if decision.mode == "fallback":

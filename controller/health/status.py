@@ -23,6 +23,7 @@ def status_of(controller: Controller, now_s: float | None) -> Status:
         rejected=dict(controller.rejections.by_kind),
         audit=controller.audit.report(),
         comfort=controller.promise.report(),
+        savings=controller.experiment.report(),
         zones=_zones(controller, now_s or 0.0),
         points=controller.inbox.status(now_s) if now_s else {},
     )

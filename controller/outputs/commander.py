@@ -49,7 +49,7 @@ class Caution:
     """What the evidence asks of this step's commands. Arrays are [zone]."""
 
     guard: Guard
-    # The reading is set aside, and a local thermostat may share it: ask for no more than the band.
+    # Ask for no more than the band: a thermostat may share a bad reading, or the day is plain.
     wary: Bools
     unsteerable: Bools
     air_c: Floats  # the estimate

@@ -9,12 +9,12 @@ from typing import Any
 from building.bus.payloads import PayloadError, follow, parse_time_s
 from building.bus.topics import Topics
 from building.input_kinds import BLIND, INPUT_FIELDS, OUTPUT_KINDS
-from building.point_names import IRRADIANCE, OUTDOOR_TEMPERATURE
+from building.point_names import IRRADIANCE, METERS, OUTDOOR_TEMPERATURE
 from building.series.head_counts import MAX_PEOPLE
 from building.series.values import MISSING_WORDS, STATE_WORDS
 from building.site import Site
-from building.site.points import InputPoint, OutputPoint
-from building.units import CELSIUS_FROM, Scale
+from building.site.points import FUELS, InputPoint, OutputPoint
+from building.units import CELSIUS_FROM, KILO_FROM, Scale
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,7 @@ class Point:
     states: Mapping[str, float] = field(default_factory=dict)
     people_when_present: float | None = None
     required: bool = True  # silence is a fault
+    is_total: bool = False  # a meter that sends kWh so far, and not kW
 
     def read(self, content: Any) -> tuple[float, float | None]:
         """The value in the controller's units, and its time if the payload gives one."""
@@ -72,7 +73,8 @@ def points_of(site: Site) -> dict[str, Point]:
     """The controller's own points, changed by the site's [[inputs]] and [[outputs]]."""
     points = {point.name: point for point in _own_points(site)}
     for entry in site.inputs:
-        name = f"{entry.zone or 'outdoor'}/{entry.quantity.removeprefix('outdoor_')}"
+        place = "meter" if entry.quantity in FUELS else "outdoor"
+        name = f"{entry.zone or place}/{entry.quantity.removeprefix('outdoor_')}"
         if name in points:
             points[name] = _mapped(points[name], entry, site)
     for output in site.outputs:
@@ -112,10 +114,12 @@ def _own_points(site: Site) -> Iterator[Point]:
     yield Point(OUTDOOR_TEMPERATURE, topics.outdoor_temperature, -70, 60, 7200, required=False)
     # Pyranometers read a little below zero at night.
     yield Point(IRRADIANCE, topics.irradiance, -50, 2000, 3600, required=False)
+    for name, fuel in zip(METERS, FUELS, strict=True):
+        yield Point(name, topics.meter(fuel), -1e6, 1e12, 3600, required=False)
 
 
 def _mapped(point: Point, entry: InputPoint, site: Site) -> Point:
-    unit = CELSIUS_FROM[entry.unit or "degC"]
+    unit = (CELSIUS_FROM | KILO_FROM)[entry.unit or "degC"]
     return replace(
         point,
         topic=entry.topic or point.topic,
@@ -128,6 +132,7 @@ def _mapped(point: Point, entry: InputPoint, site: Site) -> Point:
         scale=Scale(unit.gain * entry.scale, unit.offset),
         states={**point.states, **{word.lower(): value for word, value in entry.states.items()}},
         required=True,
+        is_total=entry.unit in ("kWh", "Wh"),
     )
 
 

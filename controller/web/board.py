@@ -5,7 +5,7 @@ from statistics import median
 
 import numpy as np
 
-from building.bus.reports import Schedule, Status
+from building.bus.reports import SavingsDay, Schedule, Status
 from controller.core import Controller
 from controller.health.alarms import NO_PLAN_ADVICE
 from controller.outputs.commander import VALID_STEPS
@@ -40,6 +40,7 @@ class Board:
             zones={zone.id: zone.label or zone.id for zone in site.zones},
         )
         self.snapshot: tuple[Status | None, Schedule | None, Past | None] = None, None, None
+        self._savings_days: list[SavingsDay] = []
         self.broker_connected = False
         self._turned_s = time.monotonic()
         self._planned_s: tuple[float, ...] = ()
@@ -56,6 +57,7 @@ class Board:
                 self._planned_s = (*self._planned_s[-8:], time.monotonic())
             past = self._past_day.up_to(schedule.time.timestamp(), controller.commands.sent)
         self.snapshot = status, schedule, past
+        self._savings_days = controller.experiment.days if status.savings else []
 
     @property
     def loop_is_turning(self) -> bool:
@@ -110,5 +112,10 @@ class Board:
     def overview(self) -> Overview:
         status, schedule, past = self.snapshot
         return Overview(
-            site=self.facts, health=self.health(), status=status, schedule=schedule, past=past
+            site=self.facts,
+            health=self.health(),
+            status=status,
+            schedule=schedule,
+            past=past,
+            savings_days=self._savings_days,
         )

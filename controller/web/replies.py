@@ -3,7 +3,7 @@
 from pydantic import Field
 
 from building.bus.messages import Payload, Time
-from building.bus.reports import Schedule, Status
+from building.bus.reports import SavingsDay, Schedule, Status
 
 
 class SiteFacts(Payload):
@@ -53,3 +53,4 @@ class Overview(Payload):
     status: Status | None
     schedule: Schedule | None
     past: Past | None
+    savings_days: list[SavingsDay] = Field(default_factory=list)

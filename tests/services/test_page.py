@@ -9,11 +9,13 @@ from selenium import webdriver
 from selenium.webdriver.chrome.service import Service
 
 from building.site import example_text
+from controller.health.status import status_of
 from controller.web.board import Board
 from controller.web.server import serving
 from tests.support.bench import Bench
+from tests.support.experiments import hourly, run_days
 from tests.support.processes import need, wait_for
-from tests.support.sites import home
+from tests.support.sites import JULY_S, home
 from zonewise.lifetime import free_port
 
 LABEL = "<script>alert(1)</script>"
@@ -65,6 +67,21 @@ def test_the_office_demo_shows_the_hours_in_use_and_the_promise(processes, tmp_p
         metrics = reply.read().decode()
     assert 'zonewise_comfort_promised_ratio{site="office"} 0.02' in metrics
     assert 'zonewise_comfort_outside_ratio{site="office"}' in metrics
+
+
+def test_the_page_shows_the_measured_saving(browser):
+    controller, _ = run_days(hourly("home", measure=True, block_days=2), JULY_S, 16)
+    board, port = Board(controller, simulated_time=True), free_port()
+    board.post(status_of(controller, controller.schedule.time.timestamp()))
+    with serving(board, "127.0.0.1", port):
+        browser.get(f"http://127.0.0.1:{port}/")
+        wait_for(lambda: re.search(r"Money\s+-?[\d.]+ saved of .* to ", browser.text("#saved")[0]))
+        wait_for(
+            lambda: (
+                len(browser.text("#bills .scatterlayer .point")) == len(controller.experiment.days)
+            )
+        )
+    assert browser.text("#worth") != [""]
 
 
 def test_the_page_follows_a_running_demo(processes, tmp_path, browser):

@@ -6,7 +6,7 @@ import sys
 import typer
 
 from building.errors import InputError
-from zonewise.cli import backtest, compare, demo, history, identify, paper, services, sites
+from zonewise.cli import backtest, compare, demo, history, identify, paper, savings, services, sites
 
 app = typer.Typer(
     help="Climate control that plans for uncertain occupancy and says how sure it is.",
@@ -16,7 +16,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for group in (demo, services, sites, paper, backtest, compare, identify):
+for group in (demo, services, sites, paper, backtest, compare, identify, savings):
     app.add_typer(group.app)
 app.add_typer(history.app, name="history")
 

@@ -1,11 +1,11 @@
 // One zone's past day and plan: five panels on one time axis.
+import { colour } from "./dom.js";
 import { unitsOf } from "./format.js";
 import { timelineOf } from "./timeline.js";
 
 const HEADROOM_K = 0.3;
 const OPTIONS = { displayModeBar: false, responsive: true };
 
-const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
 const escaped = (text) => text.replace(/[&<>]/g, (mark) => `&#${mark.charCodeAt(0)};`);
 const known = (values) => values.filter((value) => value !== null);
 

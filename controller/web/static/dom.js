@@ -2,6 +2,8 @@
 
 export const byId = (id) => document.getElementById(id);
 
+export const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
+
 export function element(tag, className, ...children) {
   const made = document.createElement(tag);
   made.className = className;

@@ -71,6 +71,7 @@ function showPoints(site, points) {
 function reading(quantity, value, units) {
   if (value === null) return "–";
   if (/temperature|setpoint/.test(quantity)) return `${units.temperature(value).toFixed(1)} ${units.degree}`;
+  if (quantity === "electricity" || quantity === "gas") return `${+value.toFixed(2)}`;
   if (quantity === "occupancy") return value === 1 ? "1 person" : `${+value.toFixed(1)} people`;
   return quantity === "blind_closed" ? `${Math.round(100 * value)}% closed` : `${Math.round(value)} W/m²`;
 }

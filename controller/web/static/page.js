@@ -4,6 +4,7 @@ import { drawZones } from "./chart.js";
 import { byId, element, fill, setBadge } from "./dom.js";
 import { unitsOf } from "./format.js";
 import { showAlarms, showHealth } from "./health.js";
+import { showSavings } from "./savings.js";
 
 const POLL_MS = 1000;
 const PATIENCE_MS = 10000;
@@ -83,6 +84,7 @@ async function refresh() {
   }
   showHeader(overview);
   showHealth(overview);
+  showSavings(overview);
   document.body.classList.toggle("unplanned", !overview.schedule);
   if (overview.schedule) {
     showAssurance(overview);
