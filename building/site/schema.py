@@ -147,7 +147,10 @@ class Site(Section):
         groups = (group for group in (*self.heating, *self.cooling) if group.thermostat)
         served = [zone for group in groups for zone in group.zones or self.zone_ids]
         served += [output.zone for output in self.outputs if output.is_temperature]
-        return np.isin(self.zone_ids, served) | (self.twin.obey == "temperature")
+        if self.twin.obey == "temperature":  # unless the real plant is known to take fluxes
+            fluxes = {each.zone for each in self.outputs if each.quantity in ("heating", "cooling")}
+            served += set(self.zone_ids) - fluxes
+        return np.isin(self.zone_ids, served)
 
     @property
     def burns_gas(self) -> Bools:

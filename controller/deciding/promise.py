@@ -66,12 +66,10 @@ class Promise:
         moves = self._rate * (outside - comfort.max_outside_share) * (judged & ~beyond_plant)
         self._theta = (self._theta + moves).clip(0)
         self._beyond_plant_s[beyond_plant], self._start_s = now_s, -np.inf
-        self._days = {
-            d: counts for d, counts in self._days.items() if 0 <= today - d < REPORTED_DAYS
-        }
-        self._days[today] = np.array([judged, outside, beyond_plant], float) + self._days.get(
-            today, 0
-        )
+        counts = np.array([judged, outside, beyond_plant], dtype=float)
+        self._days[today] = counts + self._days.get(today, 0)
+        # By number and not by date, so that a clock that jumps cannot wipe them.
+        self._days = dict(list(self._days.items())[-REPORTED_DAYS:])
         return int(outside.sum())
 
     def _counts(self) -> Floats:

@@ -25,9 +25,8 @@ class Ledger:
         """`values` are one step's amounts and then its means, in the order of their names above."""
         rows, count = self._rows, len(_KEYS)
         if not len(rows) or (rows[-1, :count] != keys).any():
-            rows = rows[rows[:, 0] < keys[0]][
-                -MAX_DAYS:
-            ]  # a day that changes its kind starts again
+            # A day that changes its kind starts again. Later days stay, as the clock may be wrong.
+            rows = rows[rows[:, 0] != keys[0]][-MAX_DAYS:]
             rows = np.vstack(
                 [rows, np.pad(np.array(keys, dtype=float), (0, rows.shape[1] - count))]
             )

@@ -15,6 +15,7 @@ from tests.support.sites import JULY_S, home
 from zonewise.problems import settled_problem
 
 STEPS, THERMOSTATS = 24, {"obey": "temperature"}
+VALVE = {"quantity": "heating", "zone": "Z0001", "topic": "valve", "unit": "%"}
 
 
 def crowds(rng, count, most_w_m2=60):
@@ -56,6 +57,7 @@ def test_a_thermostat_with_too_small_a_plant_is_not_certified():
     ("changes", "policy"),
     [
         ({"cooling": [{"max_w_m2": 100, "shared": True}]}, "fixed"),
+        ({"twin": THERMOSTATS, "outputs": [VALVE]}, "thermostat, affine"),
         ({"tariff": {"peak_cap_kw": 50}}, "fixed"),
         (
             {"heating": [{"max_w_m2": 100, "zones": ["Z0001"], "thermostat": True}]},

@@ -92,6 +92,13 @@ def test_a_block_s_first_day_and_days_with_long_gaps_are_not_scored():
     assert [(day_number(day), day.cost) for day in ledger.days()] == [(1, 24), (2, 24), (5, 24)]
 
 
+def test_a_clock_that_jumps_loses_no_day():
+    ledger = Ledger()
+    for day in [10] * 24 + [11] * 24 + [-7000, 7000, 12]:
+        ledger.add((day, 10, True, True), 3600, np.ones(6))
+    assert [day_number(day) for day in ledger.days()] == [11]
+
+
 def metered(entry, *values):
     bench = Bench(home(inputs=[{"quantity": "electricity", "topic": "m"} | entry]))
     for value in values:

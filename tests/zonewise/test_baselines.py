@@ -90,3 +90,12 @@ def test_the_demo_warns_of_an_empty_building(tmp_path):
     (tmp_path / "counts.csv").write_text("time,people\n" + "".join(rows))
     files = "--occupancy", tmp_path / "counts.csv", "--out", tmp_path / "out"
     assert "nearly empty" in cli("demo --days 0.05 --no-web", *files).stderr
+
+
+def test_gas_heat_on_the_site_s_own_fabric_is_billed_as_gas():
+    site = home(heating=[{"max_w_m2": 100, "efficiency": 0.8, "fuel": "gas"}])
+    trace = trace_of(
+        np.ones(97), heating_w_m2=np.full((97, 3), 20.0), cooling_w_m2=np.zeros((97, 3))
+    )
+    score = Accounts.against(site, trace).score(trace, 0.0)
+    assert (score["gas"]["cost"], score["pele_tot"]) == (pytest.approx(0.025 * 24 * 0.04), 0)
