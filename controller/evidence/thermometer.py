@@ -141,8 +141,8 @@ class Thermometer:
             return self._begin(heard, expected)
 
         surprise_k = heard.air_c - expected.air_c
-        self.momentum_k = expected.pushed_k + self.momentum_k / 2
-        outside = self._is_outside(surprise_k, expected)
+        before_k, self.momentum_k = self.momentum_k, expected.pushed_k + self.momentum_k / 2
+        outside = self._is_outside(surprise_k, expected, before_k)
         if not heard.new and (outside or was_fine) and not (self.set_aside or self.unanswered):
             return Verdict.IGNORE  # an old reading accuses nobody, and vouches for little
         young = self.believed_s < _YOUNG_S and abs(surprise_k) <= MAX_JUMP_K and not self.doubted
@@ -208,11 +208,13 @@ class Thermometer:
         self.slow = abs(self.pushed_k) > (2 * _STILL_K if self.slow else overdue_k)
         return False
 
-    def _is_outside(self, surprise_k: float, expected: Expected) -> bool:
+    def _is_outside(self, surprise_k: float, expected: Expected, momentum_before_k: float) -> bool:
         doubtful_k = expected.above_k if surprise_k > 0 else expected.below_k
         drift_k = min(_DRIFT_K_S * self.aside_s, MAX_JUMP_K / 2)
-        # Air that is tied to its walls more loosely than the model thinks goes much further.
-        overshoot_k = _OVERSHOOT * max(0.0, self.momentum_k * math.copysign(1, surprise_k))
+        # Air that is tied to its walls more loosely than the model thinks goes much further,
+        # and stays there while the model's air swings back to its walls.
+        side = math.copysign(1, surprise_k)
+        overshoot_k = _OVERSHOOT * max(0.0, self.momentum_k * side, momentum_before_k * side)
         allowed_k = max(self.gate_k(expected) + overshoot_k, doubtful_k + _GATE_K)
         return abs(surprise_k) > allowed_k + drift_k
 

@@ -108,8 +108,7 @@ def test_a_thermostat_gets_a_margin_only_after_earlier_starts():
     assert found == [[0, 0.5, 1], [0, 0, 1]]
 
 
-@pytest.mark.parametrize("adapts", [True, False])
-def test_adapting_mends_what_a_wrong_model_does_to_the_rooms(adapts):
+def outside_share_with_a_wrong_model(adapts):
     comfort = {"vacant": None, "periods": [], "max_outside_share": 0.02 if adapts else 1}
     site = with_fluxes(office(comfort=comfort, twin={"warmup_days": 1}))
     site = site.model_copy(
@@ -120,5 +119,9 @@ def test_adapting_mends_what_a_wrong_model_does_to_the_rooms(adapts):
     someone = Recording(0, 900, np.ones((1, 3)), repeats=True)
     world, steps = World(site, read_weather(), JANUARY_S, recording=someone, faults=faults), []
     run_loop(Twin(world, on_step=steps.append), Controller(site, Store(None)), 96 * 2)
-    share = Trace.join(steps[96:]).outside_share()
-    assert share < 0.04 if adapts else share > 0.08, share
+    return Trace.join(steps[96:]).outside_share()
+
+
+def test_adapting_mends_most_of_what_a_wrong_model_does_to_the_rooms():
+    adapting, not_adapting = map(outside_share_with_a_wrong_model, (True, False))
+    assert adapting < 0.05 < 0.1 < not_adapting

@@ -49,7 +49,9 @@ def browser():
 
 
 def test_the_office_demo_shows_the_hours_in_use_and_the_promise(processes, tmp_path, browser):
-    arguments = "demo --site office --start 2026-01-15T02:00 --speed 2000 --history-days 150 --out"
+    arguments = (
+        "demo --site office --start 2026-01-15T02:00 --speed 2000 --history-days 400 --days 5 --out"
+    )
     demo = processes.zonewise(arguments, tmp_path)
     address = wait_for(lambda: re.search(r"http://\S+", demo.log.read_text()))[0]
     wait_for(lambda: (tmp_path / "trace.csv").exists())

@@ -16,7 +16,7 @@ def test_episodes_pass_with_the_checks():
 
 
 def test_they_fail_without_them():
-    scores = run_episodes(draw_episodes(EPISODES[:2], 0), CredulousController)
+    scores = run_episodes(draw_episodes([0, 5], 0), CredulousController)
     assert all(score.failures for score in scores)
 
 
