@@ -4,6 +4,7 @@ Head counts go through the controller's own sampling. The true risk comes from t
 out again here, on plant that stops at its limits.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +14,7 @@ from controller.history.sampling import draw_scenarios
 from controller.planning.planner import Planner
 from controller.planning.presence import Presence
 from tests.support.sites import home
-from tests.support.trials import BETA, EPSILON, STEPS, planned, risk_of
+from tests.support.trials import BETA, EPSILON, STEPS, UntestedError, planned, risk_of
 from zonewise.problems import settled_problem
 
 KINDS = ("presence", "thermostat", "affine")
@@ -94,20 +95,23 @@ def wrongly_planned(kind, problem, scenarios):
 
 
 def failure_share(kind, procedure, trials, seed=0):
-    """`procedure` may also be `wrong`."""
+    """`procedure` may also be `wrong`. A few trials may find no plan, and so claim nothing."""
     rng, planner = np.random.default_rng(seed), Planner(site_of(kind))
     # The calibrated margin bounds every step's gain at once, and so needs a cooler start.
     start_c = START_C[kind] - 0.2 * ((kind, procedure) == ("thermostat", "calibrated"))
     hot = np.full(STEPS, 35.0), np.array(200.0)
     problem = settled_problem(planner.predictor, 0, *hot, uniform_c=start_c)
     problem = replace(problem, closed_loop=True)
-    fresh, failures = people_of(kind, rng, FRESH), 0
+    fresh, failed = people_of(kind, rng, FRESH), []
     for _ in range(trials):
         people = people_of(kind, rng, DAYS.get(procedure, DAYS["incremental"]))
         scenarios = scenarios_of(planner.site, people)
-        if procedure == "wrong":
-            plan = wrongly_planned(kind, problem, scenarios)
-        else:
-            plan = planned(planner, problem, scenarios, procedure)
-        failures += true_risk(planner, problem, plan, fresh) > plan.certificate.risk_bound
-    return failures / trials
+        with suppress(UntestedError):
+            if procedure == "wrong":
+                plan = wrongly_planned(kind, problem, scenarios)
+            else:
+                plan = planned(planner, problem, scenarios, procedure)
+            failed.append(true_risk(planner, problem, plan, fresh) > plan.certificate.risk_bound)
+    if len(failed) < 0.9 * trials:
+        raise UntestedError(f"only {len(failed)} of {trials} trials test {kind}, {procedure}")
+    return np.mean(failed)

@@ -19,6 +19,10 @@ EPSILON, BETA, STEPS, FRESH = 0.1, 0.2, 12, 20_000
 PROCEDURES = {"incremental": 900, "after_the_fact": 40, "calibrated": 80, "stop_at_stage_0": 900}
 
 
+class UntestedError(Exception):
+    """The plan came from another procedure, or claims nothing."""
+
+
 def small_planner(two_sided):
     content = load_site("paper").model_dump()
     content["planning"] |= {"horizon_steps": STEPS, "epsilon": EPSILON, "beta": BETA}
@@ -60,7 +64,7 @@ def planned(planner, problem, scenarios, procedure):
         problem, scenarios, "calibrated" if procedure == "calibrated" else "incremental"
     )
     if plan.certificate.method != procedure or plan.certificate.risk_bound == 1:
-        raise RuntimeError(f"the trial does not test {procedure}: {plan.certificate}")
+        raise UntestedError(f"the trial does not test {procedure}: {plan.certificate}")
     return plan
 
 
