@@ -62,7 +62,7 @@ def test_undated_backlog_is_never_current(processes, mosquitto):
         receipt = seen.send("sensor/Z0001/temperature", air_c, qos=1)
     receipt.wait_for_publish(30)
     _, seen = processes.controller(mosquitto)
-    wait_for(lambda: seen.on("/status")[-1]["rejected"] == {"backlog": 700})
+    wait_for(lambda: seen.online_status()["rejected"] == {"backlog": 700})
     seen.send("sensor/Z0001/temperature", 26)
     assert wait_for(lambda: seen.on("setpoint/Z0001"))[0]["heating_w_m2"] == 0
 
@@ -77,7 +77,7 @@ def test_a_backlog_that_fills_the_queue_still_ends(processes):
         receipt = seen.send("sensor/Z0001/temperature", 15, qos=1)
     receipt.wait_for_publish(30)
     _, seen = processes.controller(broker)
-    assert seen.on("/status")[-1]["points"]["Z0001/temperature"]["value"] is None
+    assert seen.online_status()["points"]["Z0001/temperature"]["value"] is None
 
 
 @pytest.mark.parametrize("setting", ["max_packet_size", "message_size_limit"])

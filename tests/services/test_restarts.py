@@ -65,13 +65,13 @@ def test_a_valve_set_by_hand_is_not_written_again_when_others_restart(processes,
     wait_for(lambda: len(seen.on("setpoint/Z0001")) > setpoints)
     schedules = len(seen.on("/schedule"))
     seen.send("command/Z0002/override", {})  # a new plan, which comes after any old write
-    wait_for(lambda: seen.on("/status")[-1]["zones"]["Z0001"]["override_until"])
+    wait_for(lambda: seen.online_status()["zones"]["Z0001"]["override_until"])
     assert len(seen.on("/schedule")) > schedules
     assert len(seen.on("valve/set")) == writes
 
 
 def echo_of(seen):
-    return seen.on("/status")[-1]["points"]["Z0001/heating_setpoint"]["value"]
+    return seen.online_status()["points"]["Z0001/heating_setpoint"]["value"]
 
 
 def commanded(seen):
@@ -136,4 +136,4 @@ def test_readings_outlive_a_locked_store_and_a_kill(processes, mosquitto, tmp_pa
 
 
 def count_of(seen):
-    return seen.on("/status")[-1]["points"]["Z0001/occupancy"]["value"]
+    return seen.online_status()["points"]["Z0001/occupancy"]["value"]

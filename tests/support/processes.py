@@ -130,6 +130,10 @@ class Listener:
             json.loads(payload) for topic, payload in list(self.messages) if topic.endswith(suffix)
         ]
 
+    def online_status(self):
+        """The last one. A will, which has no other keys, may come between two of them."""
+        return [status for status in self.on("/status") if status["state"] == "online"][-1]
+
     def send(self, topic, payload, **options):
         payload = payload if isinstance(payload, bytes) else json.dumps(payload)
         topic = topic[1:] if topic.startswith("!") else f"zonewise/home/{topic}"
