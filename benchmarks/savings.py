@@ -10,25 +10,30 @@ import sys
 import numpy as np
 
 from building.clock import DAY_S
-from tests.support.experiments import Wasteful, day_number, hourly, run_days
+from controller.core import Controller
+from tests.support.experiments import Wasteful, day_number, hourly, learning, run_days
 from tests.support.sites import JANUARY_S, JULY_S
 
 DAYS, DRAWS = 24, 5
+SEASONS = [JANUARY_S, JULY_S, JULY_S + 95 * DAY_S]
 WORLDS = [
-    (name, start_s + later * DAY_S, seed)
+    (name, start_s, seed, learns)
+    for learns in (False, True)
     for name in ("home", "office")
-    for seed, (start_s, later) in enumerate([(JANUARY_S, 0), (JULY_S, 0), (JULY_S, 95)])
+    for seed, start_s in enumerate(SEASONS)
 ]
 
 
-def trials(name, start_s, seed):
+def trials(name, start_s, seed, learns):
     """For each draw of blocks, the estimate and the truth."""
-    _, plain = run_days(hourly(name), start_s, DAYS, seed, always_plain=True)
-    _, planned = run_days(hourly(name), start_s, DAYS, seed)
-    found = []
+
+    def run(always_plain=False, **savings):
+        site, make = hourly(name, meters=learns, **savings), learning if learns else Controller
+        return run_days(site, start_s, DAYS, seed, make, always_plain=always_plain)
+
+    plain, planned, found = run(always_plain=True)[1], run()[1], []
     for draw in range(DRAWS):
-        site = hourly(name, measure=True, seed=DRAWS * seed + draw)
-        experiment = run_days(site, start_s, DAYS, seed)[0].experiment
+        experiment = run(measure=True, seed=DRAWS * seed + draw)[0].experiment
         truth = np.mean([plain[day] - planned[day] for day in map(day_number, experiment.days)])
         found.append((experiment.report(), truth))
     return found
@@ -44,7 +49,7 @@ def main():
         results = pool.starmap(trials, WORLDS, 1)
         caught = pool.map(waste_is_caught, range(4), 1)
     held = []
-    for (name, *_), found in zip(WORLDS, results, strict=True):
+    for (name, *_, learns), found in zip(WORLDS, results, strict=True):
         costs = [(report.cost, truth) for report, truth in found]
         held += (holds := [cost.low <= truth <= cost.high for cost, truth in costs])
         true, estimated, reach = np.mean(
@@ -52,7 +57,8 @@ def main():
         )
         alarms = sum(report.stopped_moving_load for report, _ in found)
         print(
-            f"{name}: truly {true:.1%} saved, estimated {estimated:.1%} ± {reach:.1%}; "
+            f"{name}{', from no model' * learns}: "
+            f"truly {true:.1%} saved, estimated {estimated:.1%} ± {reach:.1%}; "
             f"held in {sum(holds)} of {DRAWS}; {alarms} alarms"
         )
     print(f"The interval held in {sum(held)} of {len(held)} simulated runs of {DAYS} days")

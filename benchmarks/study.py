@@ -13,9 +13,11 @@ import sys
 from functools import partial
 from pathlib import Path
 
-from benchmarks.study_cases import CASES, DAYS, HISTORY_DAYS
+import numpy as np
+
+from benchmarks.study_cases import CASES, DAYS, HISTORY_DAYS, SHOPS_AND_OFFICES
 from tests.support.plain_run import plain_kwh
-from tests.support.sites import DATA, ROOT
+from tests.support.sites import DATA, ROOT, without_fabric
 from zonewise.plots.compare import plot_comparison
 from zonewise.plots.study import plot_study
 from zonewise.studies.compare import compare, set_up
@@ -38,11 +40,13 @@ def result_of(case, out, code):
     if saved.exists() and (result := json.loads(saved.read_text()))["code"] == code:
         return result
     world = case.world()
-    setup = set_up(world, DAYS, HISTORY_DAYS, case.plant, learn=True)
+    told = without_fabric(world.site, learning={"probe_k": 2}) if case.learns else None
+    history_days = 0 if (told or world.site).learns else HISTORY_DAYS
+    setup = set_up(world, DAYS, history_days, case.plant, told)
     done = compare(setup, planners=["zonewise"], parallel=False)
     result = done.report() | {"code": code, "meter_miss": None}
     if world.building:
-        plain = plain_kwh(setup.world, world.start_s, world.start_s + DAYS * 86_400)
+        plain = plain_kwh(setup.for_baselines().world, world.start_s, world.start_s + DAYS * 86_400)
         ours = result["controllers"]["thermostat"]
         misses_kwh = (abs(ours[f]["kwh_m2"] * result["floor_area_m2"] - plain[f]) for f in plain)
         result["meter_miss"] = sum(misses_kwh) / sum(plain.values())
@@ -79,14 +83,30 @@ def table(results):
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
+def summary(results):
+    costs = {
+        case: [
+            each["cost_tot"]
+            for each in map(r["controllers"].get, ("thermostat", "zonewise", "timer"))
+        ]
+        for case, r in results.items()
+    }
+    if eight := [costs[case.name] for case in SHOPS_AND_OFFICES if case.name in costs]:
+        _, ours, timer = np.mean([np.divide(each, each[0]) - 1 for each in eight], axis=0)
+        yield f"{len(eight)} offices and shops average {ours:+.1%}, and their timers {timer:+.1%}"
+    over = {case: ours / max(own, timer) - 1 for case, (own, ours, timer) in costs.items()}
+    worst = max(over, key=over.get)
+    yield f"The worst against the dearer baseline is {worst}: {over[worst]:+.1%}"
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("zonewise-study"))
-    parser.add_argument("--only", default="", help="the cases with this in their name")
+    parser.add_argument("--only", default="", help="the cases whose names match this pattern")
     options = parser.parse_args()
     if not (DATA / "occupancy").is_dir():
         sys.exit(f"the study needs the public data in {DATA}; see ZONEWISE_DATA")
-    cases = [case for case in CASES if options.only in case.name]
+    cases = [case for case in CASES if re.search(options.only, case.name)]
     longest_first = sorted(
         cases, key=lambda c: ("apartments" not in c.name, "medium" not in c.name)
     )
@@ -98,6 +118,7 @@ def main():
     results = {case.name: found[case.name] for case in cases}
     (options.out / "results.md").write_text(table(results) + "\n", "utf-8")
     print(table(results), plot_study(results, options.out / "study.png"), sep="\n")
+    print(*summary(results), sep="\n")
     worst = max((result["meter_miss"] or 0 for result in results.values()), default=0)
     print(f"The twin's meters are within {worst:.2%} of plain EnergyPlus runs")
     sys.exit(1 if worst > MAX_METER_MISS else 0)

@@ -20,6 +20,7 @@ class Case:
     counts: str | None = None
     site: dict = field(default_factory=dict)  # changes to the example
     example: str = "home"  # `home` is moved to Tucson
+    learns: bool = False  # the controller is not told the example's fabric, and has a meter
     wraps: bool = False  # the rest of the file's year stands for the year before
 
     def world(self):
@@ -60,15 +61,29 @@ _HOMES = [
     Case("dense, gym counts", "rc", "2026-09-14", _GYM, _DENSE),
 ]
 
+_METERED = {"twin": {"obey": "temperature", "meters": True, "readbacks": False}}
+SHOPS_AND_OFFICES = [
+    Case(f"{name}, {month}", plant, start, "ou44.txt")
+    for name, plant in _SHOPS_AND_OFFICES.items()
+    for month, start in (("August", "2019-08-26"), ("December", "2019-12-02"))
+]
+
 CASES = [
-    *(
-        Case(f"{name}, {month}", plant, start, "ou44.txt")
-        for name, plant in _SHOPS_AND_OFFICES.items()
-        for month, start in (("August", "2019-08-26"), ("December", "2019-12-02"))
-    ),
+    *SHOPS_AND_OFFICES,
     Case("apartments, Chicago, July", "RefBldgMidriseApartmentNew2004_Chicago", "2019-07-08"),
     *_HOMES,
     *(replace(c, name=f"{c.name}, thermostats", site=c.site | _THERMOSTATS) for c in _HOMES),
     Case("example office, January", "rc", "2019-01-21", "ou44.txt", example="office", wraps=True),
     Case("example office, September", "rc", "2019-09-16", "ou44.txt", example="office"),
+    *(replace(c, name=f"{c.name}, own people", counts=None) for c in SHOPS_AND_OFFICES),
+    Case("home, Tucson, July, no fabric", "rc", "2026-07-06", _GYM, _METERED, learns=True),
+    Case(
+        "example office, September, no fabric",
+        "rc",
+        "2019-09-16",
+        "ou44.txt",
+        _METERED,
+        "office",
+        learns=True,
+    ),
 ]

@@ -6,6 +6,7 @@ import numpy as np
 
 from building.arrays import Floats
 from building.clock import HOUR_S
+from building.errors import InputError
 from building.site import Site
 from building.site.fabric import Element, Lumped
 
@@ -44,6 +45,13 @@ class Network:
         k = self.conductance_w_k
         mass_k = np.linalg.solve(k[zones:, zones:], -k[zones:, :zones].sum(axis=1))
         return np.asarray(-k[:zones, :zones].sum(axis=1) - k[:zones, zones:] @ mass_k)
+
+
+def require_fabric(site: Site, what: str) -> None:
+    if site.learns:
+        raise InputError(
+            f"{site.name}: {what} needs a fabric; give the zones [[elements]] or [zones.lumped]"
+        )
 
 
 def build_network(site: Site) -> Network:

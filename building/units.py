@@ -17,3 +17,5 @@ class Scale:
 
 CELSIUS_FROM = {"degC": Scale(), "degF": Scale(5 / 9, -160 / 9), "K": Scale(1.0, -273.15)}
 KILO_FROM = {"kW": Scale(), "W": Scale(1e-3), "kWh": Scale(), "Wh": Scale(1e-3)}
+SHARE_FROM = {"fraction": Scale(), "%": Scale(0.01)}
+HOURS_FROM = {"s": Scale(1 / 3600), "min": Scale(1 / 60), "h": Scale()}

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from building.bus.messages import Clock
 from building.bus.payloads import decode_payload, validate
 from building.bus.topics import Message
-from controller.core import Controller
+from controller.base import BaseController
 
 LATE_READINGS_WAIT_S = 0.3
 SETTLE_S = 1.0  # lets the readings of one poll arrive before a plan out of turn
@@ -23,7 +23,7 @@ class WallPacer:
 
     between_ticks = False
 
-    def __init__(self, controller: Controller, clock: Callable[[], float] = time.time) -> None:
+    def __init__(self, controller: BaseController, clock: Callable[[], float] = time.time) -> None:
         self._controller, self._clock = controller, clock
         self._step = clock() // controller.site.step_s  # nothing is due before the first reading
         self._planned_alive = controller.estimator.alive(clock())
@@ -58,7 +58,7 @@ class BusPacer:
 
     between_ticks = True
 
-    def __init__(self, controller: Controller, tick: Callable[[float], None]) -> None:
+    def __init__(self, controller: BaseController, tick: Callable[[float], None]) -> None:
         """`tick` gives the waiting readings their time."""
         self._controller, self._tick = controller, tick
         self.now_s: float | None = None

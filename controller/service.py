@@ -12,7 +12,7 @@ from building.bus.refusals import packet_bytes
 from building.bus.topics import Message
 from building.clock import at
 from building.watchdog import Watchdog, notify
-from controller.core import Controller
+from controller.base import BaseController
 from controller.exclusive import Claim
 from controller.health.delivery import broker_alarms, cycle_alarm
 from controller.health.status import status_of
@@ -35,7 +35,7 @@ _STORE_RETRY_S = 1.0
 class ControllerService:
     def __init__(
         self,
-        controller: Controller,
+        controller: BaseController,
         broker: Broker,
         clock: Literal["wall", "bus"],
         stop: threading.Event,
@@ -170,7 +170,7 @@ class ControllerService:
             return
         self._plan_seconds = round(time.perf_counter() - started, 4)
         if self._recorder:
-            self._recorder.stepped(now_s, self._answer[:-1])
+            self._recorder.stepped(self.controller, now_s, self._answer[:-1])
         self._devices_missed = not self.link.connected
         self._send(self._answer[:-1])
 

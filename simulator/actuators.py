@@ -16,6 +16,7 @@ class Actuators:
     def __init__(self, site: Site) -> None:
         zones = len(site.zones)
         self._obey_flux = site.twin.obey == "flux"
+        self._temperatures_only = np.zeros(zones, dtype=bool)
         self._limits = site.input_limits
         self._thermostat = Thermostat(site)
         self.commanded_at_s = np.full(zones, -np.inf)
@@ -35,6 +36,7 @@ class Actuators:
             self.commanded_at_s[zone] = setpoint.time.timestamp()
             self._valid_until_s[zone] = setpoint.valid_until.timestamp()
             self._inputs[zone] = setpoint.blind_closed, setpoint.heating_w_m2, setpoint.cooling_w_m2
+            self._temperatures_only[zone] = setpoint.temperatures_only
             targets = setpoint.heating_setpoint_c, setpoint.cooling_setpoint_c
             self._targets_c[:, zone] = [np.nan if target is None else target for target in targets]
 
@@ -49,12 +51,13 @@ class Actuators:
     def outputs(self, start_s: float, air_c: Floats, conditions: Conditions) -> Floats:
         """Inputs [zone, kind] for the plant step that begins at `start_s`."""
         expired, inputs = self._expired(start_s), self._inputs.copy()
-        if self._obey_flux and not expired.any():
+        unplanned = expired | self._temperatures_only
+        if self._obey_flux and not unplanned.any():
             return inputs.clip(0, self._limits)
         band_c = np.array([conditions.lower_c, conditions.upper_c])
         targets_c = np.where(expired | np.isnan(self._targets_c), band_c, self._targets_c)
         fluxes_w_m2 = self._thermostat.fluxes_w_m2(air_c, *targets_c)
-        regulated = expired | (not self._obey_flux)
+        regulated = unplanned | (not self._obey_flux)
         inputs[regulated, HEATING], inputs[regulated, COOLING] = fluxes_w_m2[:, regulated]
-        inputs[expired, BLIND] = self._thermostat.blinds(air_c, conditions)[expired]
+        inputs[unplanned, BLIND] = self._thermostat.blinds(air_c, conditions)[unplanned]
         return inputs.clip(0, self._limits)

@@ -7,10 +7,12 @@ import numpy as np
 import simpy
 
 from building.arrays import Floats
-from building.bus.messages import Clock, Heartbeat, Readback, Setpoint
+from building.bus.messages import Clock, Heartbeat, Readback, Reading, Setpoint
 from building.bus.payloads import decode_payload, validate
 from building.bus.topics import Message, Topics
 from building.clock import at
+from building.energy import bought_kw_per_input
+from building.site.points import FUELS
 from simulator import forecaster
 from simulator.actuators import Actuators
 from simulator.injector import Injector
@@ -165,6 +167,8 @@ class Twin:
         self._outbox.append(Message.of(self.topics.weather_forecast, issued, retain=True))
 
     def _sense(self, now_s: float) -> None:
+        if self._since_sample and self.site.twin.meters and not self.world.building:
+            self._outbox += self._metered(now_s, np.mean(self._since_sample, axis=0))
         asked = self.site.twin.readbacks
         if self._since_sample and (self.world.building is None if asked is None else asked):
             since = at(now_s - len(self._since_sample) * self.site.twin.plant_step_s)
@@ -178,6 +182,14 @@ class Twin:
 
         people, conditions = self._counted(now_s), self._surroundings.during(now_s)
         self._outbox += self._sensors.sample(now_s, self.plant.air_c, people, conditions)
+
+    def _metered(self, now_s: float, inputs: Floats) -> list[Message]:
+        outdoor_c, gas = np.array([self._conditions.outdoor_c]), self.site.burns_gas
+        bought_kw = bought_kw_per_input(self.site, outdoor_c)[0] * inputs
+        readings = (
+            Reading(value=round(bought_kw[fuel].sum(), 3), time=at(now_s)) for fuel in (~gas, gas)
+        )
+        return list(map(Message.of, map(self.topics.meter, FUELS), readings))
 
     def _traced(self, now_s: float) -> Trace:
         last = self._conditions

@@ -7,6 +7,7 @@ import numpy as np
 
 from building.arrays import Bools, Floats
 from building.clock import DAY_S, HOUR_S
+from building.network import require_fabric
 from building.site import Site
 from building.site.comfort import Vacant
 from building.weather import WeatherYear
@@ -64,6 +65,7 @@ class World:
 
 def make_plant(world: World, kind: str = "rc", duration_s: float = 0.0) -> Plant:
     """`rc` or `energyplus`, which must know how long the run is."""
+    require_fabric(world.site, "the twin, unless --plant names an EnergyPlus file,")
     built = as_built(world.site, world.faults)
     surroundings = Surroundings(world.site, world.weather)
     if kind == "energyplus":

@@ -1,6 +1,7 @@
 """Describes a site, and listens to its points without writing anything."""
 
 import time
+from itertools import compress
 from typing import Any
 
 from building.bus.address import broker_from_url
@@ -16,14 +17,30 @@ from zonewise.lifetime import stop_event
 
 
 def describe(site: Site) -> dict[str, Any]:
+    days = fewest_scenarios(site.planning.epsilon, site.planning.beta)
+    facts = {"name": site.name, "learns": site.learns, "days_to_calibrate": days}
+    return facts | (_thermostats(site) if site.learns else _fabric(site))
+
+
+def _thermostats(site: Site) -> dict[str, Any]:
+    zones = {
+        zone.id: {
+            "label": zone.label,
+            "floor_area_m2": zone.floor_area_m2,
+            "thermostats": " and ".join(compress(("heating", "cooling"), has)),
+        }
+        for zone, has in zip(site.zones, site.has_plant.T, strict=True)
+    }
+    return {"zones": zones}
+
+
+def _fabric(site: Site) -> dict[str, Any]:
     network, planning = build_network(site), site.planning
     variables = decision_variables(site)
     rows = zip(site.zones, network.heat_loss_w_k(), site.input_limits.tolist(), strict=True)
     return {
-        "name": site.name,
         "states": len(network.capacity_j_k),
         "decision_variables": variables,
-        "days_to_calibrate": fewest_scenarios(planning.epsilon, planning.beta),
         "first_stage": stage_size(0, variables, planning.epsilon, planning.beta),
         "zones": {
             zone.id: {

@@ -1,11 +1,12 @@
 """The twin and the controller joined in memory, for runs too long for a broker."""
 
+import time
 from collections.abc import Callable
 
 import numpy as np
 
 from building.clock import DAY_S
-from controller.core import Controller
+from controller.base import BaseController
 from controller.history.store import Origin, Store
 from controller.history.transfer import seed_counts
 from simulator.buildings.twin import counted
@@ -33,13 +34,22 @@ def seed_history(store: Store, world: World, days: int) -> None:
 
 
 def run_loop(
-    twin: Twin, controller: Controller, steps: int, after_plan: Callable[[], None] = lambda: None
-) -> None:
+    twin: Twin,
+    controller: BaseController,
+    steps: int,
+    after_plan: Callable[[], None] = lambda: None,
+) -> float:
+    """Returns the seconds that were spent on planning."""
+    planning_s = 0.0
     for _ in range(steps):
         for message in twin.step(twin.now_s):
             controller.receive(message, twin.now_s)
-        for message in [*controller.step(twin.now_s), *controller.heartbeat()]:
+        started = time.perf_counter()
+        commands = controller.step(twin.now_s)
+        planning_s += time.perf_counter() - started
+        for message in [*commands, *controller.heartbeat()]:
             twin.receive(message)
         after_plan()
         for message in twin.step(twin.now_s + twin.site.step_s):
             controller.receive(message, twin.now_s)
+    return planning_s

@@ -37,6 +37,16 @@ class _Channel:
 _RECEIVED = {
     "zoneTemperature": _Channel(_TOPICS.sensor("{zone}", "temperature"), "Air, in °C", _READING),
     "zoneOccupancy": _Channel(_TOPICS.sensor("{zone}", "occupancy"), "People", _READING),
+    **{
+        f"zone{side.title()}{name}": _Channel(
+            _TOPICS.sensor("{zone}", side + level), f"{what}; for a site with no fabric", _READING
+        )
+        for side in ("heating", "cooling")
+        for name, level, what in (
+            ("Setpoint", "_setpoint", "The thermostat's setpoint, in °C"),
+            ("", "", "A valve's position or a relay's state, from 0 to 1"),
+        )
+    },
     "outdoorTemperature": _Channel(_TOPICS.outdoor_temperature, "Outdoor air, in °C", _READING),
     "irradiance": _Channel(_TOPICS.irradiance, "Horizontal sun, in W/m²", _READING),
     "electricity": _Channel(_TOPICS.meter("electricity"), "Bought, in kW", _READING),

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from pathlib import Path
 
-from building.clock import DAY_S, local_midnight_s
+from building.clock import DAY_S, at, local_midnight_s
 from building.errors import InputError
 from building.series import SeriesOptions
 from building.series.head_counts import read_head_counts
@@ -42,7 +42,8 @@ def open_world(
     from zonewise.buildings.site import describe
 
     file = open_building(plant, request.weather)
-    described = describe(file, read_weather(file.weather))
+    year = at(_start_s(request.start, load_site("home"))).year
+    described = describe(file, read_weather(file.weather), year)
     request = replace(request, weather=file.weather)
     chosen = load_site(site) if site else described.site
     if request.occupancy and not site:

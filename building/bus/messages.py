@@ -85,6 +85,7 @@ class Setpoint(Payload):
     cooling_w_m2: float = 0.0
     heating_setpoint_c: float | None = None
     cooling_setpoint_c: float | None = None
+    temperatures_only: bool = Field(False, description="The blind and the fluxes are no commands")
 
 
 class Override(Payload):

@@ -35,6 +35,8 @@ class ZoneStep(Payload):
     band_max_c: float | None
     expected_people: float
     in_use: bool = Field(True, description="Someone may be in; if not, the band is the vacant one")
+    heating_setpoint_c: float | None = Field(None, description="Planned, on a site with no fabric")
+    cooling_setpoint_c: float | None = None
 
 
 class ScheduleStep(Payload):
@@ -145,6 +147,21 @@ class SavingsReport(Payload):
     stopped_moving_load: bool = False
 
 
+class LearningReport(Payload):
+    """Of a site with no fabric."""
+
+    version: int = Field(description="Of the model in use; 0 is none, and the plain schedule")
+    pinned: bool = Field(description="An operator chose this version")
+    adopted: Time | None
+    days_logged: float
+    error_k: float | None = Field(description="RMS over 12 hours, on days that it had not seen")
+    can_judge_cost: bool
+    probing_days_left: int
+    load: str = Field(description="Whether load is being moved, and why")
+    learnt: list[str]
+    needs: list[str]
+
+
 class Status(Payload):
     """The controller's health. Its will is this message with only `state` set."""
 
@@ -164,5 +181,6 @@ class Status(Payload):
     audit: AuditReport | None = None
     comfort: ComfortReport | None = None
     savings: SavingsReport | None = None
+    learning: LearningReport | None = None
     zones: dict[str, ZoneStatus] = Field(default_factory=dict)
     points: dict[str, PointStatus] = Field(default_factory=dict)

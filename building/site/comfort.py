@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from building.arrays import Floats
-from building.site.base import IndoorCelsius, Section
+from building.site.base import Day, IndoorCelsius, Section
 from building.site.operation import MAX_PERIODS, Period
 
 FROST_C, OVERHEAT_C = 8.0, 30.0
@@ -46,6 +46,9 @@ class Comfort(Section):
     min_c: IndoorCelsius | None = None
     max_c: IndoorCelsius | None = None
     periods: Annotated[tuple[ComfortPeriod, ...], Field(max_length=MAX_PERIODS)] = ()
+    holidays_as: Day | None = Field(
+        None, description="The dates in history.holidays have the periods of this day"
+    )
     vacant: Vacant | None = None
     max_outside_share: Annotated[float, Field(gt=0, le=1)] = Field(
         0.02, description="The promise: at most this share of occupied time outside the band"
@@ -90,7 +93,7 @@ class Comfort(Section):
         lower = np.full(shape, -np.inf if self.min_c is None else self.min_c)
         upper = np.full(shape, np.inf if self.max_c is None else self.max_c)
         for period in self.periods:
-            in_zone = np.isin(zone_ids, period.zones or zone_ids)
+            in_zone = [not period.zones or zone in period.zones for zone in zone_ids]
             where = np.outer(period.covers(wall_s), in_zone)
             if period.min_c is not None:
                 lower[where] = period.min_c

@@ -10,6 +10,8 @@ from building.clock import DAY_S, weekday
 from building.input_kinds import INPUT_KINDS, OUTPUT_KINDS
 from building.site.base import DAYS
 from building.site.fabric import BOUNDARIES
+from building.site.learning import Learning
+from building.site.points import PLANT_SIGNS
 
 if TYPE_CHECKING:
     from building.site.schema import Site
@@ -17,7 +19,13 @@ if TYPE_CHECKING:
 
 def faults_across_sections(site: "Site") -> list[str]:
     """Those of the first check that finds any, as each check relies on the ones before."""
-    for check in (_zone_faults, _element_faults, _operation_faults, _point_faults):
+    for check in (
+        _zone_faults,
+        _element_faults,
+        _learning_faults,
+        _operation_faults,
+        _point_faults,
+    ):
         if faults := list(check(site)):
             return faults
     return []
@@ -56,8 +64,34 @@ def _element_faults(site: "Site") -> Iterator[str]:
             for other in (z for z in site.zones if z.id in neighbours):
                 if other.lumped and zone.id in other.lumped.to_neighbours_w_k:
                     yield f"{place}: give the link to {other.id} once, in one of two zones"
-        elif zone.id not in enclosed:
+        elif zone.id not in enclosed and not site.learns:
             yield f"zones: {zone.id} has no walls; add [[elements]] or [zones.lumped]"
+
+
+def _learning_faults(site: "Site") -> Iterator[str]:
+    if not site.learns:
+        if site.learning != Learning():
+            yield "learning: is for a site with no fabric; remove it, or the fabric"
+        for number, point in enumerate(site.inputs, 1):
+            if point.quantity in PLANT_SIGNS:
+                yield (
+                    f"inputs[{number}]: {point.quantity} is for a site with no fabric; with one, "
+                    "use readback_topic in [[outputs]]"
+                )
+        return
+    mend = "a site with no fabric can send only heating_setpoint and cooling_setpoint"
+    if site.planning.method not in ("auto", "calibrated"):
+        yield "planning.method: a site with no fabric is certified by the calibrated margin alone"
+    if site.planning.objective != "cost":
+        yield "planning.objective: a site with no fabric always plans for cost"
+    if site.blinds:
+        yield f"blinds: {mend}"
+    for kind in ("heating", "cooling"):
+        if not all(group.thermostat for group in getattr(site, kind)):
+            yield f"{kind}.thermostat: {mend}"
+    for number, output in enumerate(site.outputs, 1):
+        if not output.is_temperature:
+            yield f"outputs[{number}]: {mend}"
 
 
 def _operation_faults(site: "Site") -> Iterator[str]:

@@ -75,8 +75,7 @@ class Period(Section):
         start_s, end_s = (at.hour * 3600 + at.minute * 60 for at in (self.start, self.end))
         length_s = (end_s - start_s) % DAY_S or DAY_S
         since_start_s = wall_s - start_s
-        on_its_day = np.isin(weekday(since_start_s), [DAYS.index(day) for day in self.days])
-        return on_its_day & (since_start_s % DAY_S < length_s)
+        return _falls_on(since_start_s, self.days) & (since_start_s % DAY_S < length_s)
 
 
 Method = Literal["auto", "incremental", "calibrated", "deterministic"]
@@ -128,8 +127,16 @@ class History(Section):
         return np.isin(wall_s // DAY_S, _day_numbers(self.excluded_days))
 
     def is_rest_day(self, wall_s: Floats) -> Bools:
-        weekly = np.isin(weekday(wall_s), [DAYS.index(day) for day in self.rest_days])
-        return weekly | np.isin(wall_s // DAY_S, _day_numbers(self.holidays))
+        return _falls_on(wall_s, self.rest_days) | self.is_holiday(wall_s)
+
+    def is_holiday(self, wall_s: Floats) -> Bools:
+        return np.isin(wall_s // DAY_S, _day_numbers(self.holidays))
+
+
+def _falls_on(wall_s: Floats, days: tuple[Day, ...]) -> Bools:
+    return np.asarray(
+        np.array([day in days for day in DAYS])[np.asarray(weekday(wall_s), dtype=int)]
+    )
 
 
 def _day_numbers(days: tuple[date, ...]) -> list[int]:

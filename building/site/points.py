@@ -10,6 +10,8 @@ from building.site.base import NonNegative, Positive, Section
 
 TEMPERATURE_UNITS = ("degC", "degF", "K")
 FUELS, METER_UNITS = ("electricity", "gas"), ("kW", "W", "kWh", "Wh")
+PLANT_SIGNS = ("heating", "cooling", "heating_setpoint", "cooling_setpoint")
+SHARE_UNITS, RUN_TIME_UNITS = ("fraction", "%"), ("s", "min", "h")
 PLACEHOLDER = "$value"
 
 
@@ -42,6 +44,10 @@ class InputPoint(Section):
         "price_forecast",
         "electricity",
         "gas",
+        "heating",
+        "cooling",
+        "heating_setpoint",
+        "cooling_setpoint",
     ]
     zone: str | None = None
     topic: Topic | None = Field(None, description="The controller's own topic if left out")
@@ -55,16 +61,27 @@ class InputPoint(Section):
     max: float | None = None
     max_age_minutes: Annotated[float, Field(gt=0, le=10_080)] | None = None
 
+    @property
+    def is_temperature(self) -> bool:
+        return self.quantity.endswith(("temperature", "setpoint"))
+
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        if (self.zone is None) == (self.quantity in ("temperature", "occupancy")):
-            raise ValueError("temperature and occupancy need a zone; other quantities take none")
+        zoned = self.quantity in ("temperature", "occupancy", *PLANT_SIGNS)
+        if zoned == (self.zone is None):
+            raise ValueError(f"{self.quantity} {'needs a' if zoned else 'takes no'} zone")
         if self.file and self.quantity not in FORECASTS:
             raise ValueError("only a forecast can come from a file")
         if self.quantity in FUELS:
             if self.unit not in METER_UNITS:
                 raise ValueError("give a meter's unit: kW or W, or kWh or Wh for a running total")
-        elif self.unit and not (self.unit in TEMPERATURE_UNITS and "temperature" in self.quantity):
+        elif self.quantity in ("heating", "cooling"):
+            if self.unit not in (*SHARE_UNITS, *RUN_TIME_UNITS):
+                raise ValueError(
+                    "give a unit: fraction or % for a valve or a relay, or s, min or h for the "
+                    "time that it has run so far"
+                )
+        elif self.unit and not (self.unit in TEMPERATURE_UNITS and self.is_temperature):
             raise ValueError(f"unit is for temperatures, and one of {TEMPERATURE_UNITS}; see scale")
         if self.min is not None and self.max is not None and self.min >= self.max:
             raise ValueError("min must be below max")
@@ -101,12 +118,12 @@ class OutputPoint(Section):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        units: tuple[str, ...] = ("fraction", "%")
+        units: tuple[str, ...] = SHARE_UNITS
         if self.quantity != "blind":
             units = TEMPERATURE_UNITS if self.is_temperature else ("W/m2", "W", *units)
         if self.unit not in units:
             raise ValueError(f"the unit of {self.quantity} is one of {units}, not {self.unit!r}")
-        if self.invert and self.unit not in ("fraction", "%"):
+        if self.invert and self.unit not in SHARE_UNITS:
             raise ValueError("only a fraction or a percentage can be inverted")
         if self.min is not None and self.max is not None and self.min >= self.max:
             raise ValueError("min must be below max")

@@ -1,19 +1,21 @@
 """The site file as a whole."""
 
 from dataclasses import dataclass
-from typing import Annotated, Literal, Self
+from functools import lru_cache
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from building.arrays import Bools, Floats
-from building.clock import wall_clock_s
+from building.clock import DAY_S, wall_clock_s, weekday
 from building.input_kinds import BLIND, COOLING, HEATING, INPUT_KINDS
-from building.site.base import Name, NonNegative, OutdoorCelsius, Section
+from building.site.base import DAYS, Name, NonNegative, OutdoorCelsius, Section
 from building.site.comfort import Comfort
 from building.site.consistency import faults_across_sections
 from building.site.fabric import Construction, Element, Zone
+from building.site.learning import Learning, completed
 from building.site.operation import (
     Blinds,
     Estimation,
@@ -38,6 +40,12 @@ def known_timezone(name: str) -> str:
     except (KeyError, ValueError, OSError):
         raise ValueError(f"{name!r} is not a time zone; use a name like Europe/Zurich") from None
     return name
+
+
+@lru_cache(maxsize=8)
+def _tightest_band_c(comfort: Comfort, zone_ids: tuple[str, ...]) -> Floats:
+    lower_c, upper_c = comfort.band_c(np.arange(0.0, 7 * DAY_S, _BAND_SAMPLE_S), zone_ids)
+    return np.array([lower_c.max(axis=0), upper_c.min(axis=0)])
 
 
 class Location(Section):
@@ -89,6 +97,12 @@ class Site(Section):
     fixed_weather: FixedWeather | None = None
     twin: TwinSettings = TwinSettings()
     savings: Savings = Savings()
+    learning: Learning = Learning()
+
+    @property
+    def learns(self) -> bool:
+        """It has no fabric, so the controller must learn how its rooms behave."""
+        return not (self.elements or self.constructions or any(z.lumped for z in self.zones))
 
     @property
     def zone_ids(self) -> tuple[str, ...]:
@@ -142,6 +156,11 @@ class Site(Section):
         return limits
 
     @property
+    def has_plant(self) -> Bools:
+        """[(heating, cooling), zone]."""
+        return np.asarray(self.input_limits[:, HEATING:].T > 0)
+
+    @property
     def has_thermostat(self) -> Bools:
         """[zone]: some of its plant is known to take temperatures."""
         groups = (group for group in (*self.heating, *self.cooling) if group.thermostat)
@@ -190,7 +209,17 @@ class Site(Section):
 
     def band_c(self, times_s: Floats) -> tuple[Floats, Floats]:
         """Lower and upper comfort limits [time, zone] at these instants."""
-        return self.comfort.band_c(wall_clock_s(times_s, self.timezone), self.zone_ids)
+        return self.comfort.band_c(
+            self.as_scheduled_s(wall_clock_s(times_s, self.timezone)), self.zone_ids
+        )
+
+    def as_scheduled_s(self, wall_s: Floats) -> Floats:
+        """Local times, with those of holidays moved to the weekday whose periods they keep."""
+        if (day := self.comfort.holidays_as) is None:
+            return wall_s
+        return wall_s + DAY_S * (DAYS.index(day) - weekday(wall_s)) * self.history.is_holiday(
+            wall_s
+        )
 
     def step_bands_c(self, start_s: float, steps: int) -> tuple[Floats, Floats]:
         """The limits [step, zone] for the end of each step: the tightest in force during it.
@@ -207,9 +236,23 @@ class Site(Section):
             np.where(overlap, upper_c.min(axis=1), upper_c[:, samples // 2]),
         )
 
+    def scheduled_band_c(self, start_s: float, steps: int) -> Floats:
+        """[(lower, upper), step, zone] as a time switch would set it: at each step's middle."""
+        return np.array(self.band_c(start_s + self.step_s * (np.arange(float(steps)) + 0.5)))
+
+    @property
+    def tightest_band_c(self) -> Floats:
+        """[(lower, upper), zone]: the highest lower limit of the week, and the lowest upper one."""
+        return _tightest_band_c(self.comfort, self.zone_ids)
+
     def price_per_kwh(self, times_s: Floats) -> Floats:
         """The tariff's price at these instants."""
         return self.tariff.prices(wall_clock_s(times_s, self.timezone))
+
+    @model_validator(mode="before")
+    @classmethod
+    def _may_lack_a_fabric(cls, content: Any) -> Any:
+        return completed(content)
 
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:

@@ -30,6 +30,10 @@ class Tariff(Section):
     peak_cap_kw: Positive | None = None
     peak_charge_per_kw: NonNegative = Field(0.0, description="On each calendar month's peak")
 
+    @property
+    def gas_price_with_carbon(self) -> float:
+        return self.gas_price_per_kwh + self.carbon_price_per_kg * GAS_KG_PER_KWH
+
     def prices(self, wall_s: Floats) -> Floats:
         prices = np.full(len(wall_s), self.price_per_kwh)
         for period in self.periods:

@@ -21,6 +21,7 @@ class TwinSettings(Section):
         None,
         description="Publish what the plant did; by default, unless it is an EnergyPlus file's",
     )
+    meters: bool = Field(False, description="Publish the plant's kW, as an EnergyPlus file's does")
     occupancy: Literal["habits", "office", "poisson"] = "habits"
     bedrooms: Annotated[tuple[str, ...], Field(max_length=1000)] | None = Field(
         None, description="One resident for each entry; one in every zone if left out"

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -10,6 +11,7 @@ import numpy as np
 
 from building.arrays import Bools, Floats
 from building.bus.reports import AuditReport
+from building.site import Site
 from controller.history.grid import OccupancyGrid
 from controller.planning.feedback import Feedback
 from controller.planning.plan import Claim, Plan
@@ -50,18 +52,29 @@ class Tally:
 Recorder = Callable[[float, float, Any, float | None], None]
 
 
-class Audit:
-    def __init__(self, predictor: Predictor, record: Recorder = lambda *_: None) -> None:
+class BaseAudit(ABC):
+    def __init__(self, site: Site, record: Recorder = lambda *_: None) -> None:
         """`record` gets a plan's time and risk bound, with what is pending or else its breach."""
-        self._predictor, self._site, self._record = predictor, predictor.site, record
-        self._horizon_s = predictor.steps * self._site.step_s
+        self._site, self._record = site, record
+        self._shape = site.planning.horizon_steps, len(site.zones)
+        self._horizon_s = site.planning.horizon_steps * site.step_s
         self.tally = Tally()
         self._pending: dict[float, tuple[float, dict[str, Floats]]] = {}
 
-    def enter(self, start_s: float, plan: Plan, uncounted: Bools) -> None:
-        pending = _stored(plan.claim) | {"skip": 1.0 * uncounted}
-        self._pending[start_s] = plan.certificate.risk_bound, pending
-        self._record(start_s, plan.certificate.risk_bound, pending, None)
+    @abstractmethod
+    def _breach_k(self, claim: dict[str, Floats], people: Floats, occupied: Bools) -> float:
+        """How far these people [step, zone] break the claim; 0 if they do not."""
+
+    @abstractmethod
+    def _can_judge(self, claim: dict[str, Floats]) -> bool:
+        """False for a claim that was made for another site."""
+
+    def _enter(
+        self, start_s: float, bound: float, claim: dict[str, Floats], uncounted: Bools
+    ) -> None:
+        pending = claim | {"skip": 1.0 * uncounted}
+        self._pending[start_s] = bound, pending
+        self._record(start_s, bound, pending, None)
 
     def review(self, now_s: float, grid: OccupancyGrid) -> None:
         """Judge the plans whose horizon has passed. One with a gap in its counts goes unjudged."""
@@ -74,10 +87,7 @@ class Audit:
             breach_k = None
             if start_s < now_s and not np.isnan(people).any():
                 occupied = self._site.is_occupied(people) | (pending["skip"] > 0)
-                gains_w_m2 = people[None] * self._site.gain_per_person_w_m2
-                breach_k = float(
-                    _claim(pending).breaches_k(self._predictor, gains_w_m2, occupied)[0]
-                )
+                breach_k = self._breach_k(pending, people, occupied)
                 self._count(start_s, breach_k > 0)
             self._record(start_s, bound, None, breach_k)
 
@@ -114,8 +124,26 @@ class Audit:
         self.tally = Tally(**saved)
 
     def resume(self, start_s: float, bound: float, pending: dict[str, Floats]) -> None:
-        if pending["below_k"].shape == (self._predictor.steps, self._predictor.zones):
+        if self._can_judge(pending):
             self._pending[start_s] = bound, pending
+
+
+class Audit(BaseAudit):
+    """Of plans that are made on a fabric."""
+
+    def __init__(self, predictor: Predictor, record: Recorder = lambda *_: None) -> None:
+        super().__init__(predictor.site, record)
+        self._predictor = predictor
+
+    def enter(self, start_s: float, plan: Plan, uncounted: Bools) -> None:
+        self._enter(start_s, plan.certificate.risk_bound, _stored(plan.claim), uncounted)
+
+    def _breach_k(self, claim: dict[str, Floats], people: Floats, occupied: Bools) -> float:
+        gains_w_m2 = people[None] * self._site.gain_per_person_w_m2
+        return float(_claim(claim).breaches_k(self._predictor, gains_w_m2, occupied)[0])
+
+    def _can_judge(self, claim: dict[str, Floats]) -> bool:
+        return np.shape(claim.get("below_k", ())) == self._shape
 
 
 def _stored(claim: Claim) -> dict[str, Floats]:

@@ -10,7 +10,8 @@ import numpy as np
 from building.arrays import Bools, Floats
 from building.bus.messages import Mode
 from building.certificate import Certificate
-from controller.deciding.audit import Audit
+from building.site import Site
+from controller.deciding.audit import Audit, Tally
 from controller.deciding.trajectory import Trajectory, comfort_trajectory, without_dead_zones
 from controller.planning.planner import Planner
 from controller.planning.problem import Problem
@@ -33,6 +34,7 @@ class Decision:
     certificate: Certificate
     support: tuple[int, ...] = ()
     in_use: Bools | bool = True  # [step, zone]; elsewhere the vacant band is kept
+    setpoints_c: Floats | None = None  # [(heating, cooling), step, zone], if the plan is for those
 
     @property
     def band_c(self) -> Floats:
@@ -41,7 +43,9 @@ class Decision:
 
     @property
     def aimed_c(self) -> Floats:
-        """The same, less the margins."""
+        """The same, less the margins; or the setpoints, if they were planned."""
+        if self.setpoints_c is not None:
+            return self.setpoints_c
         return self.problem.where_empty(self.problem.aimed_c, self.in_use)
 
     @property
@@ -112,13 +116,18 @@ class Decider:
         self._last_good = boundary_s, trajectory
         if plan.certificate.certified:
             self._audit.enter(boundary_s, plan, scenarios.is_uncounted)
+        if (fixed := ~np.isnan(self._operator.fixed_inputs()).all(axis=1)).any():
+            zones = ", ".join(np.array(self._site.zone_ids)[fixed])
+            objections = [*objections, f"inputs overridden in {zones}"]
         return Decision(
             boundary_s,
             problem,
             scenarios,
             "relaxed" if plan.relaxed else "optimal",
             trajectory,
-            self._qualified(plan.certificate, scenarios, alive, objections),
+            qualified(
+                self._site, plan.certificate, scenarios, alive, self._audit.tally, objections
+            ),
             plan.support_scenarios,
             plan.in_use,
         )
@@ -139,35 +148,6 @@ class Decider:
         gains_w_m2 = scenarios.expected_people(self._site)[0] * self._site.gain_per_person_w_m2
         return comfort_trajectory(self._planner.predictor, problem, gains_w_m2, seen)
 
-    def _qualified(
-        self,
-        certificate: Certificate,
-        scenarios: ScenarioSet,
-        alive: Bools,
-        objections: Sequence[str],
-    ) -> Certificate:
-        """Withdraw `certified` where something the theorem assumes is known to be untrue."""
-        ids, has_sensor = np.array(self._site.zone_ids), self._site.senses_people
-        doubts = list(objections)
-        doubts += [
-            f"{what} {', '.join(ids[zones])}"
-            for what, zones in (
-                ("no temperature to go by in", ~alive),
-                ("inputs overridden in", ~np.isnan(self._operator.fixed_inputs()).all(axis=1)),
-                ("only the prior stands for occupancy in", scenarios.is_uncounted & has_sensor),
-            )
-            if zones.any()
-        ]
-        if self._audit.tally.alarm:
-            doubts.append("the audit finds that recent days break the promise")
-        notes = ["the history is simulated"] if scenarios.days.simulated else []
-        if certificate.left_out:
-            notes.append(f"the days left out ({certificate.left_out}) count as broken")
-        if not has_sensor.all():
-            notes.append(f"assumes at most usual_max_people in {', '.join(ids[~has_sensor])}")
-        reason = "; ".join([*doubts, certificate.reason, *notes])
-        return replace(certificate, certified=certificate.certified and not doubts, reason=reason)
-
     def dump(self) -> list[Any] | None:
         if self._last_good is None:
             return None
@@ -178,3 +158,33 @@ class Decider:
         zone_ids, made_s, trajectory = saved
         if tuple(zone_ids) == self._site.zone_ids:
             self._last_good = made_s, Trajectory(**trajectory)
+
+
+def qualified(
+    site: Site,
+    certificate: Certificate,
+    scenarios: ScenarioSet,
+    alive: Bools,
+    audit: Tally,
+    objections: Sequence[str],
+) -> Certificate:
+    """Withdraw `certified` where something the theorem assumes is known to be untrue."""
+    ids, has_sensor = np.array(site.zone_ids), site.senses_people
+    doubts = list(objections)
+    doubts += [
+        f"{what} {', '.join(ids[zones])}"
+        for what, zones in (
+            ("no temperature to go by in", ~alive),
+            ("only the prior stands for occupancy in", scenarios.is_uncounted & has_sensor),
+        )
+        if zones.any()
+    ]
+    if audit.alarm:
+        doubts.append("the audit finds that recent days break the promise")
+    notes = ["the history is simulated"] if scenarios.days.simulated else []
+    if certificate.left_out:
+        notes.append(f"the days left out ({certificate.left_out}) count as broken")
+    if not has_sensor.all():
+        notes.append(f"assumes at most usual_max_people in {', '.join(ids[~has_sensor])}")
+    reason = "; ".join([*doubts, certificate.reason, *notes])
+    return replace(certificate, certified=certificate.certified and not doubts, reason=reason)

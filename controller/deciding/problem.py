@@ -8,7 +8,6 @@ from building.arrays import Floats
 from building.clock import DAY_S
 from building.site import Site
 from controller.deciding.care import margins_k
-from controller.estimation.estimator import Estimator
 from controller.forecasts.prices import Prices
 from controller.forecasts.weather import Weather
 from controller.planning.long_view import long_view_of
@@ -27,14 +26,13 @@ def whole_days_of_steps(site: Site) -> int:
 def problem_at(
     site: Site,
     start_s: float,
-    estimator: Estimator,
+    state_c: Floats,
     weather: Weather,
     prices: Prices,
     operator: Operator,
     care: Floats,
 ) -> Problem:
-    steps, state_c = site.planning.horizon_steps, estimator.kalman.state_c.copy()
-    price_per_kwh = prices.with_carbon_per_kwh
+    steps, price_per_kwh = site.planning.horizon_steps, prices.with_carbon_per_kwh
     view = long_view_of(
         site, start_s, state_c, weather.outdoor_c, weather.facade_w_m2, price_per_kwh
     )
@@ -52,7 +50,6 @@ def problem_at(
         margins_k=margins_k(site, band_c, care),
         closed_loop=True,
         price_per_kwh=price_per_kwh[:steps],
-        inputs_now=estimator.last_inputs,
         start_s=start_s,
         long_view=view,
     )

@@ -1,7 +1,6 @@
 """Feeds the Kalman filter what the building really did, step by step, as far as it is believed."""
 
 import zlib
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,33 +12,19 @@ from building.point_names import OUTDOOR_TEMPERATURE, sent_name
 from building.site import Site
 from building.thermal import ThermalModel
 from controller.estimation.kalman import KalmanFilter
-from controller.estimation.model_error import ModelError
+from controller.estimation.sensing import Readings, Sensing
 from controller.evidence.counter import Count
 from controller.evidence.judge import Judge
-from controller.evidence.thermometer import Expected, Heard, Thermometer, Verdict
+from controller.evidence.thermometer import Expected, Verdict
 from controller.forecasts.weather import Weather, WeatherForecaster
-from controller.readings.inbox import CLOCK_SKEW_S, Accepted, Inbox
+from controller.readings.inbox import Inbox
 
-MAX_CATCH_UP_S = DAY_S
 _STALE_READING_K = 0.3  # doubt in a reading that is a step or more old
 _UNKNOWN_INPUT_SHARE = 0.25  # of the capacity
 _PROMPT_S, _LATEST_S = 300, 2 * HOUR_S  # a reading between these ages is brought up to date
 
 
-@dataclass(frozen=True)
-class _Readings:
-    """The room sensors at one instant. Arrays are [zone], with NaN where one is silent."""
-
-    times_s: Floats
-    air_c: Floats
-    heard: list[Heard | None]
-
-    @property
-    def new(self) -> Bools:
-        return np.array([bool(heard and heard.new) for heard in self.heard])
-
-
-class Estimator:
+class Estimator(Sensing):
     def __init__(
         self,
         site: Site,
@@ -48,27 +33,23 @@ class Estimator:
         forecaster: WeatherForecaster,
         judge: Judge | None = None,
     ) -> None:
-        self._site, self._model, self._inbox, self._forecaster = site, model, inbox, forecaster
-        self._judge = judge or Judge(site, inbox, forecaster)
-        self._limits = site.input_limits
+        super().__init__(site, inbox, judge or Judge(site, inbox, forecaster))
+        self._model, self._forecaster, self._limits = model, forecaster, site.input_limits
         self.kalman = KalmanFilter(site, model)
-        self.model_error = ModelError(model.zones, site.step_s)
-        self.time_s: float | None = None
-        self._used_s = np.full(model.zones, -np.inf)  # the time of each zone's last reading judged
         self._sent = np.full(self._limits.shape, np.nan)
         self._sent_is_exact = np.zeros(model.zones, dtype=bool)
         self._planned_for: Weather | None = None
         self._expected_people: Floats = site.usual_max_people / 2
-        self._followed: list[Accepted] = []
         self._moves_k = np.zeros((_LATEST_S // site.step_s, model.zones))  # newest first
         self.last_inputs = np.zeros(self._limits.shape)
 
-    def read_c(self, now_s: float) -> Floats:
-        """Each zone's fresh reading, believed or not; NaN where there is none."""
-        return np.array([self._inbox.value(f"{z}/temperature", now_s) for z in self._site.zone_ids])
+    @property
+    def state_c(self) -> Floats:
+        return self.kalman.state_c
 
-    def alive(self, now_s: float) -> Bools:
-        return ~np.isnan(self.read_c(now_s))
+    @property
+    def air_c(self) -> Floats:
+        return self.kalman.air_c
 
     def expect(self, sent: Floats, exact: Bools, weather: Weather, people: Floats) -> None:
         """Note the inputs sent for this step (NaN for none), and whether the plant takes them
@@ -79,11 +60,10 @@ class Estimator:
 
     def advance(self, boundary_s: float, now_s: float) -> None:
         """Bring the estimate to a step boundary, with the readings known at `now_s`."""
-        usable = np.isfinite(self.kalman.mean).all()
-        if self.time_s is None or not usable or not 0 <= boundary_s - self.time_s <= MAX_CATCH_UP_S:
+        if not (self._can_catch_up(boundary_s) and np.isfinite(self.kalman.mean).all()):
             self.kalman.reset(self._mean_outdoor_c(boundary_s))
-            self.time_s, self._used_s[:] = boundary_s, -np.inf
-            self._judge.thermometers |= {zone: Thermometer() for zone in self._site.zone_ids}
+            self._start_afresh(boundary_s)
+        assert self.time_s is not None
         if self.time_s == boundary_s:
             self._look_again(now_s)
         while self.time_s < boundary_s:
@@ -91,11 +71,6 @@ class Estimator:
             self._step(start_s, now_s if self.time_s == boundary_s else self.time_s)
             self._sent, self._planned_for = np.full(self._limits.shape, np.nan), None
         self.kalman.forget_gains(self._judge.blind | ~self.alive(now_s))
-
-    def take_followed(self) -> list[Accepted]:
-        """The inputs taken as obeyed since the last call, for want of a read-back."""
-        followed, self._followed = self._followed, []
-        return followed
 
     def _mean_outdoor_c(self, now_s: float) -> float:
         day_c = self._forecaster.readings(OUTDOOR_TEMPERATURE).mean(now_s - DAY_S, DAY_S)
@@ -139,9 +114,12 @@ class Estimator:
         pushed_k = kalman.untaught_c - untaught_before_c
         held_c, *moves_k = judge.allow_for_thermostats(start_s, readings.air_c, pushed_k, read)
         otherwise_k = np.nan_to_num(np.array([planned_c, *held_c]) - kalman.air_c)
-        expected = self._expected(np.vstack([miscounted_k, otherwise_k]), *moves_k)
+        doubts_k = np.vstack([miscounted_k, otherwise_k])
+        expected = self._expected(kalman.air_c, kalman.sigma_k, doubts_k, *moves_k)
         tests_model = (self._used_s >= start_s - site.step_s) & (unknown_w_m2 == 0) & readings.new
         believed_c = self._correct(now_s, readings, expected, np.ones(len(expected), dtype=bool))
+        # The walls start as a guess, so the first errors are the estimate's and not the model's.
+        tests_model &= np.array([each.is_settled for each in judge.thermometers.values()])
         self.model_error.add(np.where(tests_model, believed_c - planned_c, np.nan))
         judge.weigh_model(self.model_error.rms_k(), kalman.gains_w_m2)
 
@@ -150,9 +128,8 @@ class Estimator:
         us something: the others have moved on with a step that the estimate has not taken.
         """
         readings, nothing = self._listen(now_s), np.zeros(self._model.zones)
-        sensors = self._judge.thermometers.values()
-        returned = readings.new & [sensor.is_awaited for sensor in sensors]
-        self._correct(now_s, readings, self._expected(nothing[None], nothing, nothing), returned)
+        expected = self._expected(self.air_c, self.kalman.sigma_k, nothing[None], nothing, nothing)
+        self._correct(now_s, readings, expected, self._awaited(readings))
 
     def _take_inputs(self, start_s: float, read: Floats) -> Floats:
         """Set `last_inputs`. Returns the capacity [zone] of plant whose output is a guess."""
@@ -161,7 +138,7 @@ class Estimator:
         # Where nothing reads the plant back, what it was told is the only record for a later fit.
         for zone, kind in np.argwhere(np.isnan(read) & ~assumed & (self._limits > 0)):
             name = sent_name(self._site.zone_ids[zone], INPUT_FIELDS[kind])
-            self._followed.append((name, start_s, inputs[zone, kind], self._site.step_s))
+            self._records.append((name, start_s, inputs[zone, kind], self._site.step_s))
         return np.asarray((self._limits * assumed)[:, [HEATING, COOLING]].max(axis=1))
 
     def _predicted_c(self, weather: Weather, people: Floats) -> Floats:
@@ -171,26 +148,11 @@ class Estimator:
         state_c = self._model.step(kalman.state_c, *outdoors, self.last_inputs, gains_w_m2)
         return state_c[: self._model.zones]
 
-    def _listen(self, now_s: float) -> _Readings:
-        """A sensor that reports on change vouches for its last value. One whose readings come
-        late has the model's moves since then added.
-        """
-        step_s = self._site.step_s
-        lead_s = min(CLOCK_SKEW_S, step_s / 4)
-        ages_s = step_s * np.arange(len(self._moves_k) + 1.0)
-        since_k = np.vstack([np.zeros(self._model.zones), self._moves_k.cumsum(axis=0)])
-        times_s, air_c = np.full((2, self._model.zones), np.nan)
-        heard: list[Heard | None] = [None] * self._model.zones
-        for index, zone in enumerate(self._site.zone_ids):
-            recent = self._inbox.recent[f"{zone}/temperature"]
-            if reading := recent.fresh(now_s, lead_s):
-                times_s[index], air_c[index] = reading
-                new = recent.between(max(self._used_s[index], reading[0] - step_s), reading[0])
-                late_s = (self.time_s or now_s) - reading[0]
-                late_k = np.interp(late_s, ages_s, since_k[:, index]) * (late_s > _PROMPT_S)
-                air_c[index] += late_k * bool(new)
-                heard[index] = Heard(reading[1], float(air_c[index]), new)
-        return _Readings(times_s, air_c, heard)
+    def _late_k(self, zone: int, late_s: float) -> float:
+        """The model's moves since then."""
+        ages_s = self._site.step_s * np.arange(len(self._moves_k) + 1.0)
+        since_k = np.append(0.0, self._moves_k[:, zone].cumsum())
+        return float(np.interp(late_s, ages_s, since_k)) * (late_s > _PROMPT_S)
 
     def _weigh_counts(
         self, counted: Floats, per_person_k: Floats, surprise_k: Floats, unknown_w_m2: Floats
@@ -203,25 +165,12 @@ class Estimator:
         for zone, row in zip(site.zone_ids, rows, strict=True):
             judge.weigh_count(zone, Count(*row))
 
-    def _expected(self, otherwise_k: Floats, pushed_k: Floats, forced_k: Floats) -> list[Expected]:
-        """`otherwise_k` [case, zone] is how the air would differ if an input were wrong."""
-        kalman, site = self.kalman, self._site
-        spread_k = -otherwise_k.min(axis=0), otherwise_k.max(axis=0)
-        frost_c, overheat_c = self._site.comfort.hard_limits_c
-        columns = kalman.air_c, kalman.sigma_k, *spread_k, pushed_k, forced_k
-        band_c = site.vacant_band_c(np.array(site.band_c(np.array([self.time_s]))))
-        limits_c = band_c[0][0].clip(frost_c), band_c[1][0].clip(None, overheat_c)
-        return [Expected(*row) for row in np.column_stack([*columns, *limits_c]).tolist()]
-
     def _correct(
-        self, now_s: float, readings: _Readings, expected: list[Expected], judged: Bools
+        self, now_s: float, readings: Readings, expected: list[Expected], judged: Bools
     ) -> Floats:
         """Have these zones' readings judged, and take in the believed ones, which are returned."""
         judge, kalman = self._judge, self.kalman
-        verdicts = np.full(len(judged), Verdict.IGNORE)
-        for zone in np.flatnonzero(judged):
-            zone_id = self._site.zone_ids[zone]
-            verdicts[zone] = judge.weigh_reading(zone_id, readings.heard[zone], expected[zone])
+        verdicts = self._verdicts(readings, expected, judged)
         afresh = verdicts == Verdict.BELIEVE_AFRESH
         kalman.retract(afresh | (verdicts == Verdict.RETRACT))
         kalman.forget_rooms(afresh)
@@ -229,7 +178,6 @@ class Estimator:
         steps_old = ((now_s - readings.times_s) / self._site.step_s).clip(0, 1)
         kalman.correct(believed_c, _STALE_READING_K * steps_old)
         kalman.confirm(judged & [sensor.has_answered for sensor in judge.thermometers.values()])
-        self._used_s = np.where(judged & readings.new, readings.times_s, self._used_s)
         return believed_c
 
     def dump(self) -> dict[str, Any]:

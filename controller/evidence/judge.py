@@ -238,7 +238,7 @@ class Judge:
 
     def dump(self) -> dict[str, Any]:
         watchers = {
-            group: {name: asdict(watcher) for name, watcher in members.items()}
+            group: {name: dict(vars(watcher)) for name, watcher in members.items()}
             for group, members in self._watchers().items()
         }
         orders = [asdict(self._orders), asdict(self._orders_before)]

@@ -104,6 +104,11 @@ class Thermometer:
         return math.isnan(self.anchor_c) or self.silent_s > 0
 
     @property
+    def is_settled(self) -> bool:
+        """It has been followed for long enough that the estimate has left its first guess."""
+        return self.believed_s > _YOUNG_S or self.set_aside
+
+    @property
     def has_answered(self) -> bool:
         """It has just moved, so what it has said up to now was not that of a stuck sensor."""
         return self.proven and self.still_s == 0

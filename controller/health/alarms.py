@@ -7,15 +7,16 @@ import numpy as np
 from building.bus.reports import Alarm, Status
 from building.clock import HOUR_S, at
 from building.site import Site
-from controller.core import Controller
+from controller.base import BaseController
 from controller.deciding.decider import Decision
+from controller.learning_core import LearningController
 
 # The health check gives it too, which is how the page knows the two for one problem.
 NO_PLAN_ADVICE = "Check the temperature sensors first, then the controller's log."
 _CATCHING_UP_S = HOUR_S
 
 
-def alarms_for(controller: Controller, status: Status) -> Iterator[Alarm]:
+def alarms_for(controller: BaseController, status: Status) -> Iterator[Alarm]:
     site, decision, schedule = controller.site, controller.decider.decision, controller.schedule
     yield from _sensor_alarms(status)
     yield from map(
@@ -35,6 +36,12 @@ def alarms_for(controller: Controller, status: Status) -> Iterator[Alarm]:
             "moved to cheaper hours.",
             advice="Check the tariff and the efficiencies, and fit the model again. Then switch "
             "the site off and on, which starts the measurement afresh.",
+        )
+    if isinstance(controller, LearningController) and (fault := controller.learner.fault):
+        yield Alarm(
+            code="learning_failed",
+            message=f"The model cannot be brought up to date: {fault}.",
+            advice="Control goes on with the last one. Check the store, and keep the log.",
         )
     if decision is None or schedule is None:
         return

@@ -2,13 +2,13 @@
 
 from building.bus.reports import Status, ZoneStatus
 from building.clock import at
-from controller.core import Controller
+from controller.base import BaseController
 from controller.evidence.findings import IMPLAUSIBLE
 from controller.health.alarms import alarms_for
 from controller.health.keeping import keeping_alarms
 
 
-def status_of(controller: Controller, now_s: float | None) -> Status:
+def status_of(controller: BaseController, now_s: float | None) -> Status:
     """Before a bus clock's first tick there is no time, and so no word on the points."""
     decision, last_good_s = controller.decider.decision, controller.decider.last_good_s
     status = Status(
@@ -24,6 +24,7 @@ def status_of(controller: Controller, now_s: float | None) -> Status:
         audit=controller.audit.report(),
         comfort=controller.promise.report(),
         savings=controller.experiment.report(),
+        learning=controller.learning(),
         zones=_zones(controller, now_s or 0.0),
         points=controller.inbox.status(now_s) if now_s else {},
     )
@@ -39,7 +40,7 @@ def status_of(controller: Controller, now_s: float | None) -> Status:
     return status.model_copy(update={"alarms": alarms, "points": points})
 
 
-def _zones(controller: Controller, now_s: float) -> dict[str, ZoneStatus]:
+def _zones(controller: BaseController, now_s: float) -> dict[str, ZoneStatus]:
     modes = controller.commands.modes if controller.commands else {}
     enabled, errors_k = controller.operator.enabled, controller.estimator.model_error.rms_k()
     found, answered_for = {}, controller.answered_for

@@ -51,8 +51,9 @@ class HistoryCache:
                 self._site, boundary_s - span_s, (span_s + _SPARE_S) // step_s
             )
             self._changed_from_s = -np.inf
+        changed_from_s = -np.inf
         try:
-            self._read_store(boundary_s, revisited_s, recall=not in_step)
+            changed_from_s = self._read_store(boundary_s, revisited_s, recall=not in_step)
         except (sqlite3.Error, ValueError, TypeError) as error:
             self._writer.fault = str(error)
 
@@ -64,13 +65,14 @@ class HistoryCache:
                 means = self._inbox.recent[name].step_means(revisited_s, _REVISITED_STEPS, step_s)
                 held[:, zone] = np.where(np.isnan(means), held[:, zone], means)
 
-        self.impossible_counts = self.grid.impossible_counts(boundary_s)
+        self.impossible_counts = self.grid.impossible_counts(boundary_s, changed_from_s)
         self._updates += boundary_s != self._boundary_s
         if boundary_s != self._boundary_s and self._updates % (DAY_S // step_s) == 0:
             self._writer.prune_soon(boundary_s)
         self._boundary_s = boundary_s
 
-    def _read_store(self, boundary_s: float, revisited_s: float, *, recall: bool) -> None:
+    def _read_store(self, boundary_s: float, revisited_s: float, *, recall: bool) -> float:
+        """Returns the instant from which the grid may differ from what it was."""
         store, step_s = self._writer.store, self._site.step_s
         if (revision := store.get(REVISION_KEY)) != self._revision:
             self._revision, self._changed_from_s = revision, -np.inf
@@ -88,12 +90,13 @@ class HistoryCache:
                     # While writes fail, memory knows more than the store.
                     kept = np.isnan(means) & (self._writer.fault is not None)
                     rows[:, zone] = np.where(kept, rows[:, zone], means)
-        self._changed_from_s = np.inf
+        changed_from_s, self._changed_from_s = min(self._changed_from_s, revisited_s), np.inf
         for name, recent in self._inbox.recent.items() if recall else ():
             first_s = boundary_s - max(SPAN_S, recent.max_age_s)
             for time_s, value, _, origin in store.rows(name, first_s, boundary_s + step_s):
                 if origin == Origin.LIVE and name not in self.redefined:
                     recent.add(time_s, value)
+        return changed_from_s
 
     def _find_orphans(self, now_s: float) -> dict[str, list[str]]:
         store = self._writer.store

@@ -33,6 +33,7 @@ class OccupancyGrid:
         self.people = np.full((steps, len(site.zones)), np.nan)
         self._wall_s = wall_clock_s(first_s + site.step_s * np.arange(float(steps)), site.timezone)
         self._time_of_day_s = (self._wall_s % DAY_S).astype(np.int32)
+        self._impossible = np.empty((0, 2), dtype=int)  # steps and zones
 
     def index(self, time_s: float) -> int:
         return int((time_s - self.first_s) // self._site.step_s)
@@ -44,10 +45,18 @@ class OccupancyGrid:
         people = self._possible(self.people[steps.clip(0, len(self.people) - 1)])
         return np.where(inside[:, None], people, np.nan)
 
-    def impossible_counts(self, now_s: float) -> list[tuple[str, float, float]]:
-        """The zone, local time and count of each, up to now, on the days that are not excluded."""
-        site = self._site
-        steps, zones = np.nonzero(self.people[: self.index(now_s)] > site.max_people)
+    def impossible_counts(
+        self, now_s: float, changed_from_s: float = -np.inf
+    ) -> list[tuple[str, float, float]]:
+        """The zone, local time and count of each, up to now, on the days that are not excluded.
+
+        Steps before `changed_from_s` are taken to be as they were at the last call.
+        """
+        site, first = self._site, self.index(max(self.first_s, changed_from_s))
+        found = np.argwhere(self.people[first : self.index(now_s)] > site.max_people)
+        found[:, 0] += first
+        self._impossible = np.vstack([self._impossible[self._impossible[:, 0] < first], found])
+        steps, zones = self._impossible.T
         counted = ~site.history.is_excluded(self._wall_s[steps])
         return [
             (site.zone_ids[zone], self._wall_s[step], self.people[step, zone])
@@ -62,6 +71,7 @@ class OccupancyGrid:
         steps = site.planning.horizon_steps
         ended = self._time_of_day_s[: max(0, now - steps + 1)]
         starts = np.flatnonzero(ended == self._time_of_day_s[now])
+        starts = starts[~np.isnan(self.people[starts]).all(axis=1)]
         days_ago = (self._wall_s[now] - self._wall_s[starts]) // DAY_S
         # Windows must not overlap, even on a day of 23 hours; a repeated hour counts once.
         stride_days = -(-(steps * site.step_s + HOUR_S) // DAY_S)

@@ -53,7 +53,7 @@ def draw_scenarios(
         else:
             habits = Habits(site, windows, recent)
             hours = replace(wanted, rarity=_rarity_today(site, windows, habits))
-            presence = replace(wanted, held=hours.usual)
+            presence = replace(hours, held=hours.usual)
 
     per_person = site.gain_per_person_w_m2
     scenarios = ScenarioSet(

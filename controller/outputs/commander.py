@@ -62,6 +62,7 @@ class Commander:
         self._topics, self._limits = Topics(site.name), site.input_limits
         self.devices = [Device(site, output) for output in site.outputs]
         self._gives_k = min(MAX_GIVE_K, site.comfort.tolerance_k) * site.has_thermostat
+        self._temperatures_only = site.learns
         self.edits = Edits(site, None)
         self._setpoints: dict[int, Setpoint] = {}
         self._urgent = np.zeros(len(site.zones), dtype=bool)
@@ -111,6 +112,7 @@ class Commander:
                 cooling_w_m2=cooling,
                 heating_setpoint_c=heat_to_c,
                 cooling_setpoint_c=cool_to_c,
+                temperatures_only=self._temperatures_only,
             )
 
         commanded = [site.zone_ids[zone] for zone in self._setpoints]
@@ -118,7 +120,7 @@ class Commander:
         messages = [*map(Message.of, topics, self._setpoints.values()), *self.write_devices(now_s)]
         orders = Orders(
             boundary_s,
-            np.where(active[:, None], inputs, np.nan),
+            np.where(active[:, None] & (not self._temperatures_only), inputs, np.nan),
             setpoints_c,
             as_flux=~np.isnan(fixed) | (np.arange(3) == BLIND),
             band_c=np.where(active, bands_c, np.nan),

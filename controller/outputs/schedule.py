@@ -27,26 +27,33 @@ def schedule_of(
     trajectory, problem, days = decision.trajectory, decision.problem, decision.scenarios.days
     steps, priced = len(trajectory.inputs), site.planning.objective == "cost"
     in_use = np.broadcast_to(decision.in_use, problem.lower_c.shape)
+    setpoints_c = decision.setpoints_c
+    if setpoints_c is None:
+        setpoints_c = np.full(problem.band_c.shape, np.nan)
     columns = (
         *trajectory.inputs.transpose(2, 0, 1),
         *(trajectory.lowest_c, trajectory.expected_c, trajectory.highest_c),
         *(*decision.band_c, decision.scenarios.expected_people(site), in_use),
+        *setpoints_c,
     )
     rows = nullable_lists(np.stack([column[:steps] for column in columns], axis=-1).round(4))
     margins_k = np.broadcast_to(problem.margins_k, problem.band_c.shape).min(axis=1).round(3)
+    names, zone_ids = tuple(ZoneStep.model_fields), site.zone_ids
     return Schedule(
         time=at(decision.boundary_s),
         mode=decision.mode,
         commanded=commanded,
         steps=[
-            ScheduleStep(
-                time=at(decision.boundary_s + step * site.step_s),
-                outdoor_c=round(problem.outdoor_c[step], 2),
-                price_per_kwh=prices.per_kwh[step] if priced else None,
-                zones={
-                    zone: ZoneStep(**dict(zip(ZoneStep.model_fields, row, strict=True)))
-                    for zone, row in zip(site.zone_ids, rows[step], strict=True)
-                },
+            ScheduleStep.model_validate(
+                {
+                    "time": at(decision.boundary_s + step * site.step_s),
+                    "outdoor_c": round(problem.outdoor_c[step], 2),
+                    "price_per_kwh": prices.per_kwh[step] if priced else None,
+                    "zones": {
+                        zone: dict(zip(names, row, strict=True))
+                        for zone, row in zip(zone_ids, rows[step], strict=True)
+                    },
+                }
             )
             for step in range(steps)
         ],

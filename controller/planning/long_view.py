@@ -44,7 +44,8 @@ def long_view_of(
     """The weather given, usually a day of it, is repeated as often as needed."""
     steps = long_view_steps(site)
     repeated = np.arange(steps) % len(outdoor_c)
-    lower_c, upper_c = band_c = np.array(site.step_bands_c(start_s, steps))
+    band_of = site.scheduled_band_c if site.learns else site.step_bands_c
+    lower_c, upper_c = band_c = np.array(band_of(start_s, steps))
     vacant_c = site.vacant_band_c(band_c) if site.comfort.vacant else None
     weather = outdoor_c[repeated], facade_w_m2[repeated]
     return Problem(state_c, *weather, lower_c, upper_c, vacant_c, price_per_kwh=price_per_kwh)

@@ -8,9 +8,20 @@ import numpy as np
 
 from building.arrays import Bools, Floats
 from building.site import Site
-from controller.planning.presence import rarest, rarity_of
+from building.site.operation import Planning
+from controller.planning.presence import Presence, rarest, rarity_of
 from controller.planning.scenario_program import Cover, ScenarioProgram
-from controller.scenario.calibrated import Shape, Size, shape_of, size_of, two_sizes
+from controller.planning.scenarios import ScenarioSet
+from controller.scenario.calibrated import (
+    Shape,
+    Size,
+    discardable,
+    fewest_scenarios,
+    fitting_mask,
+    shape_of,
+    size_of,
+    two_sizes,
+)
 from controller.scenario.extremes import TIE, Envelope
 
 # Empty hours are where the money is, so most of the risk is spent on them.
@@ -25,36 +36,68 @@ _WIDEST_SHARE = 0.95  # of the band
 _SIZE_PER_WIDENING = 4.0
 
 
+def split_of(planning: Planning, scenarios: ScenarioSet) -> tuple[Bools, int]:
+    """Which scenarios shape the margin, and how many that would size it were left out."""
+    available, gone = len(scenarios.gains_w_m2), list(scenarios.left_out_at)
+    if scenarios.fitting_w_m2 is not None:
+        return np.zeros(available, dtype=bool), len(gone)
+    spent = fitting_mask(available + len(gone), planning.epsilon, planning.beta)
+    return np.delete(spent, gone), int((~spent[gone]).sum())
+
+
+def can_calibrate(planning: Planning, scenarios: ScenarioSet) -> bool:
+    spent, left_out = split_of(planning, scenarios)
+    scores = int((~spent).sum()) + left_out
+    enough = discardable(scores, planning.epsilon, planning.beta) >= left_out
+    if scenarios.fitting_w_m2 is not None:
+        return enough and len(scenarios.fitting_w_m2) >= 2
+    drawn, fewest = (
+        len(spent) + len(scenarios.left_out_at),
+        fewest_scenarios(planning.epsilon, planning.beta),
+    )
+    return bool(enough and spent.sum() >= 2 and drawn >= fewest)
+
+
 def calibrated_cover(
-    program: ScenarioProgram, spent: Bools, left_out: int
+    program: ScenarioProgram, spent: Bools
 ) -> tuple[Cover, tuple[Size, ...]] | None:
     """Shaped on the fitting scenarios, or else on those `spent`, and sized by the others.
 
     None if no cover that fits in the band holds enough of them.
     """
-    scenarios, planning = program.scenarios, program.predictor.site.planning
-    gains_w_m2, fitting_w_m2 = scenarios.gains_w_m2[~spent], scenarios.fitting_w_m2
+    scenarios, fitting_w_m2 = program.scenarios, program.scenarios.fitting_w_m2
     heat = _Heat(program, scenarios.gains_w_m2[spent] if fitting_w_m2 is None else fitting_w_m2)
-    scores, (rarity, rarities) = heat.scores(gains_w_m2), _hours(program, spent)
+    scores = heat.scores(scenarios.gains_w_m2[~spent])
+    size, in_use, sizes = calibrated_sizes(
+        program.predictor.site, scenarios, program.presence, scores
+    )
+    return None if size == np.inf else (Cover(heat.effects(size), in_use), sizes)
+
+
+def calibrated_sizes(
+    site: Site, scenarios: ScenarioSet, presence: Presence, scores: Floats
+) -> tuple[float, Bools, tuple[Size, ...]]:
+    """The heat's size, the hours in use [step, zone], and the cuts that gave them.
+
+    `scores` are those of the heat, for the scenarios that are not spent.
+    """
+    planning, (spent, left_out) = site.planning, split_of(site.planning, scenarios)
+    rarity, rarities = _hours(presence, spent, site.step_s)
     both = size_of(
         np.maximum(scores, rarities / _RARITY_PER_SIZE), planning.epsilon, planning.beta, left_out
     )
     sizes: tuple[Size, ...] = (both,)
     most_rarity = _RARITY_PER_SIZE * both.value
-    if both.discarded and program.presence.occupied is not None:
+    if both.discarded and presence.occupied is not None:
         sizes = two_sizes(rarities, scores, both.discarded, _HEAT_RISK_SHARE)
         most_rarity = sizes[0].value
-    if sizes[-1].value == np.inf:
-        return None
-
     widening = _SIZE_PER_WIDENING * (scenarios.widening - 1)
-    in_use = rarity <= most_rarity + program.presence.extra_rarity + widening + TIE
-    return Cover(heat.effects(sizes[-1].value + widening), in_use | program.presence.held), sizes
+    in_use = rarity <= most_rarity + presence.extra_rarity + widening + TIE
+    return sizes[-1].value + widening, in_use | presence.held, sizes
 
 
-def _hours(program: ScenarioProgram, spent: Bools) -> tuple[Floats, Floats]:
+def _hours(presence: Presence, spent: Bools, step_s: int) -> tuple[Floats, Floats]:
     """The rarity [step, zone], and the rarest presence in each scenario that is not spent."""
-    presence, step_s = program.presence, program.predictor.site.step_s
     if presence.occupied is None:
         return np.full(presence.held.shape, np.inf), np.full((~spent).sum(), -np.inf)
     if presence.rarity is not None and presence.scores is not None:

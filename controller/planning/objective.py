@@ -8,7 +8,6 @@ from scipy import sparse
 from building.arrays import Floats
 from building.clock import HOUR_S
 from building.input_kinds import BLIND
-from building.site.tariff import GAS_KG_PER_KWH
 from controller.planning.prediction import Predictor
 from controller.planning.problem import Problem
 
@@ -45,7 +44,7 @@ def cost(predictor: Predictor, problem: Problem) -> Objective:
     bought_kwh = predictor.bought_kw(problem) * site.step_s / HOUR_S
     prices = np.broadcast_to(problem.price_per_kwh, steps).clip(0)
     usual_price = float(prices.mean()) or site.tariff.price_per_kwh
-    gas_price = site.tariff.gas_price_per_kwh + site.tariff.carbon_price_per_kg * GAS_KG_PER_KWH
+    gas_price = site.tariff.gas_price_with_carbon
     linear = np.where(predictor.burns_gas, gas_price, prices[:, None]) * bought_kwh
     # For what follows, a kWh of gas counts as the electricity that its price would buy.
     bought_kwh *= np.where(predictor.burns_gas, max(gas_price / usual_price, _LEAST_GAS_SHARE), 1)

@@ -7,12 +7,11 @@ from typing import Literal
 
 import numpy as np
 
-from building.arrays import Bools
 from building.certificate import Certificate
 from building.site import Site
 from building.site.operation import Method
 from controller.planning.long_view import StoredHeatValuer
-from controller.planning.margin import calibrated_cover
+from controller.planning.margin import calibrated_cover, can_calibrate, split_of
 from controller.planning.plan import Plan
 from controller.planning.prediction import Predictor
 from controller.planning.problem import Problem
@@ -20,7 +19,7 @@ from controller.planning.program import Solution, WarmStart
 from controller.planning.qp import InfeasibleError
 from controller.planning.scenario_program import Cover, ScenarioProgram
 from controller.planning.scenarios import ScenarioSet
-from controller.scenario import calibrated, sizes
+from controller.scenario import sizes
 from controller.scenario.after_the_fact import risk_bound
 from controller.scenario.extremes import Envelope
 from controller.scenario.incremental import incremental
@@ -60,10 +59,8 @@ class _Procedures:
 
     def __init__(self, program: ScenarioProgram, rule: Rule, method: str) -> None:
         self._program, self._rule, self._scenarios = program, rule, program.scenarios
-        planning, self._variables = (
-            program.predictor.site.planning,
-            program.predictor.decision_variables,
-        )
+        self._planning = planning = program.predictor.site.planning
+        self._variables = program.predictor.decision_variables
         self._epsilon, self._beta = planning.epsilon, planning.beta
         self._available = len(self._scenarios.gains_w_m2)
         self._left_out = len(self._scenarios.left_out_at)
@@ -97,7 +94,7 @@ class _Procedures:
             always_stops = self._unbroken >= self._stage_size(self._variables + 1)
             if always_stops and not self._scenarios.presence:
                 return found
-        if method in ("auto", "calibrated") and self._can_calibrate():
+        if method in ("auto", "calibrated") and can_calibrate(self._planning, self._scenarios):
             found.append(self._calibrated)
             if method == "calibrated":
                 return found
@@ -110,23 +107,6 @@ class _Procedures:
     def _standard_size(self) -> int:
         size_of = sizes.explicit_standard_size if self._rule.explicit_sizes else sizes.standard_size
         return size_of(self._variables, self._epsilon, self._beta)
-
-    def _can_calibrate(self) -> bool:
-        fitting, (spent, left_out) = self._scenarios.fitting_w_m2, self._split()
-        scores = self._available - int(spent.sum()) + left_out
-        enough = calibrated.discardable(scores, self._epsilon, self._beta) >= left_out
-        if fitting is not None:
-            return enough and len(fitting) >= 2
-        fewest = calibrated.fewest_scenarios(self._epsilon, self._beta)
-        return enough and spent.sum() >= 2 and self._available + self._left_out >= fewest
-
-    def _split(self) -> tuple[Bools, int]:
-        """Which scenarios shape the margin, and how many that would size it were left out."""
-        if self._scenarios.fitting_w_m2 is not None:
-            return np.zeros(self._available, dtype=bool), self._left_out
-        gone = list(self._scenarios.left_out_at)
-        spent = calibrated.fitting_mask(self._available + len(gone), self._epsilon, self._beta)
-        return np.delete(spent, gone), int((~spent[gone]).sum())
 
     def _prior(self) -> Plan:
         reason = "no history: planned for 0 to usual_max_people in each zone"
@@ -163,8 +143,11 @@ class _Procedures:
         )
 
     def _calibrated(self) -> Plan | None:
-        (spent, left_out), fitting = self._split(), self._scenarios.fitting_w_m2
-        if not (margin := calibrated_cover(self._program, spent, left_out)):
+        (spent, left_out), fitting = (
+            split_of(self._planning, self._scenarios),
+            self._scenarios.fitting_w_m2,
+        )
+        if not (margin := calibrated_cover(self._program, spent)):
             return None
         (cover, found), sizing = margin, np.flatnonzero(~spent)
         self._wanted = "calibrated", len(sizing), cover

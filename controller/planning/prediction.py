@@ -8,6 +8,7 @@ import numpy as np
 from building.arrays import Floats
 from building.energy import bought_kw_per_input
 from building.input_kinds import BLIND, COOLING, HEATING, INPUT_KINDS
+from building.network import require_fabric
 from building.site import Site
 from building.thermal import ThermalModel
 from controller.planning.problem import Problem
@@ -23,6 +24,7 @@ class Predictor:
     """Holds the matrices that depend on the site alone."""
 
     def __init__(self, site: Site) -> None:
+        require_fabric(site, "a plan for fluxes")
         self.site = site
         self.model = ThermalModel(site, site.step_s)
         self.steps, self.zones = site.planning.horizon_steps, len(site.zones)

@@ -8,6 +8,7 @@ from building.arrays import Bools, Floats
 from building.clock import HOUR_S
 
 USUAL_RARITY = 3.0  # someone is in on about one day in twenty
+_LIKELY_RARITY = 1.1
 _BLUR_S = 1800
 _LESS_PER_HOUR = 0.3
 _LEAST_SHARE = 1e-12
@@ -30,6 +31,13 @@ class Presence:
         if self.rarity is None:
             return self.held
         return self.held | (self.rarity <= USUAL_RARITY + self.extra_rarity)
+
+    def likely(self, step_s: int) -> Bools:
+        """The hours at which someone is in on a third of like days or more."""
+        if self.rarity is None:
+            return self.held
+        ahead = with_lead(np.zeros_like(self.rarity), step_s)
+        return np.asarray(self.rarity - ahead <= _LIKELY_RARITY)
 
 
 def rarity_of(share: Floats, step_s: int) -> Floats:

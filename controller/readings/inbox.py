@@ -9,6 +9,7 @@ from building.bus.payloads import PayloadError, decode_payload
 from building.bus.rejections import Rejections
 from building.bus.reports import PointStatus
 from building.bus.topics import Message
+from building.clock import HOUR_S
 from building.site import Site
 from controller.readings.points import Point, points_of
 from controller.readings.recent import Recent
@@ -87,6 +88,20 @@ class Inbox:
         return np.array(
             [[r.mean(start_s, self._step_s) if r else np.nan for r in row] for row in recents]
         )
+
+    def mean_rate(self, name: str, start_s: float) -> float:
+        """Over one step: the mean of a power or a share, or how fast its running total rose."""
+        recent, step_s = self.recent[name], self._step_s
+        if not self.points[name].is_total:
+            return recent.trailing_mean(start_s, step_s)
+        before, after = recent.fresh(start_s), recent.fresh(start_s + step_s)
+        # A total that falls has been reset or replaced.
+        rose = after[1] - before[1] if before and after and after[1] >= before[1] else np.nan
+        return rose * HOUR_S / step_s
+
+    def exists(self, name: str) -> bool:
+        """Whether the site maps this point, or it has been heard."""
+        return self.points[name].required or self.recent[name].last() is not None
 
     def status(self, now_s: float) -> dict[str, PointStatus]:
         found = {}

@@ -16,11 +16,15 @@ from controller.readings.switches import WHOLE_SITE, Switches
 _NARROWEST_BAND_K = 1.0
 
 
+def _fixes_inputs(override: Override) -> bool:
+    return any(getattr(override, name) is not None for name in INPUT_FIELDS)
+
+
 class Operator:
     def __init__(self, site: Site) -> None:
         topics = Topics(site.name)
         self._zone_ids = site.zone_ids
-        self._limits = site.input_limits
+        self._limits, self._takes_only_limits = site.input_limits, site.learns
         self._switch_of = {topics.zone_enable(zone): zone for zone in site.zone_ids}
         self._switch_of[topics.enable] = WHOLE_SITE
         self._override_of = {topics.override(zone): zone for zone in site.zone_ids}
@@ -48,7 +52,10 @@ class Operator:
         elif content in ("", None, {}):
             self._overrides.pop(self._override_of[message.topic], None)
         else:
-            self._overrides[self._override_of[message.topic]] = None, validate(Override, content)
+            override = validate(Override, content)
+            if self._takes_only_limits and _fixes_inputs(override):
+                raise PayloadError("malformed", "a site with no fabric takes only min_c and max_c")
+            self._overrides[self._override_of[message.topic]] = None, override
 
     def expire(self, now_s: float) -> None:
         self.lost_overrides = {
@@ -108,4 +115,5 @@ class Operator:
             zone: (until_s, Override(**fields))
             for zone, (until_s, fields) in saved["overrides"].items()
             if zone in self._zone_ids
+            and not (self._takes_only_limits and _fixes_inputs(Override(**fields)))
         }

@@ -14,7 +14,7 @@ from building.series.head_counts import MAX_PEOPLE
 from building.series.values import MISSING_WORDS, STATE_WORDS
 from building.site import Site
 from building.site.points import FUELS, InputPoint, OutputPoint
-from building.units import CELSIUS_FROM, KILO_FROM, Scale
+from building.units import CELSIUS_FROM, HOURS_FROM, KILO_FROM, SHARE_FROM, Scale
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Point:
     states: Mapping[str, float] = field(default_factory=dict)
     people_when_present: float | None = None
     required: bool = True  # silence is a fault
-    is_total: bool = False  # a meter that sends kWh so far, and not kW
+    is_total: bool = False  # it sends kWh or hours so far, and not kW or a share
 
     def read(self, content: Any) -> tuple[float, float | None]:
         """The value in the controller's units, and its time if the payload gives one."""
@@ -111,6 +111,12 @@ def _own_points(site: Site) -> Iterator[Point]:
                 high = 2 * limit if kind else 1.0
                 topic, age_s = topics.readback(zone.id), site.step_s
                 yield Point(f"{zone.id}/{name}", topic, -1e-9, high, age_s, name, required=False)
+        for side in ("heating", "cooling") if site.learns else ():
+            name = f"{side}_setpoint"
+            topic = topics.sensor(zone.id, name)
+            yield Point(f"{zone.id}/{name}", topic, -10, 50, 3600, required=False)
+            topic = topics.sensor(zone.id, side)
+            yield Point(f"{zone.id}/{side}", topic, 0, 1, 3600, states=STATE_WORDS, required=False)
     yield Point(OUTDOOR_TEMPERATURE, topics.outdoor_temperature, -70, 60, 7200, required=False)
     # Pyranometers read a little below zero at night.
     yield Point(IRRADIANCE, topics.irradiance, -50, 2000, 3600, required=False)
@@ -119,7 +125,11 @@ def _own_points(site: Site) -> Iterator[Point]:
 
 
 def _mapped(point: Point, entry: InputPoint, site: Site) -> Point:
-    unit = (CELSIUS_FROM | KILO_FROM)[entry.unit or "degC"]
+    unit = (CELSIUS_FROM | KILO_FROM | SHARE_FROM | HOURS_FROM)[entry.unit or "degC"]
+    if entry.unit in HOURS_FROM:
+        point = replace(point, high=1e9)
+    elif entry.unit == "%":  # "on" is all of it
+        point = replace(point, states={word: 100 * on for word, on in point.states.items()})
     return replace(
         point,
         topic=entry.topic or point.topic,
@@ -132,7 +142,7 @@ def _mapped(point: Point, entry: InputPoint, site: Site) -> Point:
         scale=Scale(unit.gain * entry.scale, unit.offset),
         states={**point.states, **{word.lower(): value for word, value in entry.states.items()}},
         required=True,
-        is_total=entry.unit in ("kWh", "Wh"),
+        is_total=entry.unit in ("kWh", "Wh", *HOURS_FROM),
     )
 
 

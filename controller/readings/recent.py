@@ -6,10 +6,11 @@ import numpy as np
 
 from building.arrays import Floats
 from building.clock import HOUR_S
-from building.series.holding import Held
+from building.series.holding import MIN_COVERAGE, Held
 
 SPAN_S = 26 * HOUR_S
 MAX_READINGS = 20_000
+_PACED_READINGS, _PACE_SLACK = 4, 1.2
 
 
 class Recent:
@@ -64,6 +65,22 @@ class Recent:
         held = Held(times_s, np.array(self._values[within]), np.full(len(times_s), self.max_age_s))
         return held.step_means(first_s, steps, step_s)
 
+    def trailing_mean(self, first_s: float, step_s: float) -> float:
+        """As `mean`, but readings at a steady pace each tell of the time since the one before."""
+        first, end = (bisect_right(self._times_s, at_s) for at_s in (first_s, first_s + step_s))
+        gaps_s = np.diff(self._times_s[max(0, min(first - 1, end - _PACED_READINGS)) : end])
+        paced = len(gaps_s) >= _PACED_READINGS - 1 and gaps_s.max() <= _PACE_SLACK * gaps_s.min()
+        if paced and abs((end - first) * gaps_s.mean() - step_s) <= (_PACE_SLACK - 1) * step_s:
+            return float(np.mean(self._values[first:end]))
+        return self.mean(first_s, step_s)
+
     def mean(self, first_s: float, step_s: float) -> float:
         """Over one step; NaN if the readings cover too little of it."""
-        return float(self.step_means(first_s, 1, step_s)[0])
+        times_s, end_s = self._times_s, first_s + step_s
+        total = covered_s = 0.0
+        # A plain loop, as a step has few readings and this runs for every point.
+        for index in range(max(0, bisect_right(times_s, first_s) - 1), bisect_left(times_s, end_s)):
+            until_s = min(end_s, times_s[index] + self.max_age_s, *times_s[index + 1 : index + 2])
+            span_s = max(0.0, until_s - max(first_s, times_s[index]))
+            total, covered_s = total + span_s * self._values[index], covered_s + span_s
+        return round(float(total / covered_s), 6) if covered_s >= MIN_COVERAGE * step_s else np.nan

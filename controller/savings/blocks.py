@@ -21,6 +21,15 @@ def block_of(site: Site, day: int) -> tuple[int, bool]:
     """
     settings = site.savings
     block = day // settings.block_days
-    round_number, place = divmod(block, settings.one_block_in)
-    rng = np.random.default_rng([settings.seed, zlib.crc32(site.name.encode()), round_number])
-    return block * settings.block_days, bool(rng.integers(settings.one_block_in) == place)
+    return block * settings.block_days, is_drawn(site, block, settings.one_block_in)
+
+
+def is_drawn(site: Site, block: int, one_in: int, *, purpose: int = 0) -> bool:
+    """Each purpose has draws of its own."""
+    round_number, place = divmod(block, one_in)
+    return bool(generator_of(site, round_number, purpose=purpose).integers(one_in) == place)
+
+
+def generator_of(site: Site, number: int, *, purpose: int) -> np.random.Generator:
+    seeds = [site.savings.seed, zlib.crc32(site.name.encode()), number]
+    return np.random.default_rng([*seeds, purpose] if purpose else seeds)

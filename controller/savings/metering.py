@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from building.arrays import Floats
 from building.clock import HOUR_S
 from building.energy import bought_kw_per_input
 from building.input_kinds import INPUT_FIELDS
@@ -22,15 +23,9 @@ class Bought(NamedTuple):
 
 def bought(site: Site, inbox: Inbox, start_s: float, outdoor_c: float) -> Bought:
     """A meter counts once it is mapped or has been heard. A fuel without one is then not used."""
-    known = [
-        inbox.points[name].required or inbox.recent[name].last() is not None for name in METERS
-    ]
-    if any(known):
-        kwh = (
-            _metered_kwh(site, inbox, name, start_s) if has else 0.0
-            for name, has in zip(METERS, known, strict=True)
-        )
-        return Bought(next(kwh), next(kwh), metered=True)
+    if site.learns or any(map(inbox.exists, METERS)):
+        electricity_kwh, gas_kwh = metered_kw(inbox, start_s) * site.step_s / HOUR_S
+        return Bought(electricity_kwh, gas_kwh, metered=True)
     per_input_kwh = bought_kw_per_input(site, np.array([outdoor_c]))[0] * site.step_s / HOUR_S
     used = (per_input_kwh > 0) & (site.input_limits > 0)
     by_input_kwh = np.where(used, per_input_kwh * inbox.step_means(INPUT_FIELDS, start_s), 0)
@@ -38,10 +33,9 @@ def bought(site: Site, inbox: Inbox, start_s: float, outdoor_c: float) -> Bought
     return Bought(float(by_input_kwh[~gas].sum()), float(by_input_kwh[gas].sum()), metered=False)
 
 
-def _metered_kwh(site: Site, inbox: Inbox, name: str, start_s: float) -> float:
-    recent = inbox.recent[name]
-    if not inbox.points[name].is_total:
-        return recent.mean(start_s, site.step_s) * site.step_s / HOUR_S
-    before, after = recent.fresh(start_s), recent.fresh(start_s + site.step_s)
-    # A total that falls has been reset or replaced.
-    return after[1] - before[1] if before and after and after[1] >= before[1] else np.nan
+def metered_kw(inbox: Inbox, start_s: float) -> Floats:
+    """[fuel]. With no meter at all, both are unknown."""
+    absent_kw = 0.0 if any(map(inbox.exists, METERS)) else np.nan
+    return np.array(
+        [inbox.mean_rate(name, start_s) if inbox.exists(name) else absent_kw for name in METERS]
+    )

@@ -87,12 +87,6 @@ class Simulation:
         )
         return np.array([sum(level) for level in levels]) * self.multipliers
 
-    @property
-    def design_loads_w(self) -> Floats:
-        """[(heating, cooling), zone]; 0 in a file that is not sized."""
-        kinds = "Heating", "Cooling"
-        return np.array([self._of_zones(f"Final Zone Design {kind} Load") for kind in kinds])
-
     def band_c(self) -> Floats:
         """What the file's schedules ask for in the coming step [(lower, upper), zone]."""
         band_c = np.tile([[-np.inf], [np.inf]], len(self.zones))

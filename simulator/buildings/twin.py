@@ -120,7 +120,7 @@ class BuildingTwin(Twin):
             for name, row in zip(
                 ("heating_setpoint", "cooling_setpoint"), self.plant.setpoints_c, strict=True
             )
-            for zone, setpoint_c in zip(self.site.zone_ids, row, strict=True)
+            for zone, setpoint_c in zip(self.site.zone_ids, _as_shown_c(row), strict=True)
         }
         if self._meters_kw:
             means_kw = np.mean(self._meters_kw, axis=0)
@@ -137,6 +137,11 @@ class BuildingTwin(Twin):
         electricity_kw, gas_kw, *_ = map(np.array, np.mean(self._step_meters_kw, axis=0))
         self._step_meters_kw.clear()
         return replace(super()._traced(now_s), electricity_kw=electricity_kw, gas_kw=gas_kw)
+
+
+def _as_shown_c(setpoints_c: Floats) -> Floats:
+    """Files switch a plant off with setpoints such as 90 °C, which no thermostat can show."""
+    return np.where(np.isfinite(setpoints_c), setpoints_c.clip(-10, 50), np.nan)
 
 
 def counted(people: Floats, rng: np.random.Generator) -> Floats:

@@ -12,6 +12,7 @@ from building.site import example_text
 from controller.health.status import status_of
 from controller.web.board import Board
 from controller.web.server import serving
+from tests.support.annex import run_annex
 from tests.support.bench import Bench
 from tests.support.experiments import hourly, run_days
 from tests.support.processes import need, wait_for
@@ -84,6 +85,18 @@ def test_the_page_shows_the_measured_saving(browser):
             )
         )
     assert browser.text("#worth") != [""]
+
+
+def test_the_page_says_what_has_been_learnt_and_what_is_needed(browser):
+    run = run_annex(8)
+    board, port = Board(run.controller, simulated_time=True), free_port()
+    board.post(run.statuses[-1])
+    with serving(board, "127.0.0.1", port):
+        browser.get(f"http://127.0.0.1:{port}/")
+        wait_for(lambda: browser.text("#learnt li") == run.statuses[-1].learning.learnt)
+        assert "to set empty rooms back" in browser.text("#needs")[0]
+        wait_for(lambda: browser.traces("plan"))
+        assert browser.get_log("browser") == []
 
 
 def test_the_page_follows_a_running_demo(processes, tmp_path, browser):

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 import pytest
@@ -18,6 +19,7 @@ from simulator.trace import Trace
 from tests.support.plain_run import plain_kwh
 from tests.support.processes import cli
 from tests.support.sites import home
+from zonewise.buildings.holidays import date_of
 from zonewise.buildings.weekly_band import comfort_of
 from zonewise.studies.compare import set_up
 from zonewise.studies.kpis import Accounts
@@ -39,7 +41,7 @@ def office():
 
 
 def own_kwh(world):
-    setup = set_up(world, 1, 0, "file", learn=False)
+    setup = set_up(world, 1, 0, "file").for_baselines()
     trace = run_unplanned(setup).trace
     score = Accounts.against(world.site, trace).score(trace, 0)
     area_m2 = world.site.floor_areas_m2.sum()
@@ -129,6 +131,26 @@ def test_init_writes_the_files_zones_place_and_band(tmp_path):
     wednesday_s = 1_784_091_600  # midnight there
     lower_c, upper_c = site.band_c(wednesday_s + 3600 * np.array([5.9, 6.1, 96 + 12]))
     assert (lower_c[:, 0].tolist(), upper_c[:, 0].tolist()) == ([15.6, 21, 15.6], [26.7, 24, 26.7])
+
+
+def test_its_site_has_no_fabric_and_keeps_the_files_holidays(office):
+    noon_s = office.start_s - 86_400 * np.array([195, 194])  # New Year's Day, and the Friday after
+    assert (office.site.learns, office.site.band_c(noon_s)[0][:, 0].tolist()) == (True, [15.6, 21])
+
+
+@pytest.mark.parametrize(
+    ("text", "day"),
+    [
+        ("07/04", date(2026, 7, 4)),
+        ("Jan 1", date(2026, 1, 1)),
+        ("25 December", date(2026, 12, 25)),
+        ("4th Thursday in November", date(2026, 11, 26)),
+        ("Last Monday in May", date(2026, 5, 25)),
+        ("5th Monday in February", None),
+    ],
+)
+def test_a_holidays_date_is_read_in_each_of_its_forms(text, day):
+    assert date_of(text, 2026) == day
 
 
 def test_a_multiplied_zone_counts_in_full(office, tmp_path):

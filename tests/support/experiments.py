@@ -8,10 +8,11 @@ from building.clock import DAY_S, wall_clock_s
 from building.weather import read_weather
 from controller.core import Controller
 from controller.history.store import Store
+from controller.learning_core import LearningController
 from simulator.trace import Trace
 from simulator.twin import Twin
 from simulator.world import World
-from tests.support.sites import example
+from tests.support.sites import example, without_fabric
 from zonewise.loop import run_loop, seed_history
 from zonewise.studies.kpis import Accounts
 
@@ -25,12 +26,12 @@ class Wasteful(Controller):
         return super()._problem(boundary_s, weather, turned)
 
 
-def hourly(name, **savings):
+def hourly(name, *, meters=False, **savings):
     """An example on steps of an hour, which makes weeks quick to run."""
     return example(
         name,
         planning={"step_minutes": 60, "horizon_steps": 12},
-        twin={"obey": "temperature", "plant_step_s": 300, "warmup_days": 1},
+        twin={"obey": "temperature", "plant_step_s": 300, "warmup_days": 1, "meters": meters},
         savings=savings,
     )
 
@@ -48,6 +49,11 @@ def run_days(site, start_s, days, seed=0, make=Controller, store=None, always_pl
     costs = accounts.prices * accounts.power_kw(trace) * site.step_s / 3600
     day = wall_clock_s(trace.end_s[1:] - 1, site.timezone) // DAY_S
     return controller, {int(each): costs[day == each].sum() for each in np.unique(day)}
+
+
+def learning(site, store):
+    """A controller that is told nothing of the site's fabric."""
+    return LearningController(without_fabric(site, learning={"probe_k": 2}), store)
 
 
 def day_number(day):

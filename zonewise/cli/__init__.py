@@ -6,7 +6,18 @@ import sys
 import typer
 
 from building.errors import InputError
-from zonewise.cli import backtest, compare, demo, history, identify, paper, savings, services, sites
+from zonewise.cli import (
+    backtest,
+    compare,
+    demo,
+    history,
+    identify,
+    model,
+    paper,
+    savings,
+    services,
+    sites,
+)
 
 app = typer.Typer(
     help="Climate control that plans for uncertain occupancy and says how sure it is.",
@@ -19,6 +30,7 @@ app = typer.Typer(
 for group in (demo, services, sites, paper, backtest, compare, identify, savings):
     app.add_typer(group.app)
 app.add_typer(history.app, name="history")
+app.add_typer(model.app, name="model")
 
 
 def main() -> None:

@@ -1,7 +1,6 @@
 """The command that runs zonewise beside other controllers."""
 
 import json
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -52,8 +51,7 @@ def compare(
     request = WorldRequest(weather, occupancy, series.options(), peak_people, start, seed, faults)
     world = open_world(site, plant, request, (days + 1) * 86_400, relocate=True)
     told = study.as_model_of(world.site, load_site(model)) if model else None
-    setup = study.set_up(world, days, history_days, plant, learn=not (site or model))
-    setup = replace(setup, model=told)
+    setup = study.set_up(world, days, history_days, plant, told)
     out.mkdir(parents=True, exist_ok=True)
     with progress_bar("Planning", len(study.planners_for(setup)) * setup.all_steps) as advance:
         done = study.compare(setup, cap_at_thermostat=cap_peak, progress=advance)

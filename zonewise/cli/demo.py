@@ -1,7 +1,6 @@
 """The command that runs the whole loop and shows it."""
 
 import math
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -52,11 +51,8 @@ def demo(
 
     request = WorldRequest(weather, occupancy, series.options(), peak_people, start, seed, faults)
     world = open_world(site, plant, request, days * 86_400, relocate=True)
-    if world.building and not site:
-        from zonewise.buildings.site import LEARNING_DAYS, learnt
-
-        note(f"Fitting a model to the building's {LEARNING_DAYS} days before the start.")
-        world = replace(world, site=learnt(world, world.start_s))
+    if world.site.learns:
+        note("The site has no fabric, so the first five days are spent learning the building.")
     steps = max(1, round(days * 86_400 / world.site.step_s))
     watched = web and not as_json
     speed = speed or (str(world.site.step_s / _WATCHABLE_STEP_S) if watched else "max")

@@ -1,7 +1,9 @@
 """The command that fits a model to logs."""
 
 import json
+from collections.abc import Callable
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -14,11 +16,13 @@ from zonewise.cli.output import print_json, print_table, progress_bar
 
 if TYPE_CHECKING:
     from building.site import Site
+    from controller.learning.logs import Logs as Steps
     from zonewise.identify.logs import Logs
 
 app = typer.Typer()
 
 _HEADING = "Fitted by zonewise identify. Check the location, the comfort band and the actuators."
+_ONE_EACH = "--floor-area-m2 and --capacity-w take one positive number for each zone"
 _SHOWN_HOURS = (0.25, 0.5, 1, 3, 6, 12)
 
 
@@ -41,6 +45,12 @@ def identify(
     solar: Annotated[str | None, Option(help="The column of horizontal sun in W/m².")] = None,
     blind: Annotated[list[str] | None, _columns("The share closed.")] = None,
     people: Annotated[list[str] | None, _columns("Head counts.")] = None,
+    heating_setpoint: Annotated[list[str] | None, _columns("In place of --power.")] = None,
+    cooling_setpoint: Annotated[list[str] | None, _columns("In place of --cooling.")] = None,
+    heating_valve: Annotated[list[str] | None, _columns("The share open, or on.")] = None,
+    cooling_valve: Annotated[list[str] | None, _columns("The same for cooling.")] = None,
+    electricity: Annotated[str | None, Option(help="A meter's column, with setpoints.")] = None,
+    gas: Annotated[str | None, Option(help="The same for gas.")] = None,
     floor_area_m2: Annotated[list[float] | None, _columns("The floor area.")] = None,
     fahrenheit: Annotated[bool, Option("--fahrenheit", help="For columns with no unit.")] = False,
     site: Annotated[str | None, Option(help="Keep all but the fabric of this site.")] = None,
@@ -50,18 +60,30 @@ def identify(
     as_json: o.JsonOption = False,
     series: o.SeriesFlags,
 ) -> None:
-    """Fit a model to logs, and write it as a site file."""
-    from building.site import load_site, write_site
+    """Fit a model to logs, and write it as a site file.
+
+    With each zone's heat it fits a fabric. With setpoints or valves in its place, it learns the
+    rooms and the bill as the controller does.
+    """
+    from building.site import load_site
     from zonewise.identify import fitting
     from zonewise.identify.files import Columns, from_files
+    from zonewise.identify.learnt import logs_from_files
+    from zonewise.identify.logs import Logs
     from zonewise.identify.result import conclude
     from zonewise.plots.identify import plot_fit
 
     if out.exists() and not out.read_text("utf-8", "replace").startswith(f"# {_HEADING}"):
         raise InputError(f"--out: {out} was not written by identify, and is left as it is")
     known = load_site(site) if site else None
+    areas_m2 = floor_area_m2 or []
+    if min([*areas_m2, *(capacity_w or ()), 1]) <= 0:
+        raise InputError(_ONE_EACH)
     if len(files) == 1 and files[0].is_dir():
-        logs, known = _from_state(files[0], known)
+        found, known = _from_state(files[0], known)
+        if not isinstance(found, Logs):
+            return _learn(known, found, [], out, as_json=as_json)
+        logs = found
     else:
         columns = Columns(
             indoor=indoor or (),
@@ -73,38 +95,86 @@ def identify(
             blind=blind or (),
             capacity_w=capacity_w or (),
             fahrenheit=fahrenheit,
+            heating_setpoint=heating_setpoint or (),
+            cooling_setpoint=cooling_setpoint or (),
+            heating_valve=heating_valve or (),
+            cooling_valve=cooling_valve or (),
+            electricity=[electricity] if electricity else (),
+            gas=[gas] if gas else (),
         )
         options = series.options(known.location.timezone if known else "UTC")
+        if columns.tell_of_thermostats:
+            if power or cooling or blind or capacity_w:
+                raise InputError("give each zone's heat, or its setpoints and valves, but not both")
+            notes: list[str] = []
+            base = _base(known, series.timezone, notes)
+            learning, steps, said = logs_from_files(files, columns, options, base, areas_m2)
+            return _learn(learning, steps, said + notes, out, as_json=as_json)
+        if electricity or gas:
+            raise InputError("a meter goes with --heating-setpoint, --cooling-setpoint or a valve")
         logs = from_files(files, columns, options, known.zone_ids if known else ())
-    areas_m2 = floor_area_m2 or []
-    if (
-        len(areas_m2) not in (0, len(logs.zone_ids))
-        or min([*areas_m2, *(capacity_w or ()), 1]) <= 0
-    ):
-        raise InputError("--floor-area-m2 and --capacity-w take one positive number for each zone")
+    if len(areas_m2) not in (0, len(logs.zone_ids)):
+        raise InputError(_ONE_EACH)
     parts = fitting.split(logs)
     with progress_bar("Fitting", 4 * len(logs.zone_ids)) as advance:
         fits = fitting.fit_zones(logs, parts, known.location if known else None, advance)
     result = conclude(logs, parts, fits, _base(known, series.timezone, logs.notes), areas_m2)
 
+    report = _write(result.site, result.summary(), partial(plot_fit, result), out)
+    return print_json(report) if as_json else _print_report(report, _beside(out, "report.json"))
+
+
+def _beside(out: Path, ending: str) -> Path:
+    return out.with_name(f"{out.stem}-{ending}")
+
+
+def _write(
+    site: "Site", summary: dict[str, Any], plot: Callable[[Path], Path], out: Path
+) -> dict[str, Any]:
+    from building.site import write_site
+
     out.parent.mkdir(parents=True, exist_ok=True)
-    write_site(result.site, out, _HEADING)
-    report_file = out.with_name(f"{out.stem}-report.json")
-    plot = out.with_name(f"{out.stem}-fit.png")
-    report = result.summary() | {"site": str(out), "plot": str(plot_fit(result, plot))}
-    report_file.write_text(json.dumps(report, indent=2), encoding="utf-8")
-    print_json(report) if as_json else _print_report(report, report_file)
+    write_site(site, out, _HEADING)
+    report = summary | {"site": str(out), "plot": str(plot(_beside(out, "fit.png")))}
+    _beside(out, "report.json").write_text(json.dumps(report, indent=2), encoding="utf-8")
+    return report
 
 
-def _from_state(directory: Path, known: "Site | None") -> tuple["Logs", "Site"]:
+def _learn(site: "Site", logs: "Steps", notes: list[str], out: Path, *, as_json: bool) -> None:
+    from controller.learning.model_file import write_model
+    from zonewise.identify.learnt import learn
+    from zonewise.plots.identify import plot_learnt
+
+    learnt, model_file = learn(site, logs, notes), _beside(out, "model.json")
+    summary = learnt.summary() | {"model": str(model_file)}
+    report = _write(site, summary, partial(plot_learnt, learnt), out)
+    write_model(model_file, site, learnt.model)
+    if as_json:
+        print_json(report)
+        return
+    print(*report["learnt"], *notes, sep="\n")
+    print(
+        f"On the last {report['unseen_days']:g} days, unseen, the air was within "
+        f"{learnt.errors.air_k:.2f} K RMS; a typical room gives {learnt.untaught.air_k:.2f} K."
+    )
+    if not report["can_judge_cost"]:
+        print("Without a meter that follows the plant, it cannot judge cost.")
+    print(f"Wrote {out}, {model_file} and {report['plot']}. See zonewise model add.")
+
+
+def _from_state(directory: Path, known: "Site | None") -> tuple["Logs | Steps", "Site"]:
+    """The controller's own log of its steps, if its site has no fabric and no zone's heat."""
     from building.site import Site
     from controller.history.store import SITE_KEY, Store
+    from controller.learning.logs import read_logs
     from zonewise.identify.logs import from_store
 
     with closing(Store(directory, create=False)) as store:
         if not (known or store.get(SITE_KEY)):
             raise InputError(f"{directory}: no controller has run on this store, so it has no logs")
         known = known or Site.model_validate(store.get(SITE_KEY))
+        if known.learns and not any(name.endswith("_w_m2") for name in store.point_names()):
+            return read_logs(store, known), known
         return from_store(store, known), known
 
 

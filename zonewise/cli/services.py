@@ -110,9 +110,9 @@ def controller(
     stop = stop_event()
     from building.bus.address import broker_from_url
     from building.site import load_site
-    from controller.core import Controller
     from controller.exclusive import locked
     from controller.history.writer import open_for_daemon
+    from controller.making import controller_for
     from controller.recording import Recorder
     from controller.service import ControllerService
     from controller.web.board import Board
@@ -123,7 +123,7 @@ def controller(
         store = open_for_daemon(state)
         resources.callback(store.close)
         recorder = Recorder(record, loaded, store, shadow=shadow) if record else None
-        core = Controller(loaded, store, shadow=shadow)
+        core = controller_for(loaded, store, shadow=shadow)
         board = Board(core, simulated_time=clock == "bus") if web else None
         if board and web:
             from controller.web.server import serving

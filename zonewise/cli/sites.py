@@ -1,6 +1,7 @@
 """The commands that write and check a site file."""
 
 import json
+from datetime import UTC, datetime
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -39,13 +40,13 @@ def init(
     if source:
         from building.weather import read_weather
         from simulator.buildings.file import open_building
-        from zonewise.buildings.site import site_for
+        from zonewise.buildings.site import describe
 
         file = open_building(source, weather)
-        site = site_for(file, read_weather(file.weather))
+        site = describe(file, read_weather(file.weather), datetime.now(UTC).year).site
     directory.mkdir(parents=True, exist_ok=True)
     if source:
-        write_site(site, path, f"From {file.path.name}, fitted to a simulated run. Set the tariff.")
+        write_site(site, path, f"From {file.path.name}. Set the tariff; the rest is learnt.")
     else:
         path.write_text(text, encoding="utf-8")
     print_json({"site": str(path)}) if as_json else print(f"wrote {path}")
@@ -68,7 +69,7 @@ def check(
     if as_json:
         print_json(facts | ({"points": points} if broker else {}))
     else:
-        _print_facts(facts, loaded.planning.epsilon)
+        (_print_learning if loaded.learns else _print_facts)(facts, loaded.planning.epsilon)
         _print_points(points, seconds)
     raise typer.Exit(1 if any(point["fault"] for point in points.values()) else 0)
 
@@ -83,6 +84,17 @@ def _print_facts(facts: dict[str, Any], epsilon: float) -> None:
     limits = "blind", "heating W/m²", "cooling W/m²"
     rows = ([zone, *row.values()] for zone, row in facts["zones"].items())
     print_table(["zone", "label", "floor m²", "heat loss W/K", *limits], rows)
+
+
+def _print_learning(facts: dict[str, Any], epsilon: float) -> None:
+    print(
+        f"{facts['name']}: valid. {len(facts['zones'])} zones and no fabric, so the controller "
+        "will learn the building.\n"
+        f"Risk {epsilon:g} can be certified from "
+        f"{facts['days_to_calibrate']} days of history."
+    )
+    rows = ([zone, *row.values()] for zone, row in facts["zones"].items())
+    print_table(["zone", "label", "floor m²", "thermostats"], rows)
 
 
 def _print_points(points: dict[str, dict[str, Any]], seconds: float) -> None:

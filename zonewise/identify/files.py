@@ -26,6 +26,7 @@ _GUESSES = {
 }
 _VALVE = re.compile(r"valve|pos\b|percent", re.IGNORECASE)
 _PLAUSIBLE_C = {"indoor": (-10, 60), "outdoor": (-70, 60)}
+_PLAUSIBLE_C |= dict.fromkeys(("heating_setpoint", "cooling_setpoint"), (-10, 50))
 
 
 @dataclass(frozen=True)
@@ -41,23 +42,28 @@ class Columns:
     blind: Sequence[str] = ()
     capacity_w: Sequence[float] = ()
     fahrenheit: bool = False
+    # In place of the zones' heat
+    heating_setpoint: Sequence[str] = ()
+    cooling_setpoint: Sequence[str] = ()
+    heating_valve: Sequence[str] = ()
+    cooling_valve: Sequence[str] = ()
+    electricity: Sequence[str] = ()
+    gas: Sequence[str] = ()
+
+    @property
+    def tell_of_thermostats(self) -> bool:
+        return any(
+            (self.heating_setpoint, self.cooling_setpoint, self.heating_valve, self.cooling_valve)
+        )
 
 
 def from_files(
     paths: Sequence[Path], columns: Columns, options: SeriesOptions, zone_ids: Sequence[str]
 ) -> Logs:
-    finder = _Finder(paths, columns, options)
+    finder = Finder(paths, columns, options)
     indoor = finder.held("indoor", None)
-    zones = len(indoor)
-    ids = tuple(zone_ids or (f"Z{number:04}" for number in range(1, zones + 1)))
-    if len(ids) != zones:
-        raise InputError(f"--indoor: give one column for each of the zones {ids}, in that order")
-    cadence_s = max(np.median(np.diff(held.times_s, append=held.times_s[-1])) for held in indoor)
-    if cadence_s > 1.1 * STEPS_S[-1]:
-        raise InputError(
-            f"the indoor log has a reading every {cadence_s / HOUR_S:.1f} h; log at least hourly"
-        )
-    grid = Grid(indoor, next(step_s for step_s in STEPS_S if cadence_s <= 1.1 * step_s))
+    ids, grid = grid_of(indoor, zone_ids)
+    zones = len(ids)
 
     def means(role: str, count: int) -> Floats:
         found = [grid.means(held) for held in finder.held(role, count)]
@@ -82,7 +88,20 @@ def from_files(
     )
 
 
-class _Finder:
+def grid_of(indoor: list[Held], zone_ids: Sequence[str]) -> tuple[tuple[str, ...], Grid]:
+    """The zones' ids, and the finest steps that their readings allow."""
+    ids = tuple(zone_ids or (f"Z{number:04}" for number in range(1, len(indoor) + 1)))
+    if len(ids) != len(indoor):
+        raise InputError(f"--indoor: give one column for each of the zones {ids}, in that order")
+    cadence_s = max(np.median(np.diff(held.times_s, append=held.times_s[-1])) for held in indoor)
+    if cadence_s > 1.1 * STEPS_S[-1]:
+        raise InputError(
+            f"the indoor log has a reading every {cadence_s / HOUR_S:.1f} h; log at least hourly"
+        )
+    return ids, Grid(indoor, next(step_s for step_s in STEPS_S if cadence_s <= 1.1 * step_s))
+
+
+class Finder:
     """Finds each role's series among the files: by the name given, or by a telling heading."""
 
     def __init__(self, paths: Sequence[Path], columns: Columns, options: SeriesOptions) -> None:
@@ -99,9 +118,8 @@ class _Finder:
     def held(self, role: str, count: int | None) -> list[Held]:
         names = list(getattr(self._columns, role)) or self._guess(role, count)
         if names and count and len(names) != count:
-            raise InputError(
-                f"--{role}: give {count} column(s), one for each --indoor, not {names}"
-            )
+            flag = f"--{role.replace('_', '-')}"
+            raise InputError(f"{flag}: give {count} column(s), one for each --indoor, not {names}")
         gap_s = self._options.max_gap_minutes and 60 * self._options.max_gap_minutes
         found = (self._series(name, role) for name in names)
         return [hold(self._in_our_units(s, role, zone), gap_s) for zone, s in enumerate(found)]
@@ -111,7 +129,12 @@ class _Finder:
             roles = ("cooling", "solar", "blind", "people", "power", "outdoor", "indoor")
             return next((r for r in roles if re.search(_GUESSES[r], name.lower())), None)
 
-        given = {n.lower() for other in _GUESSES for n in getattr(self._columns, other)}
+        given = {
+            n.lower()
+            for names in vars(self._columns).values()
+            if isinstance(names, Sequence)
+            for n in map(str, names)
+        }
         names = [n for n in self._names if role_of(n) == role and n.lower() not in given]
         if len(names) == 1 and count in (None, 1):
             self.notes.append(f"took {names[0]!r} for --{role}")
@@ -123,6 +146,7 @@ class _Finder:
         return []
 
     def _series(self, name: str, role: str) -> Series:
+        role = role.replace("_", "-")
         if name in self._names:
             file, column = self._names[name]
             series = file.series(column, f"--{role}")
@@ -154,9 +178,31 @@ class _Finder:
                     "give the power at 100 % with --capacity-w"
                 )
             values = values * (1000 if series.unit == "kW" else 1)
-        elif role == "blind" and np.nanmax(values) > 1:
-            values = values / 100
+        elif role in ("blind", "heating_valve", "cooling_valve"):
+            values = values / (100 if series.unit == "%" or np.nanmax(values) > 1 else 1)
+        elif role in ("electricity", "gas"):
+            values = self._kilowatts(series)
         return replace(series, values=values)
+
+    def _kilowatts(self, series: Series) -> Floats:
+        """From a power, a running total, or the energy of the interval that each row begins."""
+        found = re.search(r"(?<![a-z])(k?)w(h?)(?![a-z])", f"{series.name} {series.unit}".lower())
+        if not found:
+            raise InputError(
+                f"{self._place}: the heading of the meter {series.name!r} must name its unit: "
+                "kW, W, kWh or Wh"
+            )
+        values = series.values / (1 if found[1] else 1000)
+        if not found[2]:
+            return values
+        hours, rises = (
+            np.diff(series.times_s, append=np.nan) / HOUR_S,
+            np.diff(values, append=np.nan),
+        )
+        is_total = (rises < 0).sum() <= 0.01 * (rises > 0).sum()
+        kind = "a running total" if is_total else "the energy of each row"
+        self.notes.append(f"took {series.name!r} for {kind}")
+        return (np.where(rises >= 0, rises, np.nan) if is_total else values) / hours
 
     def _celsius(self, series: Series, low: float, high: float) -> Floats:
         unit = series.unit or ("°F" if self._columns.fahrenheit else "°C")

@@ -15,7 +15,9 @@ def site_content(
     logs: Logs, fits: dict[str, ZoneFit], base: dict[str, Any], areas_m2: list[float]
 ) -> dict[str, Any]:
     content = {
-        key: value for key, value in base.items() if key not in ("elements", "constructions")
+        key: value
+        for key, value in base.items()
+        if key not in ("elements", "constructions", "learning")
     }
     zones = [dict(zone) for zone in base.get("zones", [{"id": zone} for zone in logs.zone_ids])]
     for index, (zone, fit) in enumerate(zip(zones, fits.values(), strict=True)):

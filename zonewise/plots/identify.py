@@ -5,8 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from building.clock import DAY_S, HOUR_S
+from zonewise.identify.learnt import Learnt
 from zonewise.identify.result import Identified
-from zonewise.plots import panels, save, side_legend
+from zonewise.plots import local_times, panels, save, side_legend
 
 _MAX_ZONES_SHOWN = 4
 
@@ -34,4 +35,19 @@ def plot_fit(result: Identified, path: Path) -> Path:
     axes[-1].set(xlabel="hours ahead", ylabel="RMS error, unseen [K]", ylim=(0, None))
     side_legend(axes[-1])
     figure.suptitle("The fitted model on the last third of the logs")
+    return save(figure, path)
+
+
+def plot_learnt(learnt: Learnt, path: Path) -> Path:
+    site, logs = learnt.site, learnt.unseen.logs
+    shown = site.zone_ids[:_MAX_ZONES_SHOWN]
+    figure, axes = panels(len(shown), 1, (10, 2.6 * len(shown) + 1), sharex=True)
+    times = local_times(logs.start_s + site.step_s, site, axes[-1])
+    for zone, (zone_id, axis) in enumerate(zip(shown, axes, strict=True)):
+        axis.plot(times, logs.air_c[:, zone], color="0.3", linewidth=1, label="measured")
+        forecast_c = learnt.forecast_c[:, zone]
+        axis.plot(times, forecast_c, color="tab:red", linewidth=1, label="12-hour forecasts")
+        axis.set(ylabel=f"{zone_id} [°C]")
+    side_legend(axes[0])
+    figure.suptitle("The learnt model on days that its fit had not seen")
     return save(figure, path)

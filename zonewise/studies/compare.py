@@ -14,7 +14,15 @@ from simulator.world import World
 from zonewise.studies.kpis import Accounts
 from zonewise.studies.lower_bound import lower_bound
 from zonewise.studies.occupancy import Occupancy
-from zonewise.studies.runs import LEAD_DAYS, Run, Setup, run_one, run_unplanned, true_people
+from zonewise.studies.runs import (
+    LEAD_DAYS,
+    LEARNING_DAYS,
+    Run,
+    Setup,
+    run_one,
+    run_unplanned,
+    true_people,
+)
 from zonewise.studies.timer import Timer, best_timer
 
 __all__ = ["CONTROLLERS", "LEAD_DAYS", "Comparison", "Run", "Setup", "compare", "run_one"]
@@ -49,21 +57,20 @@ class Comparison:
         }
 
 
-def set_up(world: World, days: int, history_days: int, plant: str, *, learn: bool) -> Setup:
-    """`world` starts with the scored days. With `learn`, its EnergyPlus file is first fitted."""
-    world = replace(world, start_s=world.start_s - LEAD_DAYS * DAY_S)
-    if learn and world.building:
-        from zonewise.buildings.site import learnt
-
-        world = replace(world, site=learnt(world, world.start_s))
-    return Setup(world, days * DAY_S // world.site.step_s, history_days, plant)
+def set_up(
+    world: World, days: int, history_days: int, plant: str, model: Site | None = None
+) -> Setup:
+    """`world` starts with the scored days. A site with no fabric has longer before them."""
+    lead_days = LEARNING_DAYS if (model or world.site).learns else LEAD_DAYS
+    world = replace(world, start_s=world.start_s - lead_days * DAY_S)
+    return Setup(world, days * DAY_S // world.site.step_s, history_days, plant, model, lead_days)
 
 
 def planners_for(setup: Setup) -> list[str]:
-    """On an EnergyPlus file, `deterministic` and `perfect` would only repeat the model's errors."""
-    return [name for name in CONTROLLERS if name not in _UNPLANNED][
-        : 1 if setup.world.building else 3
-    ]
+    """Without the true fabric, `deterministic` and `perfect` would only repeat a model's errors."""
+    if setup.world.building or (setup.model and setup.model.learns):
+        return ["zonewise"]
+    return [name for name in CONTROLLERS if name not in _UNPLANNED]
 
 
 def as_model_of(site: Site, model: Site) -> Site:
@@ -90,7 +97,8 @@ def compare(
 ) -> Comparison:
     """`progress` counts plans, of which each planner makes one a step."""
     context = multiprocessing.get_context("spawn")
-    planned, world = context.Value("i", 0), setup.world
+    planned, plain = context.Value("i", 0), setup.for_baselines()
+    world = plain.world
     workers = min(4, os.cpu_count() or 1) if parallel else 1
     pool = (context.Pool if parallel else ThreadPool)(workers, _share, (planned,))
 
@@ -101,7 +109,7 @@ def compare(
         return job.get()
 
     with pool:
-        baseline: Run = awaited(pool.apply_async(run_unplanned, (setup,)))
+        baseline: Run = awaited(pool.apply_async(run_unplanned, (plain,)))
         accounts = Accounts.against(world.site, baseline.trace)
         peak_kw = float(accounts.power_kw(baseline.trace).max())
         told = with_peak_cap(setup, peak_kw) if cap_at_thermostat and peak_kw else setup
@@ -113,7 +121,7 @@ def compare(
             bound = pool.apply_async(lower_bound, arguments)
 
         def run_timers(timers: Sequence[Timer]) -> list[Run]:
-            calls = [(setup, timer, baseline.trace) for timer in timers]
+            calls = [(plain, timer, baseline.trace) for timer in timers]
             return list(awaited(pool.starmap_async(run_unplanned, calls, chunksize=1)))
 
         def cost_and_share(run: Run) -> tuple[float, float]:

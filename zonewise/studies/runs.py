@@ -1,6 +1,5 @@
 """One controller's run of a comparison."""
 
-import time
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -8,12 +7,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from building.arrays import Floats
-from building.bus.topics import Message
 from building.clock import DAY_S
 from building.site import Site
+from controller.base import BaseController
 from controller.core import Controller
 from controller.health.status import status_of
 from controller.history.store import Store
+from controller.making import controller_for
 from controller.planning.presence import Presence
 from controller.planning.scenarios import PastDays, ScenarioSet
 from simulator.making import running_twin
@@ -24,11 +24,12 @@ from zonewise.loop import run_loop, seed_history
 from zonewise.studies.timer import Schedule, Timer
 
 LEAD_DAYS = 3  # each controller settles into its own habits before it is scored
+LEARNING_DAYS = 28  # in their place, for a site with no fabric
 
 
 @dataclass(frozen=True)
 class Setup:
-    """The world starts `LEAD_DAYS` before the `steps` that are scored."""
+    """The world starts `lead_days` before the `steps` that are scored."""
 
     world: World
     steps: int
@@ -36,10 +37,18 @@ class Setup:
     plant: str = "rc"
     # What the controller is told, if that differs from the building as the twin has it.
     model: Site | None = None
+    lead_days: int = LEAD_DAYS
 
     @property
     def all_steps(self) -> int:
-        return self.steps + LEAD_DAYS * DAY_S // self.world.site.step_s
+        return self.steps + self.lead_days * DAY_S // self.world.site.step_s
+
+    def for_baselines(self) -> "Setup":
+        """They learn nothing, so they may start later wherever that leaves the people the same."""
+        if self.world.faults or not self.world.building:
+            return self
+        start_s = self.world.start_s + (self.lead_days - LEAD_DAYS) * DAY_S
+        return replace(self, world=replace(self.world, start_s=start_s), lead_days=LEAD_DAYS)
 
 
 @dataclass(frozen=True)
@@ -51,17 +60,7 @@ class Run:
     alarms: dict[str, int] = field(default_factory=dict)  # the steps on which each was up
 
 
-class _Timed(Controller):
-    planning_s = 0.0
-
-    def step(self, now_s: float) -> list[Message]:
-        started = time.perf_counter()
-        messages = super().step(now_s)
-        self.planning_s += time.perf_counter() - started
-        return messages
-
-
-class _Clairvoyant(_Timed):
+class _Clairvoyant(Controller):
     """Knows who will come. The weather it still takes from the forecast."""
 
     start_s: float
@@ -102,33 +101,37 @@ def run_one(setup: Setup, name: str, count_step: Callable[[], None] = lambda: No
     methods, certified, alarms = list[str](), list[bool](), list[set[str]]()
 
     def after_plan() -> None:
+        count_step()
+        controller.writes_schedule = twin.now_s + world.site.step_s >= scored_from_s
+        if twin.now_s < scored_from_s:
+            return
         decision = controller.decider.decision
         assert decision
         methods.append(decision.certificate.method if decision.mode == "optimal" else decision.mode)
         certified.append(decision.certificate.certified)
         alarms.append({alarm.code for alarm in status_of(controller, twin.now_s).alarms})
-        count_step()
 
-    duration_s, scored = setup.all_steps * world.site.step_s, slice(-setup.steps, None)
+    duration_s = setup.all_steps * world.site.step_s
+    scored_from_s = world.start_s + setup.lead_days * DAY_S
     with running_twin(world, setup.plant, duration_s, steps.append) as twin:
-        run_loop(twin, controller, setup.all_steps, after_plan)
+        planning_s = run_loop(twin, controller, setup.all_steps, after_plan)
     return Run(
         Trace.join(steps[-setup.steps - 1 :]),
-        controller.planning_s / setup.all_steps,
-        dict(Counter(methods[scored])),
-        float(np.mean(certified[scored])),
-        dict(Counter(code for codes in alarms[scored] for code in sorted(codes))),
+        planning_s / setup.all_steps,
+        dict(Counter(methods)),
+        float(np.mean(certified)),
+        dict(Counter(code for codes in alarms for code in sorted(codes))),
     )
 
 
-def _controller(setup: Setup, name: str) -> _Timed:
+def _controller(setup: Setup, name: str) -> BaseController:
     world, store = setup.world, Store(None)
     site = setup.model or world.site
     if name != "zonewise":
         site = site.with_planning(method="deterministic")
     if name != "perfect":
         seed_history(store, world, setup.history_days)
-        return _Timed(site, store)
+        return controller_for(site, store)
     controller = _Clairvoyant(site, store)
     controller.start_s = world.start_s
     controller.coming = true_people(world, setup.all_steps + site.planning.horizon_steps)

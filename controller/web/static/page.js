@@ -4,6 +4,7 @@ import { drawZones } from "./chart.js";
 import { byId, element, fill, setBadge } from "./dom.js";
 import { unitsOf } from "./format.js";
 import { showAlarms, showHealth } from "./health.js";
+import { showLearning } from "./learning.js";
 import { showSavings } from "./savings.js";
 
 const POLL_MS = 1000;
@@ -84,6 +85,7 @@ async function refresh() {
   }
   showHeader(overview);
   showHealth(overview);
+  showLearning(overview);
   showSavings(overview);
   document.body.classList.toggle("unplanned", !overview.schedule);
   if (overview.schedule) {

@@ -1,0 +1,297 @@
+"""The cycle of every controller: messages in, messages out, and time passed in."""
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from typing import Protocol
+
+import numpy as np
+
+from building.arrays import Bools
+from building.bus.messages import Heartbeat, SwitchState
+from building.bus.payloads import PayloadError, decode_payload, validate
+from building.bus.rejections import Rejections
+from building.bus.reports import LearningReport, Schedule
+from building.bus.topics import Message, Topics
+from building.network import Facade
+from building.site import Site
+from controller.deciding.audit import BaseAudit
+from controller.deciding.care import presence_wanted
+from controller.deciding.decider import Decision
+from controller.deciding.people import People
+from controller.deciding.problem import (
+    on_the_plain_schedule,
+    problem_at,
+    whole_days_of_steps,
+    without_moving_load,
+)
+from controller.deciding.promise import Promise
+from controller.estimation.sensing import Sensing
+from controller.evidence.judge import Judge
+from controller.evidence.limits import Guard
+from controller.forecasts.feed import ForecastFeed
+from controller.forecasts.prices import PriceForecaster, Prices
+from controller.forecasts.weather import Weather, WeatherForecaster
+from controller.history.cache import HistoryCache
+from controller.history.sampling import draw_scenarios
+from controller.history.store import Store
+from controller.history.writer import Kept, StoreWriter
+from controller.outputs.commander import Caution, Commander, Commands
+from controller.outputs.schedule import schedule_of
+from controller.planning.long_view import long_view_steps
+from controller.planning.presence import Presence
+from controller.planning.problem import Problem
+from controller.planning.scenarios import ScenarioSet
+from controller.readings.inbox import Inbox
+from controller.readings.operator import Operator
+from controller.savings.experiment import Experiment
+
+
+class Decides(Protocol):
+    decision: Decision | None
+
+    @property
+    def last_good_s(self) -> float | None: ...
+
+
+class BaseController(ABC):
+    """A subclass brings the estimator, the decider and the audit, and then calls `_resume`."""
+
+    judge_type = Judge
+    estimator: Sensing
+    audit: BaseAudit
+    decider: Decides
+
+    def __init__(
+        self, site: Site, store: Store, facades: tuple[Facade, ...], *, shadow: bool
+    ) -> None:
+        self.site, self.topics = site, Topics(site.name)
+        self.rejections = Rejections()
+        self.inbox = Inbox(site, self.rejections)
+        self.operator = Operator(site)
+        self.writer = StoreWriter(store, site)
+        self.history = HistoryCache(site, self.inbox, self.writer)
+        self.weather = WeatherForecaster(site, facades, self.inbox)
+        self.prices = PriceForecaster(site)
+        self.forecasts = ForecastFeed(site, self.weather, self.prices, self.rejections)
+        self.judge = self.judge_type(site, self.inbox, self.weather)
+        self.people = People(site, self.inbox, self.judge)
+        self.promise = Promise(site)
+        self.experiment = Experiment(site, self.inbox, self.weather, self.prices)
+        self.commander = Commander(site, self.inbox, self.operator, shadow=shadow)
+        self.commands: Commands | None = None
+        self.schedule: Schedule | None = None
+        self.refused_topics: set[str] = set()  # that the broker will not take from us
+        self.writes_schedule = True  # a run that nobody watches is quicker without
+        self._beats = 0
+
+    @abstractmethod
+    def _estimate(self, boundary_s: float, now_s: float) -> None: ...
+
+    @abstractmethod
+    def _decide(self, now_s: float, problem: Problem, seen: Bools) -> Decision: ...
+
+    @abstractmethod
+    def _guard(self, now_s: float, decision: Decision) -> Guard: ...
+
+    @abstractmethod
+    def _tell_the_estimator(
+        self, decision: Decision, commands: Commands, weather: Weather
+    ) -> None: ...
+
+    def learning(self) -> LearningReport | None:
+        return None
+
+    def _resume(self, **own_parts: Kept) -> None:
+        """Go on from the store, but for what an edit of the site file has made meaningless."""
+        self.commander.edits = edits = self.writer.edits
+        self.operator.switches.zones_before = edits.zones_before
+        # These names are keys in users' stores.
+        self.writer.keep(
+            **own_parts,
+            operator=self.operator,
+            commander=self.commander,
+            audit=self.audit,
+            prices=self.prices,
+            weather_forecast=self.weather,
+            evidence=self.judge,
+            promise=self.promise,
+            savings=self.experiment,
+        )
+        self.writer.resume_audits(self.audit.resume)
+        for device in self.commander.devices:
+            if edits.redefines(device.output):
+                self.history.redefined.add(device.readback_name)
+                self.judge.trust_devices_again(device.output.zone)
+        for zone in edits.zones_with_other_thermometers():
+            self.history.redefined.add(f"{zone}/temperature")
+            self.estimator.time_s = None
+        # With the new site, or after a crash the old numbers would pass for its own.
+        self.writer.save_all()
+
+    @property
+    def subscriptions(self) -> dict[str, int]:
+        """Overrides take QoS 0, so that the broker does not save them up while we are away."""
+        kept = [*self.inbox.points_on, *self.forecasts.subscriptions, *self.operator.switch_topics]
+        unkept = [*self.operator.subscriptions, self.topics.switches]
+        return dict.fromkeys(unkept, 0) | dict.fromkeys(kept, 1)
+
+    def receive(
+        self, message: Message, now_s: float | None, *, between_ticks: bool = False
+    ) -> None:
+        """Never raises for a bad payload. Under a bus clock `now_s` is the last tick, if any."""
+        try:
+            if message.topic in self.inbox.points_on:
+                self.inbox.receive(message, now_s, between_ticks=between_ticks)
+            elif message.topic in self.operator.subscriptions:
+                self._obey(message)
+            elif message.topic == self.topics.switches and message.retain:
+                state = validate(SwitchState, decode_payload(message.payload))
+                self.operator.switches.recall(state)
+                self.writer.save(self.operator)
+            elif message.topic in self.forecasts.subscriptions:
+                self.forecasts.receive(message)
+                self.writer.save(self.weather, self.prices)
+        except PayloadError as error:
+            self.rejections.add(message.topic, error)
+        except Exception as error:
+            # A retained payload comes again at every start, so not even a bug may let one end us.
+            self.rejections.add(message.topic, PayloadError("unreadable", f"{error!r:.200}"))
+
+    def _obey(self, message: Message) -> None:
+        """To switch a zone on again says that someone has seen to it."""
+        was_enabled, site_was_enabled = self.operator.enabled, self.operator.site_enabled
+        self.operator.receive(message)
+        for zone in np.array(self.site.zone_ids)[self.operator.enabled & ~was_enabled]:
+            self.judge.trust_again(str(zone))
+        if self.operator.site_enabled and not site_was_enabled:
+            self.experiment.start_again_after_a_loss()
+        self.writer.save(self.operator, self.judge, self.experiment)
+
+    def flush(self) -> bool:
+        """Write what has been received to the store. False if the store is failing."""
+        self.history.absorb()
+        return self.writer.flush()
+
+    def step(self, now_s: float) -> list[Message]:
+        """Plan for the step that holds `now_s`. Returns the setpoints, and then the schedule."""
+        site, estimator, judge = self.site, self.estimator, self.judge
+        boundary_s = now_s // site.step_s * site.step_s
+        self.inbox.tick(now_s)
+        self.operator.expire(now_s)
+        self.history.update(boundary_s)
+        self._estimate(boundary_s, now_s)
+        self._review(boundary_s, now_s)
+        self.experiment.begin(boundary_s)
+
+        weather = self.weather.ahead(boundary_s, whole_days_of_steps(site))
+        prices = self.prices.ahead(boundary_s, long_view_steps(site))
+        problem = self._problem(boundary_s, weather, prices)
+        seen = estimator.alive(now_s) & ~judge.blind
+        decision = self._decide(now_s, problem, seen)
+
+        caution = self._caution(now_s, decision)
+        self.commands = commands = self.commander.command(now_s, decision, seen, caution)
+        self._expect(decision, commands, weather)
+
+        self.writer.add_readings(estimator.take_records())
+        self.writer.save_all()
+        self.flush()
+        if not self.writes_schedule:
+            return commands.messages
+        self.schedule = schedule_of(site, decision, commands.commanded, weather, prices)
+        return [*commands.messages, Message.of(self.topics.schedule, self.schedule, retain=True)]
+
+    def _expect(self, decision: Decision, commands: Commands, weather: Weather) -> None:
+        """Tell each part that will judge this step what was asked of it."""
+        start_s = decision.boundary_s
+        band_c = np.where(commands.ours, decision.problem.band_c[:, 0], np.nan)
+        self.judge.note(commands.orders)
+        self._tell_the_estimator(decision, commands, weather)
+        self.promise.expect(start_s, band_c, binds=not self.experiment.plain_now)
+        self.experiment.expect(start_s, in_control=bool(commands.commanded))
+
+    def _review(self, boundary_s: float, now_s: float) -> None:
+        """Hold what was measured against the orders, the promise and the past certificates."""
+        judge, read_c = self.judge, self.estimator.read_c(now_s)
+        judge.watch(boundary_s, read_c, self.estimator.air_c)
+        zones_outside = self.promise.review(
+            boundary_s,
+            np.where(judge.readings_set_aside, np.nan, read_c),
+            self.people.may_have_been_in(boundary_s),
+            ~(judge.unsteerable | self._unreachable()),
+        )
+        self.experiment.review(boundary_s, self.people.in_step_until(boundary_s), zones_outside)
+        if judge.counts_set_aside.any():
+            self.audit.void()
+        self.audit.review(boundary_s, self.history.grid)
+
+    def _problem(self, boundary_s: float, weather: Weather, prices: Prices) -> Problem:
+        state_c, care = self.estimator.state_c.copy(), self.promise.care
+        problem = problem_at(self.site, boundary_s, state_c, weather, prices, self.operator, care)
+        if self.experiment.plain_now:
+            return on_the_plain_schedule(problem)
+        return without_moving_load(problem) if self.experiment.stops_moving_load else problem
+
+    def _presence_wanted(self, now_s: float, problem: Problem, seen: Bools) -> Presence | None:
+        someone_in, unknown = self.people.lately_in(now_s), np.isnan(self.people.at(now_s)) | ~seen
+        return presence_wanted(self.site, problem, self.promise.care, someone_in, unknown)
+
+    def has_unexpected_visitor(self, now_s: float) -> bool:
+        """Whether someone is in a zone that the last plan leaves to the vacant band."""
+        decision = self.decider.decision
+        if decision is None or decision.scenarios.presence is None:
+            return False
+        return bool((self.site.is_occupied(self.people.at(now_s)) & ~decision.in_use_now).any())
+
+    def _objections(self, now_s: float) -> list[str]:
+        objections = self.judge.objections()
+        if held := self.commander.held_by_hand(now_s):
+            objections.append(f"set by hand: {', '.join(held)}")
+        if self._unreachable().any():
+            objections.append("the broker refuses commands")
+        if self.experiment.plain_now:
+            objections.append("today is on the plain schedule, to measure the saving")
+        return objections
+
+    def _caution(self, now_s: float, decision: Decision) -> Caution:
+        air_c, read_c = self.estimator.air_c, self.estimator.read_c(now_s)
+        guard = self._guard(now_s, decision)
+        unsteerable = self.judge.unsteerable | self._unreachable()
+        aside = self.judge.readings_set_aside
+        wary = aside | (self.site.has_thermostat & self.experiment.plain_now)
+        return Caution(guard, wary, unsteerable, air_c, np.where(aside, read_c, np.nan))
+
+    def _unreachable(self) -> Bools:
+        """The zones whose commands the broker refuses: their devices', or else their own."""
+        topics = {zone: {self.topics.setpoint(zone)} for zone in self.site.zone_ids}
+        mapped = [output for output in self.site.outputs if output.quantity != "blind"]
+        for zone in {output.zone for output in mapped}:
+            topics[zone] = {output.topic for output in mapped if output.zone == zone}
+        return np.array([bool(own & self.refused_topics) for own in topics.values()])
+
+    @property
+    def answered_for(self) -> list[str]:
+        """The zones that we command, can see and can steer."""
+        if not self.commands:
+            return []
+        ours = self.commands.orders.answered_for & ~self._unreachable()
+        return [zone for zone, is_ours in zip(self.site.zone_ids, ours, strict=True) if is_ours]
+
+    def heartbeat(self) -> list[Message]:
+        """The next heartbeat, unless no zone is ours to answer for."""
+        if not (zones := self.answered_for):
+            return []
+        self._beats += 1
+        return [Message.of(self.topics.heartbeat, Heartbeat(count=self._beats, zones=zones))]
+
+    def release(self, now_s: float) -> list[Message]:
+        """Let go of the devices, and remember that it was we who did."""
+        messages = self.commander.release(now_s)
+        self.writer.save(self.commander)
+        return messages
+
+    def scenarios(self, boundary_s: float, wanted: Presence | None) -> ScenarioSet:
+        windows = self.history.grid.windows(boundary_s)
+        windows = replace(windows, before_now=self.people.believed(windows.before_now))
+        drawn = draw_scenarios(self.site, windows, self.audit.tally.widening, wanted)
+        return replace(drawn, days=replace(drawn.days, simulated=self.history.simulated))

@@ -1,0 +1,1 @@
+"""Learns a site that has no fabric from its temperatures, setpoints, weather and meters."""

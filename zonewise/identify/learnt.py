@@ -1,0 +1,133 @@
+"""Fits logs that have no zone heat, as a controller with no fabric does."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from building.arrays import Floats
+from building.clock import DAY_S, HOUR_S
+from building.errors import InputError
+from building.series import SeriesOptions
+from building.site import Site
+from building.site.file import validated
+from controller.learning.findings import findings_of
+from controller.learning.fitting import fit
+from controller.learning.logs import MAX_DAYS, Logs
+from controller.learning.model import Model
+from controller.learning.observed import Observed
+from controller.learning.trial import FEWEST_DAYS, UNSEEN_DAYS, Errors, forecast, try_a_fit
+from zonewise.identify.files import Columns, Finder, grid_of
+from zonewise.identify.fitting import UndeterminedError
+
+_FABRIC = ("elements", "constructions", "blinds")
+_ZONE_FABRIC = ("lumped", "air_changes_per_hour", "furniture_j_k")
+
+
+@dataclass(frozen=True)
+class Learnt:
+    site: Site
+    model: Model  # fitted to all the logs
+    errors: Errors  # of one that was fitted without the last days, on those
+    untaught: Errors  # of a typical room, and the meters' mean
+    unseen: Observed
+    forecast_c: Floats  # [step, zone] for those days
+    notes: list[str]
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "days": round(self.model.days, 1),
+            "unseen_days": round(len(self.unseen.logs) * self.site.step_s / DAY_S, 1),
+            "rmse_within_12h_k": self.errors.air_k,
+            "untaught_rmse_within_12h_k": self.untaught.air_k,
+            "meters_rmse_kw": self.errors.meters_kw,
+            "untaught_meters_rmse_kw": self.untaught.meters_kw,
+            "can_judge_cost": self.model.bill is not None,
+            "learnt": findings_of(self.site, self.model),
+            "notes": self.notes,
+        }
+
+
+def learn(site: Site, logs: Logs, notes: list[str]) -> Learnt:
+    unseen_days = max(UNSEEN_DAYS, round(len(logs) * site.step_s / DAY_S / 4))
+    if not (trial := try_a_fit(site, logs, Model.unfitted(site), unseen_days)):
+        raise UndeterminedError(
+            f"only {logs.days(site):.1f} days have the temperatures, the outdoors, and a setpoint "
+            "or a valve for each plant",
+            f"log at least {FEWEST_DAYS} days, up to the end of the file, and better a month",
+        )
+    if not trial.errors.beat(trial.rival_errors):
+        raise UndeterminedError(
+            "the fit predicts the last days no better than a typical room does",
+            "check that each setpoint goes with its room, and log a few weeks with setbacks",
+        )
+    observed = Observed.of(site, logs)
+    unseen = observed[-unseen_days * DAY_S // site.step_s :]
+    forecast_c = forecast(site, trial.model, unseen)[0]
+    return Learnt(
+        site, fit(site, observed), trial.errors, trial.rival_errors, unseen, forecast_c, notes
+    )
+
+
+def logs_from_files(
+    paths: Sequence[Path],
+    columns: Columns,
+    options: SeriesOptions,
+    base: dict[str, Any],
+    areas_m2: Sequence[float],
+) -> tuple[Site, Logs, list[str]]:
+    """`base` is the content of a site file, with or without zones."""
+    finder = Finder(paths, columns, options)
+    indoor = finder.held("indoor", None)
+    ids, grid = grid_of(indoor, [zone["id"] for zone in base.get("zones", ())])
+    planning = base.get("planning", {})
+    step_s = max(grid.step_s, 60 * planning.get("step_minutes", 15))
+    end_s = (grid.first_s + (grid.steps - 1) * grid.step_s) // HOUR_S * HOUR_S
+    grid.first_s = max(-(-grid.first_s // HOUR_S) * HOUR_S, end_s - MAX_DAYS * DAY_S)
+    grid.step_s, grid.steps = step_s, max(0, int((end_s - grid.first_s) // step_s)) + 1
+
+    def means(role: str, count: int, otherwise: float = np.nan) -> Floats:
+        found = [grid.means(held)[:-1] for held in finder.held(role, count)]
+        return np.column_stack(found) if found else np.full((grid.steps - 1, count), otherwise)
+
+    def by_side(what: str) -> Floats:
+        return np.stack([means(f"{side}_{what}", len(ids)) for side in ("heating", "cooling")], 1)
+
+    unmetered_kw = 0.0 if columns.electricity or columns.gas else np.nan
+    logs = Logs(
+        grid.first_s + step_s * np.arange(grid.steps - 1.0),
+        np.column_stack([grid.instants(held)[1:] for held in indoor]),
+        by_side("setpoint"),
+        by_side("valve"),
+        means("people", len(ids), 0.0),
+        means("outdoor", 1)[:, 0],
+        means("solar", 1, 0.0)[:, 0].clip(0),
+        np.hstack([means(fuel, 1, unmetered_kw) for fuel in ("electricity", "gas")]),
+    )
+    content = _site_content(base, ids, logs, areas_m2)
+    content["planning"] = planning | {"step_minutes": step_s // 60, "objective": "cost"}
+    return validated(Site, content, "the site with no fabric"), logs, finder.notes
+
+
+def _site_content(
+    base: dict[str, Any], ids: Sequence[str], logs: Logs, areas_m2: Sequence[float]
+) -> dict[str, Any]:
+    """Without the fabric. Unless the base says so, a zone has the plant that has a column."""
+    if len(areas_m2) not in (0, len(ids)):
+        raise InputError("--floor-area-m2 takes one positive number for each zone")
+    content = {key: value for key, value in base.items() if key not in _FABRIC}
+    content["zones"] = zones = [
+        {key: value for key, value in zone.items() if key not in _ZONE_FABRIC}
+        for zone in base.get("zones", [{"id": zone} for zone in ids])
+    ]
+    for zone, area_m2 in zip(zones, areas_m2, strict=False):
+        zone["floor_area_m2"] = area_m2
+    for side, kind in enumerate(("heating", "cooling")):
+        is_logged = not np.isnan([logs.setpoints_c[:, side], logs.outputs[:, side]]).all()
+        groups = base.get(kind, []) if "zones" in base else [{}] * is_logged
+        content[kind] = [group | {"thermostat": True} for group in groups]
+        if groups and not is_logged:
+            raise InputError(f"the site has {kind}; give --{kind}-setpoint or --{kind}-valve")
+    return content
