@@ -64,7 +64,7 @@ def _print(result: dict[str, Any]) -> None:
     print(_SOURCES[result["source"]])
     if result["cost"]:
         headings = ["a day", "plain", "saved", f"{result['confidence']:.0%} interval", "share"]
-        print_table(headings, ([name, *_cells(**result[key])] for key, name in _ROWS.items()))
+        print_table(headings, ([name, *_cells(key, **result[key])] for key, name in _ROWS.items()))
     if result["days_needed"]:
         aim = "tell the money saved from nothing" if result["cost"] else "give a first estimate"
         print(f"About {result['days_needed']} more days are needed to {aim}.")
@@ -76,6 +76,6 @@ def _print(result: dict[str, Any]) -> None:
         print(f"Plot: {result['plot']}")
 
 
-def _cells(plain: float, saved: float, low: float, high: float) -> list[str | None]:
-    share = f"{saved / plain:.0%}" if plain > 1e-9 else None
+def _cells(key: str, plain: float, saved: float, low: float, high: float) -> list[str | None]:
+    share = f"{saved / plain:.0%}" if plain > 1e-9 and key != "outside_hours" else None
     return [f"{plain:z.2f}", f"{saved:z.2f}", f"{low:z.2f} to {high:z.2f}", share]
