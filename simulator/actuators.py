@@ -1,5 +1,7 @@
 """Turns the latest setpoints into what the plant really gets."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from building.arrays import Bools, Floats
@@ -59,5 +61,7 @@ class Actuators:
         fluxes_w_m2 = self._thermostat.fluxes_w_m2(air_c, *targets_c)
         regulated = unplanned | (not self._obey_flux)
         inputs[regulated, HEATING], inputs[regulated, COOLING] = fluxes_w_m2[:, regulated]
+        # The blinds go by the setpoints in force, as they do under a timer.
+        conditions = replace(conditions, lower_c=targets_c[0], upper_c=targets_c[1])
         inputs[unplanned, BLIND] = self._thermostat.blinds(air_c, conditions)[unplanned]
         return inputs.clip(0, self._limits)

@@ -56,7 +56,9 @@ class Model:
         plant, bills = saved["plant"], saved["all_bills"]
         parts = {
             "all_rooms": Rooms(**saved["all_rooms"]),
-            "plant": Plant(plant["most_k"], plant["seen_flat_out"] > 0, plant["answers"] > 0),
+            "plant": Plant(
+                **{key: each if key == "most_k" else each > 0 for key, each in plant.items()}
+            ),
             "all_bills": bills and Bill(**bills),
         }
         return cls(**saved | parts)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from building.arrays import Bools, Floats
 from building.clock import DAY_S
@@ -25,10 +26,12 @@ class Plant:
     most_k: Floats  # [side, zone]: its push flat out, or else the strongest that was seen
     seen_flat_out: Bools  # [side, zone]
     answers: Bools  # [HOURS]
+    was_late: Bools  # [side, zone]: in some week it used up half of the comfort promise
 
     @classmethod
     def unknown(cls, zones: int) -> "Plant":
-        return cls(np.zeros((2, zones)), np.zeros((2, zones), bool), np.ones(HOURS, bool))
+        never = np.zeros((2, zones), bool)
+        return cls(np.zeros((2, zones)), never, np.ones(HOURS, bool), never)
 
     @classmethod
     def seen_in(cls, site: Site, observed: Observed, pushes_k: Floats) -> "Plant":
@@ -44,7 +47,7 @@ class Plant:
         flat_out &= calls & plant.answers_at(site, logs.start_s)[:, None, None]
         seen = flat_out.sum(axis=0) >= _FEWEST_STEPS
         most_k = np.where(seen, _quantile(pushes_k, flat_out, 0.5), strongest_k)
-        return replace(plant, most_k=most_k, seen_flat_out=seen)
+        return replace(plant, most_k=most_k, seen_flat_out=seen, was_late=_was_late(site, observed))
 
     def answers_at(self, site: Site, start_s: Floats) -> Bools:
         """[step]: by the hours that the site states, or else by those that were learnt."""
@@ -61,6 +64,19 @@ class Plant:
         """The same, but without a limit where it has never been seen to reach one."""
         most_k = np.where(self.seen_flat_out, self.most_k, np.inf)
         return np.where(self.answers_at(site, start_s)[:, None, None] & site.has_plant, most_k, 0)
+
+
+def _was_late(site: Site, observed: Observed) -> Bools:
+    logs, comfort = observed.logs, site.comfort
+    band_c = site.scheduled_band_c(logs.start_s[0], len(logs)).swapaxes(0, 1)
+    used = observed.usable & (site.is_occupied(logs.people) | np.isnan(logs.people))
+    late = used[:, None] & (SIDES * (band_c - logs.air_c[:, None]) > comfort.tolerance_k)
+    week = min(len(logs), 7 * DAY_S // site.step_s)
+    missed, steps = (
+        sliding_window_view(each, week, axis=0)[:: DAY_S // site.step_s].sum(axis=-1)
+        for each in (late, used[:, None])
+    )
+    return np.asarray((missed > comfort.max_outside_share / 2 * steps).any(axis=0))
 
 
 def _answers(observed: Observed, calls: Bools, pushes_k: Floats, strongest_k: Floats) -> Bools:

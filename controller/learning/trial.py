@@ -15,6 +15,7 @@ from controller.learning.observed import Observed
 UNSEEN_DAYS = 2
 FEWEST_DAYS = 5  # the unseen ones included
 _FORECAST_S = 12 * HOUR_S
+_LEAST_JUDGED_SHARE = 0.1
 _LEAST_K, _LEAST_METER_SHARE = 0.05, 0.01  # smaller errors are luck
 
 
@@ -69,7 +70,11 @@ def forecast(site: Site, model: Model, observed: Observed) -> tuple[Floats, Floa
 
 def errors_of(site: Site, model: Model, observed: Observed) -> Errors:
     logs, (air_c, pushes_k) = observed.logs, forecast(site, model, observed)
-    air_k = float(np.hypot(_LEAST_K, np.sqrt(np.mean((air_c - logs.air_c)[observed.usable] ** 2))))
+    # A step that was aimed at its own outcome would prove nothing.
+    judged = observed.usable & ~(observed.calls & np.isnan(logs.setpoints_c)).any(axis=1)
+    air_k = np.inf
+    if judged.sum() >= _LEAST_JUDGED_SHARE * observed.usable.sum():
+        air_k = float(np.hypot(_LEAST_K, np.sqrt(np.mean((air_c - logs.air_c)[judged] ** 2))))
 
     read_kw = logs.meters_kw.sum(axis=1)
     if np.isnan(read_kw).all():

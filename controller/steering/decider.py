@@ -136,7 +136,8 @@ class SetpointDecider:
         standby_c = np.where(
             may_come[:, None], SIDES * band_c - STANDBY_K * (1 - terms.care), -np.inf
         )
-        may_lead = self._learner.model.plant.seen_flat_out & (not terms.plain)
+        # To start before the schedule costs money, so it takes evidence of need.
+        may_lead = self._learner.model.plant.was_late & (not terms.plain)
         return Demands(SIDES * np.maximum(SIDES * held_c, standby_c), band_c, may_come, may_lead)
 
     def _with_a_move(

@@ -22,7 +22,7 @@ from controller.readings.inbox import Inbox
 from controller.savings.metering import metered_kw
 
 _PLANT = ("heating", "cooling")
-_LEAST_SIGMA_K = 0.15
+_LEAST_SIGMA_K, _HELD_K = 0.15, 0.3
 _UNSEEN_PLANT_K = 2.0  # fans and plant that start by themselves move a true room this far
 _IDLE_W_M2, _PART_OPEN = 0.1, 0.5  # a read-back says whether the plant runs, but not how hard
 
@@ -101,7 +101,9 @@ class Tracker(Sensing):
         stirred_k += np.nan_to_num(abs(held_c - self._held_c)).max(axis=0)
         otherwise_c = [self.air_c - stirred_k, self.air_c + stirred_k, self.air_c.clip(*held_c)]
         self._held_c = held_c
-        moved_k = (air_c - self.air_c) * (model.days > 0)
+        # A room at its setpoint is held there, whatever the model expects of it.
+        is_held = (abs(self.air_c - held_c) < _HELD_K).any(axis=0)
+        moved_k = (air_c - self.air_c) * (model.days > 0) * ~is_held
         forced_k = called_for_k(moved_k, self.air_c, setpoints_c)
         expected = self._expected(
             air_c, model.error_k.clip(_LEAST_SIGMA_K), otherwise_c - air_c, moved_k, forced_k

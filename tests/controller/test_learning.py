@@ -67,6 +67,16 @@ def test_it_finds_the_plants_own_hours():
     assert any("does not answer from 0" in line for line in findings_of(SITE, model))
 
 
+def test_a_plant_is_late_only_if_people_find_the_room_outside_its_band():
+    logs = known_logs()
+    by_day = 1.0 * (logs.setpoints_c[:, 0] >= 21)
+    on_time, late = (
+        fitted(replace(logs, people=people))
+        for people in (by_day * (logs.short_k[:, 0] < 0.2), 1 - by_day)
+    )
+    assert (on_time.plant.was_late.any(), late.plant.was_late[0].all()) == (False, True)
+
+
 def test_a_plant_that_always_answers_has_no_hours(model):
     assert model.plant.answers.all()
 
@@ -104,6 +114,14 @@ def test_valves_will_do_in_place_of_setpoints():
     valves = 0.5 * (logs.short_k > -0.1)
     logs = replace(logs, setpoints_c=logs.setpoints_c * np.nan, outputs=valves)
     assert try_a_fit(SITE, logs, Model.unfitted(SITE)).errors.air_k < 0.3
+
+
+def test_valves_that_are_never_shut_prove_no_model():
+    logs = known_logs()
+    valves = np.zeros(logs.outputs.shape) + np.array([[0.5], [0]])
+    logs = replace(logs, setpoints_c=logs.setpoints_c * np.nan, outputs=valves)
+    trial = try_a_fit(SITE, logs, Model.unfitted(SITE))
+    assert not trial.errors.beat(trial.rival_errors)
 
 
 @pytest.mark.parametrize("seed", range(4))
