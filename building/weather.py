@@ -2,7 +2,7 @@
 
 import io
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.resources import files
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -15,10 +15,11 @@ from pvlib import iotools
 from building.arrays import Floats
 from building.clock import DAY_S, HOUR_S
 from building.errors import InputError
+from building.series.archives import unpacked
 from building.site import Site
 from building.site.schema import Location
 from building.sun import Sky
-from building.text import MEGABYTE, read_text
+from building.text import MEGABYTE, decode, read_bytes
 
 MAX_WEATHER_BYTES = 20 * MEGABYTE
 _YEAR_H = 8760
@@ -26,6 +27,7 @@ _MONTH_STARTS = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30])
 _PLAUSIBLE = {"temp_air": (-70, 65), "ghi": (0, 2000), "dni": (0, 2000), "dhi": (0, 2000)}
 _MAX_MISSING_H = 6
 _MAX_TITLE_LINES = 20
+_PVGIS_OFFSET = re.compile(r"Irradiance Time Offset \(h\): *([+-]?\d(?:\.\d+)?)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -37,18 +39,29 @@ class WeatherYear:
     longitude_deg: float
     utc_offset_h: float
     hourly: Floats  # [hour, (temperature, ghi, dni, dhi)]
+    rows_are_utc: bool = False
+    sun_after_h: float = -0.5  # from the hour's end to the instant that its irradiance stands for
+
+    def __str__(self) -> str:
+        clock = "UTC" if self.rows_are_utc else f"UTC{self.utc_offset_h:+g}"
+        return (
+            f"the weather of {self.name!r} at {self.latitude_deg:g}°, {self.longitude_deg:g}°: "
+            f"a year of hours in {clock}, with the air in °C and the sun in W/m²"
+        )
 
     def at(self, times_s: Floats, longitude_deg: float) -> Sky:
         """The weather at these instants, moved to a longitude so that its noon meets the sun's."""
-        standard_s = times_s + self.utc_offset_h * HOUR_S
+        standard_s = times_s + self.utc_offset_h * HOUR_S * (not self.rows_are_utc)
         standard_s = standard_s + (longitude_deg - self.longitude_deg) / 360 * DAY_S
         stamps = standard_s.astype("datetime64[s]")
         months = stamps.astype("datetime64[M]")
         hours = _MONTH_STARTS[months.astype(int) % 12] * 24
         hours = hours + (stamps - months).astype(int) / HOUR_S
-        # Temperature is read at the hour's end; irradiance is the hour's mean.
+        # Temperature is read at the hour's end.
         temperature = self._interpolate(hours - 1, 0)
-        ghi, dni, dhi = (self._interpolate(hours - 0.5, column) for column in (1, 2, 3))
+        ghi, dni, dhi = (
+            self._interpolate(hours - 1 - self.sun_after_h, column) for column in (1, 2, 3)
+        )
         return Sky(times_s, temperature, ghi, dni, dhi)
 
     def _interpolate(self, rows: Floats, column: int) -> Floats:
@@ -78,7 +91,8 @@ class WeatherYear:
 def read_weather(path: Path | None = None) -> WeatherYear:
     """Read an EPW or TMY3 file; without one, the year for Greensboro that pvlib ships."""
     path = path or Path(str(files("pvlib") / "data" / "723170TYA.CSV"))
-    lines = _from_the_station_on(_as_comma_separated(read_text(path, MAX_WEATHER_BYTES)), path)
+    data = unpacked(read_bytes(path, MAX_WEATHER_BYTES), path, MAX_WEATHER_BYTES, (".epw",))
+    lines = _from_the_station_on(_as_comma_separated(decode(data, path)), path)
     is_epw = lines[0].upper().startswith("LOCATION")
     try:
         text = "\n".join(lines)
@@ -103,8 +117,27 @@ def read_weather(path: Path | None = None) -> WeatherYear:
     # Each month may come from another year, so a few steps are not an hour.
     if (values.index.to_series().diff() == pd.Timedelta(hours=1)).mean() < 0.99:
         raise InputError(f"{path}: the rows are not in time order; sort them by date and hour")
+    begun = values.index - pd.Timedelta(hours=0 if is_epw else 1)
+    hours = (_MONTH_STARTS[begun.month - 1] + begun.day - 1) * 24 + begun.hour
+    # A year may start in any month.
+    values = values.iloc[
+        np.roll(np.arange(_YEAR_H), int(np.median((hours - np.arange(_YEAR_H)) % _YEAR_H)))
+    ]
     name = str(meta.get("city") or meta.get("Name")).strip('" ').title()
-    return WeatherYear(name, *place, _without_holes(values, path))
+    year = WeatherYear(name, *place, _without_holes(values, path))
+    offset = _PVGIS_OFFSET.search(" ".join(lines[:8]))
+    return _as_pvgis_means_it(year, float(offset[1])) if offset else year
+
+
+def _as_pvgis_means_it(year: WeatherYear, offset_h: float) -> WeatherYear:
+    """PVGIS states when each hour's sun was seen. Some of its files are in UTC whatever time zone
+    they name, which shows in the hour at which their sun is highest.
+    """
+    by_hour = year.hourly[:, 1].reshape(-1, 24).sum(axis=0)
+    turn = by_hour @ np.exp(2j * np.pi * (np.arange(24) + 1 + offset_h) / 24)
+    noon_offset_h = np.angle(turn) * 12 / np.pi - 12 + year.longitude_deg / 15
+    utc, local = (abs((noon_offset_h - h + 12) % 24 - 12) for h in (0, year.utc_offset_h))
+    return replace(year, rows_are_utc=bool(utc < local), sun_after_h=offset_h)
 
 
 def _read_tmy3(text: str) -> Any:

@@ -39,6 +39,7 @@ class World:
     faults: tuple[Fault, ...] = ()
     building: BuildingFile | None = None  # run in place of the site's own fabric and plant
     usual_week: Recording | None = None  # of that building's own people, as their history
+    understood: tuple[str, ...] = ()  # how the user's files were read
 
     @property
     def warmup_start_s(self) -> float:

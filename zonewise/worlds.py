@@ -80,14 +80,17 @@ def build_world(site: Site, request: WorldRequest, duration_s: float, *, relocat
     elif not site.fixed_weather and not weather.is_near(site.location):
         log.warning("the weather of %s is far from the site; see --weather", weather.name)
     start_s = _start_s(request.start, site) // site.step_s * site.step_s
-    recording = None
+    recording, understood = None, [f"read {weather}"] if request.weather else []
     if request.occupancy:
         counts = read_head_counts(request.occupancy, request.series)
+        understood += counts.account
         recording = align(
             scale_to_site(counts, site, request.peak_people), site, start_s, duration_s
         )
     faults = read_faults(request.faults, site) if request.faults else ()
-    return World(site, weather, start_s, request.seed, recording, faults)
+    return World(
+        site, weather, start_s, request.seed, recording, faults, understood=tuple(understood)
+    )
 
 
 def _start_s(text: str | None, site: Site) -> float:

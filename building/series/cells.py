@@ -11,12 +11,16 @@ from datetime import date, time
 from pathlib import Path
 
 from building.errors import InputError
+from building.series.archives import ZIP_MARK, unpacked
+from building.series.spaced import is_spaced, spaced_cells
 from building.text import MEGABYTE, decode, read_bytes
 
 MAX_FILE_BYTES = 100 * MEGABYTE
 MAX_UNZIPPED_BYTES = 300 * MEGABYTE
 MAX_ROWS = 2_000_000
 MAX_COLUMNS = 500
+MAX_CELL_CHARACTERS = 10_000
+_MOST_SHEET_ROWS = 1_048_576
 
 _MODELICA = re.compile(r"^(?:double|float)\s+(\w+)\s*\(\s*\d+\s*,\s*(\d+)\s*\).*$", re.MULTILINE)
 _SAMPLE_LINES = 200
@@ -33,8 +37,8 @@ class Sheet:
 
 
 def read_sheets(path: Path) -> list[Sheet]:
-    data = read_bytes(path, MAX_FILE_BYTES)
-    if data.startswith(b"PK\x03\x04"):
+    data = unpacked(read_bytes(path, MAX_FILE_BYTES), path, MAX_FILE_BYTES)
+    if data.startswith(ZIP_MARK):
         return _workbook(data, path)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: an old or locked Excel file; save it as .xlsx or CSV")
@@ -50,8 +54,12 @@ def read_sheets(path: Path) -> list[Sheet]:
 
 def _delimited(text: str, path: Path) -> Sheet:
     separator = _separator(text)
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     rows: list[Row] = []
+    if separator == " ":
+        for line, cells in enumerate(spaced_cells(text), 1):
+            _append(rows, line, cells, path)
+        return Sheet(rows, separator)
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     last_line = 0
     try:
         for cells in reader:
@@ -72,7 +80,9 @@ def _separator(text: str) -> str:
     lines = [re.sub(r'"[^"]*"', "", line) for line in head if re.search(r"\d", line)]
     for mark in ";\t|,":
         if sum(mark in line.strip(" ") for line in lines) > 0.6 * len(lines):
-            return mark
+            return " " if is_spaced(lines, mark) else mark
+    if is_spaced([line for line in head if re.search(r"\d", line)], None):
+        return " "
     counts = Counter(mark for line in lines for mark in ";\t|," if mark in line)
     return counts.most_common(1)[0][0] if counts else ","
 
@@ -83,6 +93,9 @@ def _append(rows: list[Row], line: int, cells: list[str], path: Path) -> None:
         cells.pop()
     if len(cells) > MAX_COLUMNS:
         raise InputError(f"{path}: line {line}: more than the limit of {MAX_COLUMNS} columns")
+    if max(map(len, cells), default=0) > MAX_CELL_CHARACTERS:
+        limit = f"{MAX_CELL_CHARACTERS:,} characters"
+        raise InputError(f"{path}: line {line}: a cell is longer than the limit of {limit}")
     if cells:
         rows.append((line, cells))
 
@@ -114,7 +127,10 @@ def _workbook(data: bytes, path: Path) -> list[Sheet]:
             worksheet.reset_dimensions()  # some writers state them wrongly
             rows: list[Row] = []
             for line, cells in enumerate(worksheet.iter_rows(values_only=True), 1):
-                _append(rows, line, [_cell_text(cell) for cell in cells], path)
+                if line > _MOST_SHEET_ROWS:
+                    raise InputError(f"{path}: has a row past the limit of {_MOST_SHEET_ROWS:,}")
+                if cells:
+                    _append(rows, line, [_cell_text(cell) for cell in cells], path)
             sheets.append(Sheet(rows, None))
     except InputError:
         raise

@@ -1,5 +1,6 @@
 """A file of head counts, cleaned and ready for the store, the twin or a backtest."""
 
+import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -7,10 +8,23 @@ import numpy as np
 
 from building.arrays import Bools, Floats
 from building.errors import InputError
+from building.series.catalogue import names_people
+from building.series.doors import people_from_flows
 from building.series.holding import Held, hold, nightly_closures
-from building.series.reader import SeriesOptions, read_series
+from building.series.options import SeriesOptions
+from building.series.reader import Series, SeriesFile, Understood
+from building.series.skipping import refuse_heavy_loss
+from building.series.table import split_words
+from building.series.units import Kind, kind_of
 
 MAX_PEOPLE = 10_000  # in a file or a live reading; a failed counter's 65535 is beyond it
+_WAYS = {
+    "in": r"\b(ins?|inflow|enters?|entr(y|ies|ances?)|entered|arrivals)\b",
+    "out": r"\b(outs?|outflow|exits?|exited|departures)\b",
+}
+_NOT_PEOPLE = re.compile(
+    r"\btemp(erature)?\b|\bco2|humid|\brh\b|\bpower|energy|pressure|^t (in|out)"
+)
 
 
 @dataclass(frozen=True)
@@ -20,6 +34,13 @@ class HeadCounts:
     utc_offset_s: Floats  # of the building's own clock, at each reading
     skipped: dict[str, int]
     notes: tuple[str, ...]
+    understood: tuple[Understood, ...]
+
+    @property
+    def account(self) -> list[str]:
+        """All that its user should be told of how it was read."""
+        skips = (f"skipped {count}: {cause}" for cause, count in self.skipped.items())
+        return [*(f"read {each}" for each in self.understood), *skips, *self.notes]
 
     @property
     def peak(self) -> float:
@@ -34,22 +55,36 @@ class HeadCounts:
         return Held(wall_s[forward], self.held.values[forward], hold_s[forward])
 
 
-def read_head_counts(
-    path: Path, options: SeriesOptions | None = None, prefer: str = ""
-) -> HeadCounts:
-    options = options or SeriesOptions()
-    series = read_series(path, options, prefer)
-    if series.unit in ("°C", "°F", "%", "W", "kW", "W/m²"):
-        raise InputError(
-            f"{path}: {series.name!r} is in {series.unit}, not a head count; see --value-column"
+def read_head_counts(path: Path, options: SeriesOptions | None = None) -> HeadCounts:
+    return head_counts_in(SeriesFile(path, options))
+
+
+def head_counts_in(file: SeriesFile, name: str | None = None) -> HeadCounts:
+    """`name` is that of a room or a series, which the file's options may narrow."""
+    path, options = file.path, file.options
+    asked = "/".join(filter(None, (name, options.value_column)))
+    if flows := _flows(file, asked):
+        came, left = sources = [
+            file.series(each, f"--{way}-column") for each, way in zip(flows, _WAYS, strict=True)
+        ]
+        series = people_from_flows(came, left, _hour_of(options.empty_at))
+    else:
+        sources = [series := file.series(asked)]
+    for source in sources:
+        _refuse_other_quantities(
+            path, source, asked=bool(options.value_column or options.in_column)
         )
     skipped, notes = dict(series.skipped), series.notes
     impossible = (series.values < 0) | (series.values > MAX_PEOPLE)
-    if impossible.any():
-        skipped[f"not from 0 to {MAX_PEOPLE}"] = int(impossible.sum())
-        series = replace(series, values=np.where(impossible, np.nan, series.values))
+    series = replace(series, values=np.where(impossible, np.nan, series.values))
     if np.isnan(series.values).all():
         raise InputError(f"{path}: {series.name!r} has no head count from 0 to {MAX_PEOPLE}")
+    if impossible.any():
+        skipped[reason := f"not from 0 to {MAX_PEOPLE}"] = int(impossible.sum())
+        cause = "This may be another quantity, or a door's net flow; see --value-column"
+        refuse_heavy_loss(
+            series.name, {reason: impossible}, lambda _: str(path), options.max_skipped_share, cause
+        )
 
     held = hold(series, options.max_gap_minutes and options.max_gap_minutes * 60)
     offsets_s = (series.wall_s - series.times_s).round()[~np.isnan(series.values)]
@@ -65,4 +100,43 @@ def read_head_counts(
     )
     closed = np.insert(np.zeros(len(held.values), dtype=bool), after, True)
     offsets_s = np.insert(offsets_s, after, offsets_s[last_open])
-    return HeadCounts(with_zeros, closed, offsets_s, skipped, notes)
+    understood = tuple(source.understood for source in sources)
+    return HeadCounts(with_zeros, closed, offsets_s, skipped, notes, understood)
+
+
+def _flows(file: SeriesFile, asked: str) -> list[str]:
+    """The names of the flows in and out, if those are what the file holds."""
+    given = [file.options.in_column, file.options.out_column]
+    if any(given):
+        if not all(given):
+            raise InputError("give both --in-column and --out-column")
+        return [f"{asked}/{name}" if asked else str(name) for name in given]
+    entries = file.catalogue.matching(asked) if asked else file.catalogue.entries
+    found = [[e for e in entries if re.search(way, split_words(e.name))] for way in _WAYS.values()]
+    names = [entry.name for way in found for entry in way]
+    counted = any(entry.may_be_people and entry.name not in names for entry in entries)
+    return (
+        names
+        if [len(way) for way in found] == [1, 1] and len(set(names)) == 2 and not counted
+        else []
+    )
+
+
+def _hour_of(clock: str | None) -> float | None:
+    if clock is None:
+        return None
+    if not (found := re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)", clock)):
+        raise InputError(f"--empty-at: {clock!r} is not a time like 03:00")
+    return int(found[1]) + int(found[2]) / 60
+
+
+def _refuse_other_quantities(path: Path, series: Series, *, asked: bool) -> None:
+    name, mend = series.name, "see --value-column"
+    # Room C has no unit, and people in an hour are still people.
+    is_named_so = (
+        re.search(r"[ _/.][a-z]$", name, re.IGNORECASE) or kind_of(series.unit) == Kind.TIME
+    )
+    if series.unit and not is_named_so:
+        raise InputError(f"{path}: {name!r} is in {series.unit}, not a head count; {mend}")
+    if not (asked or names_people(name)) and _NOT_PEOPLE.search(split_words(name)):
+        raise InputError(f"{path}: {name!r} is no head count, by its name; if it is one, {mend}")

@@ -3,22 +3,20 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, timedelta
-from functools import lru_cache
+from datetime import UTC, datetime, timedelta
 from typing import Literal
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from building.arrays import Floats
+from building.arrays import Bools, Floats
 from building.clock import DAY_S, HOUR_S, wall_clock_s
 from building.errors import InputError
+from building.series.day_order import ORDER_NAMES, DateOrder, day_number, disorder, order_of
 
-DateOrder = Literal["dmy", "mdy"]
 RepeatedHour = Literal["first", "second"]
 
 _EPOCH = datetime(1970, 1, 1)  # noqa: DTZ001 (the origin of wall-clock seconds)
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _ZONE_HOURS = {
     "z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "mez": 1,
     "mesz": 2, "eet": 2, "eest": 3, "jst": 9, "awst": 8, "acst": 9.5, "acdt": 10.5, "aest": 10,
@@ -46,26 +44,53 @@ class Stamps:
 
 def looks_like_stamp(text: str) -> bool:
     if match := _STAMP.fullmatch(text.lower()):
-        return any(_day_number(match["date"], order) is not None for order in ("dmy", "mdy"))
+        return any(day_number(match["date"], order) is not None for order in ORDER_NAMES)
     return len(text) > 10 and _from_iso(text) is not None
 
 
 def parse_stamps(
     cells: Sequence[str], order: DateOrder | None, place: Callable[[int], str]
-) -> Stamps:
+) -> tuple[Stamps, str]:
+    """The stamps, and a note if the order of their dates was open to doubt."""
     parsed = np.full((len(cells), 2), np.nan)
     written: dict[int, re.Match[str]] = {}
+    row_of_date: dict[str | int, int] = {}
     for row, cell in enumerate(cells):
         if iso := _from_iso(cell):
             parsed[row] = iso
+            row_of_date.setdefault(int(iso[0] // DAY_S), row)
         elif match := _STAMP.fullmatch(cell.lower()):
             written[row] = match
-    order = order or _date_order({match["date"]: row for row, match in written.items()}, place)
+            row_of_date.setdefault(match["date"], row)
+    order = order or order_of(row_of_date, place)
+    typed = ~np.isnan(parsed[:, 0])
     for row, match in written.items():
-        day, clock_s = _day_number(match["date"], order), _time_of_day_s(match)
+        day, clock_s = day_number(match["date"], order), _time_of_day_s(match)
         if day is not None and clock_s is not None:
             parsed[row] = day * DAY_S + clock_s, _offset_s(match, place(row))
-    return Stamps(parsed[:, 0], parsed[:, 1])
+    note, texts = "", (each for each in row_of_date if isinstance(each, str))
+    if any(len({day_number(text, each) for each in ORDER_NAMES}) > 1 for text in texts):
+        note = f"dates read with the {ORDER_NAMES[order]} first (see --date-order)"
+        if typed.any() and _swap_back(parsed[:, 0], typed):
+            note += "; a spreadsheet had swapped day and month in the others, which is undone"
+    return Stamps(parsed[:, 0], parsed[:, 1]), note
+
+
+def _swap_back(wall_s: Floats, typed: Bools) -> bool:
+    """A spreadsheet of another country turns the dates that it can into wrong ones, and leaves the
+    rest as text. Undo that, in place, if the rows then run on.
+    """
+    known, days = ~np.isnan(wall_s), np.nan_to_num(wall_s // DAY_S).astype(int)
+    unique, back = np.unique(days[typed], return_inverse=True)
+    dates = [_EPOCH + timedelta(int(day)) for day in unique]
+    if any(each.day > 12 for each in dates):
+        return False
+    swapped, turned = days.copy(), (each.replace(month=each.day, day=each.month) for each in dates)
+    swapped[typed] = np.array([(each - _EPOCH).days for each in turned])[back]
+    if disorder(swapped[known].tolist()) >= disorder(days[known].tolist()):
+        return False
+    wall_s += DAY_S * (swapped - days)
+    return True
 
 
 def _from_iso(text: str) -> tuple[float, float] | None:
@@ -78,43 +103,6 @@ def _from_iso(text: str) -> tuple[float, float] | None:
     offset = stamp.utcoffset()
     wall_s = (stamp.replace(tzinfo=None) - _EPOCH).total_seconds()
     return wall_s, np.nan if offset is None else offset.total_seconds()
-
-
-@lru_cache(maxsize=4096)
-def _day_number(text: str, order: str) -> int | None:
-    first, second, third = re.split(r"[-/.,\s]+", text)
-    if first.isdigit() and len(first) == 4:
-        year, month, day = first, second, third
-    elif first.isalpha() or (order == "mdy" and not second.isalpha()):
-        month, day, year = first, second, third
-    else:
-        day, month, year = first, second, third
-    try:
-        month_number = _MONTHS.index(month[:3]) + 1 if month.isalpha() else int(month)
-        century = 0 if len(year) > 2 else 2000 if int(year) < 70 else 1900
-        return (date(century + int(year), month_number, int(day)) - _EPOCH.date()).days
-    except ValueError:
-        return None
-
-
-def _date_order(row_of_date: dict[str, int], place: Callable[[int], str]) -> DateOrder:
-    readings = {text: (_day_number(text, "dmy"), _day_number(text, "mdy")) for text in row_of_date}
-    day_first = [text for text, (dmy, mdy) in readings.items() if mdy is None and dmy is not None]
-    month_first = [text for text, (dmy, mdy) in readings.items() if dmy is None and mdy is not None]
-    if day_first and month_first:
-        raise InputError(
-            f"{place(row_of_date[month_first[0]])}: {month_first[0]!r} has the month first, but "
-            f"{day_first[0]!r} has the day first; mend the file, or choose with --date-order"
-        )
-    if day_first or month_first:
-        return "dmy" if day_first else "mdy"
-    for text, (dmy, mdy) in readings.items():
-        if dmy != mdy and "." not in text:  # dates with dots are written day first
-            raise InputError(
-                f"{place(row_of_date[text])}: {text!r} could have the day or the month first; "
-                "pass --date-order dmy or --date-order mdy"
-            )
-    return "dmy"
 
 
 def _time_of_day_s(match: re.Match[str]) -> float | None:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 from building.errors import InputError
@@ -11,8 +12,10 @@ from building.series.stamps import looks_like_stamp
 from building.series.values import MISSING_WORDS, is_value
 
 _SAMPLE_ROWS = 300
-_CLOCK_TIME = re.compile(r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([ap]\.?m\.?)?\s*\S*", re.IGNORECASE)
-_TIME_HEADING = re.compile(r"time|date|stamp|epoch|zeit|datum|^t$|^ts$|last.(changed|updated)")
+_INFLUX_QUERY = ("", "result", "table", "_start", "_stop")
+_ROW_NUMBERS = r"column \d+|unnamed.*|index|id|no\.?|row|#"
+CLOCK_TIME = re.compile(r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([ap]\.?m\.?)?\s*\S*", re.IGNORECASE)
+TIME_HEADING = re.compile(r"time|date|stamp|epoch|zeit|datum|^t$|^ts$|last.(changed|updated)")
 
 
 @dataclass(frozen=True)
@@ -28,18 +31,35 @@ class Table:
     def place(self, row: int) -> str:
         return f"{self.path}: line {self.rows[row][0]}"
 
-    def find(self, name: str, flag: str) -> int:
+    def column_named(self, name: str) -> int | None:
         """The column with this heading (in any case, with or without its unit), or this number."""
-        for key in (str.strip, _words, _words_without_unit):
+        for key in (str.strip, plain_words, _words_without_unit):
             found = [i for i, heading in enumerate(self.headings) if key(heading) == key(name)]
             if len(found) == 1:
                 return found[0]
-        if name.isdigit() and 1 <= int(name) <= len(self.headings):
-            return int(name) - 1
-        raise InputError(
-            f"{self.path}: no single column is named {name!r}; "
-            f"pass {flag} with one of {self.headings} or its number"
-        )
+        return int(name) - 1 if name.isdecimal() and 1 <= int(name) <= len(self.headings) else None
+
+    def find(self, name: str, flag: str) -> int:
+        if (column := self.column_named(name)) is None:
+            raise InputError(
+                f"{self.path}: no single column is named {name!r}; "
+                f"pass {flag} with one of {self.headings} or its number"
+            )
+        return column
+
+    def is_bookkeeping(self, column: int) -> bool:
+        """It numbers the rows, or is InfluxDB's record of the query."""
+        heading = self.headings[column].lower()
+        if "_time" in self.headings and heading in _INFLUX_QUERY:
+            return True
+        if len(self.headings) <= 2 or not re.fullmatch(_ROW_NUMBERS, heading):
+            return False
+        cells = [cells[column] for _, cells in self.rows[:50] if column < len(cells)]
+        numbers = [int(cell) for cell in cells if cell.isdecimal() and len(cell) < 10]
+        if len(numbers) < max(2, len(cells)):
+            return False
+        steps = {later - number for number, later in pairwise(numbers)}
+        return steps == {1} or (column == 0 and min(steps) > 0)
 
     def mostly(self, column: int, test: Callable[[str], object]) -> bool:
         """Whether most filled cells in a sample of the column pass the test."""
@@ -49,29 +69,12 @@ class Table:
             filled = [cell for cell in self.cells(column) if cell.lower() not in MISSING_WORDS]
         return sum(bool(test(cell)) for cell in filled) > len(filled) / 2
 
-    def time_columns(self, wanted: str | None) -> list[int]:
-        """One column of stamps or numbers, or a date column and a time column."""
-        columns = range(len(self.headings))
-        clocks = [i for i in columns if self.mostly(i, _CLOCK_TIME.fullmatch)]
-        if wanted:
-            found = [self.find(wanted, "--time-column")]
-        else:
-            found = [i for i in columns if self.mostly(i, looks_like_stamp)]
-            named = [i for i in columns if _TIME_HEADING.search(self.headings[i].lower())]
-            found = found or [i for i in named if self.mostly(i, is_value)]
-            # Home Assistant adds last_updated, which moves without the state changing.
-            found = [i for i in found if _words(self.headings[i]) == "last changed"] or found
-        if len(found) != 1:
-            seen = f"times in {[self.headings[i] for i in found]}" if found else "no times"
-            raise InputError(f"{self.path}: found {seen}; name the column with --time-column")
-        if clocks and self.mostly(found[0], _is_date_alone):
-            return [found[0], clocks[0]]
-        return found
-
 
 def read_table(path: Path) -> Table:
     """The table on the first sheet that has one with dates, or else with numbers."""
     sheets = read_sheets(path)
+    if sheets and (influx := _influx_table(path, sheets[0])):
+        return influx
     for is_data in (_is_dated_row, _is_numeric_row):
         for sheet in sheets:
             first = next((i for i, (_, cells) in enumerate(sheet.rows) if is_data(cells)), None)
@@ -90,7 +93,7 @@ def _table_from(
     wordy = [i for i, (_, cells) in enumerate(top) if _is_heading(cells, width)]
     earlier = [cells for _, cells in rows[:first]]
     later = [i for i in wordy if i > first and rows[i][1] not in earlier]
-    if later and any(_TIME_HEADING.search(cell.lower()) for cell in rows[later[0]][1]):
+    if later and any(TIME_HEADING.search(cell.lower()) for cell in rows[later[0]][1]):
         first = later[0] + 1
     while first < len(rows) and not is_data(rows[first][1]):
         first += 1
@@ -98,20 +101,50 @@ def _table_from(
         return None
     # A row of units or a second row of headings belongs with the one above it.
     above = [rows[i][1] for i in wordy if i < first][-2:]
-    timed = [i for i, cells in enumerate(above) if _TIME_HEADING.search(" ".join(cells).lower())]
+    timed = [i for i, cells in enumerate(above) if TIME_HEADING.search(" ".join(cells).lower())]
     if timed and timed[-1] == 0 and len(above) == 2:
         above = [above[0], [cell and f"({cell.strip('()[]')})" for cell in above[1]]]
     else:
         above = above[-1:]
+    repeated = above
+    if above and _has_row_names(above[0], [cells for _, cells in rows[first:][:20]]):
+        above = [["", *cells] for cells in above]
     width = max(width, *map(len, above), 0)
     headings = [
         " ".join(cells[i] for cells in above if i < len(cells) and cells[i]).lstrip("# ")
         or f"column {i + 1}"
         for i in range(width)
     ]
-    body = [row for row in rows[first:] if row[1] not in above]
+    body = [row for row in rows[first:] if row[1] not in repeated]
     _refuse_split_numbers(path, body, above, sheet.separator)
     return Table(path, headings, body, sheet.separator)
+
+
+def _influx_table(path: Path, sheet: Sheet) -> Table | None:
+    """InfluxDB's CSV is a run of tables, each under headings and annotations of its own."""
+    if not any("_time" in cells and "table" in cells for _, cells in sheet.rows[:5]):
+        return None
+    columns: dict[str, int] = {}
+    body, places = [], list[int]()
+    for line, cells in sheet.rows:
+        if "_time" in cells:
+            places = [columns.setdefault(heading, len(columns)) for heading in cells]
+        elif places and not cells[0].startswith("#"):
+            found = dict(zip(places, cells, strict=False))
+            body.append((line, [found.get(column, "") for column in range(len(columns))]))
+    return Table(path, list(columns), body, sheet.separator) if body else None
+
+
+def _has_row_names(headings: list[str], rows: list[list[str]]) -> bool:
+    """R writes a name before each row, and no heading above it."""
+    names = [row[0] for row in rows]
+    if max(map(len, rows), default=0) != len(headings) + 1 or len(set(names)) < len(names):
+        return False
+    stamped = [i for i, cell in enumerate(rows[0]) if looks_like_stamp(cell)]
+    if not stamped:
+        return names == [str(number + 1) for number in range(len(rows))]
+    timed = [i for i, heading in enumerate(headings) if TIME_HEADING.search(heading.lower())]
+    return stamped[0] == min(timed, default=0) + 1
 
 
 def _refuse_split_numbers(
@@ -148,13 +181,14 @@ def _is_numeric_row(cells: list[str]) -> bool:
     )
 
 
-def _is_date_alone(cell: str) -> bool:
-    return looks_like_stamp(cell) and (":" not in cell or cell.endswith("T00:00:00"))
-
-
-def _words(heading: str) -> str:
+def plain_words(heading: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", heading.casefold()))
 
 
+def split_words(name: str) -> str:
+    """The same, with those of `peopleIn` taken apart."""
+    return plain_words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
+
+
 def _words_without_unit(heading: str) -> str:
-    return _words(re.sub(r"[(\[].*", "", heading))
+    return plain_words(re.sub(r"[(\[].*", "", heading))

@@ -9,6 +9,7 @@ import numpy as np
 
 from building.arrays import Floats
 from building.errors import InputError
+from building.series.units import unit_named
 
 DecimalMark = Literal["point", "comma"]
 
@@ -24,10 +25,6 @@ MISSING_WORDS = frozenset(
 
 _NUMBER = re.compile(r"([+-]?(?:\d[\d.,' ]*?|[.,]\d+)(?:e[+-]?\d+)?) ?([a-z°%][a-z°%/2 .]*)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(?:\1\d{3})*")
-_UNITS = {
-    "degf": "°F", "°f": "°F", "f": "°F", "fahrenheit": "°F", "degc": "°C", "°c": "°C", "c": "°C",
-    "k": "K", "kelvin": "K", "w": "W", "kw": "kW", "%": "%", "w/m2": "W/m²",
-}  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -38,13 +35,6 @@ class Values:
 
 def is_value(text: str) -> bool:
     return text.lower() in STATE_WORDS or _NUMBER.fullmatch(text.lower()) is not None
-
-
-def unit_in(heading: str) -> str | None:
-    """The unit that a heading such as `Value (°F)`, `power [kW]` or `temp_f` ends with."""
-    text = re.sub(r"deg(?:rees?)?[ ._]?", "deg", heading.lower().replace("â", ""))
-    match = re.search(r"(?:[(\[_ ,]|(?=°))\ufffd?([a-z°%/2]+)[)\]]?$", text)
-    return _UNITS.get(match[1]) if match else None
 
 
 def parse_values(
@@ -59,9 +49,7 @@ def parse_values(
     mark = decimal or _decimal_mark(digits, separator, lambda text: place(texts.index(text)))
     number_of = {text: _to_float(written, mark) for text, written in digits.items()}
     numbers = np.array([number_of.get(text, STATE_WORDS.get(text, np.nan)) for text in texts])
-    units = {
-        _UNITS.get(match[2].replace(" ", "")) for match in matches.values() if match and match[2]
-    }
+    units = {unit_named(match[2]) for match in matches.values() if match and match[2]}
     if len(units := units - {None}) > 1:
         raise InputError(f"{place(0)}: the column mixes the units {sorted(map(str, units))}")
     return Values(numbers, units.pop() if units else None)

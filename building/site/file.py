@@ -70,6 +70,8 @@ def _describe(fault: ErrorDetails) -> str:
         problem = "is required; add it"
     elif fault["type"] == "value_error":
         problem = fault["msg"].removeprefix("Value error, ")
+    elif place == "format" and type(fault["input"]) is not int:
+        problem = f"must be the number 1, with no quotes, not {fault['input']!r:.60}"
     elif place == "format":
         problem = f"this release reads format 1, not {fault['input']!r}; upgrade zonewise"
     else:

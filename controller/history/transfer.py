@@ -12,6 +12,7 @@ from building.clock import DAY_S, rfc3339
 from building.errors import InputError
 from building.series.head_counts import HeadCounts
 from building.site import Site
+from building.site.fabric import Zone
 from controller.history.store import REVISION_KEY, SIMULATED_KEY, Origin, Store
 
 _SUFFIX = "/occupancy"
@@ -37,26 +38,33 @@ class Coverage:
 
 
 def import_counts(
-    store: Store, site: Site, zone_id: str, counts: HeadCounts, *, replace: bool = False
-) -> Imported:
-    """All or nothing. `replace` first drops what earlier imports put in the file's span."""
-    zone, point, held = site.zones[site.zone_ids.index(zone_id)], zone_id + _SUFFIX, counts.held
-    values = held.values
+    store: Store, site: Site, counts: dict[str, HeadCounts], *, replace: bool = False
+) -> dict[str, Imported]:
+    """All zones or none. `replace` first drops what earlier imports put in the file's span."""
+    try:
+        with store.transaction():
+            return {
+                zone.id: _import_zone(store, zone, counts[zone.id], replace=replace)
+                for zone in site.zones
+                if zone.id in counts
+            }
+    except sqlite3.Error as error:
+        raise InputError(f"{store.path}: nothing was imported: {error}") from error
+
+
+def _import_zone(store: Store, zone: Zone, counts: HeadCounts, *, replace: bool) -> Imported:
+    point, held, values = zone.id + _SUFFIX, counts.held, counts.held.values
     if zone.occupancy_sensor == "presence":
         values = zone.people_when_present * (values > 0)
     origins = np.where(counts.closed, Origin.CLOSED, Origin.IMPORTED)
     span = float(held.times_s[0]), float(held.times_s[-1])
-    try:
-        with store.transaction():
-            if replace:
-                store.delete_readings(point, *span, [Origin.IMPORTED, Origin.CLOSED])
-            before = store.held(point, *span)
-            _, old, new = np.intersect1d(before.times_s, held.times_s, return_indices=True)
-            columns = held.times_s, values, held.hold_s, origins
-            if store.add_readings(point, zip(*(c.tolist() for c in columns), strict=True)):
-                _announce(store)
-    except sqlite3.Error as error:
-        raise InputError(f"{store.path}: nothing was imported: {error}") from error
+    if replace:
+        store.delete_readings(point, *span, [Origin.IMPORTED, Origin.CLOSED])
+    before = store.held(point, *span)
+    _, old, new = np.intersect1d(before.times_s, held.times_s, return_indices=True)
+    columns = held.times_s, values, held.hold_s, origins
+    if store.add_readings(point, zip(*(c.tolist() for c in columns), strict=True)):
+        _announce(store)
     added = int((~counts.closed).sum() - (~counts.closed[new]).sum())
     return Imported(added, int((before.values[old] != values[new]).sum()))
 

@@ -159,6 +159,8 @@ def _surfaces(site: Site, number: int, element: Element) -> Iterator[_Entry]:
             "convection_coefficient_1": h_w_m2k,
         }  # fmt: skip
     if window := element.window:
+        if window.shgc >= 1:
+            raise InputError(f"a window of {element.zone}: EnergyPlus needs an shgc below 1")
         glazing = {
             "u_factor": window.u_w_m2k,
             "solar_heat_gain_coefficient": max(window.shgc, 0.01),

@@ -1,6 +1,7 @@
 from importlib.resources import files
 
 import numpy as np
+import pandas as pd
 import pytest
 from pvlib import iotools
 
@@ -8,7 +9,7 @@ from building.errors import InputError
 from building.network import COMPASS
 from building.sun import clear_sky_ghi_w_m2, facade_irradiance_w_m2
 from building.weather import read_weather
-from tests.support.sites import JULY_S, home, real_data
+from tests.support.sites import JANUARY_S, JULY_S, home, real_data
 
 
 def test_the_morning_sun_is_in_the_east_and_under_a_clear_sky():
@@ -44,3 +45,44 @@ def test_the_default_year_is_read_by_a_pvlib_that_takes_only_file_names(monkeypa
     lenient = iotools.read_tmy3
     monkeypatch.setattr(iotools, "read_tmy3", lambda name, **more: lenient(str(name), **more))
     assert "Greensboro" in read_weather().name
+
+
+def epw(tmp_path, first_month=1, comment="", zone_h=1, later_h=0):
+    """At 15° east, a day's temperature is its month, and a row's sun is `later_h` after it."""
+    ends = pd.date_range(f"2021-{first_month:02}-01", periods=8760, freq="h")
+    sun = (800 * np.cos((ends.hour.to_numpy() + 1 + later_h - 12) * np.pi / 12)).clip(0)
+    head = [
+        f"LOCATION,A,-,-,-,-,45,15,{zone_h},0",
+        *["NONE,0"] * 5,
+        f"COMMENTS 2,{comment}",
+        "DATA PERIODS,1",
+    ]
+    rows = (
+        f"{t.year},{t.month},{t.day},{t.hour + 1},0,?,{t.month}"
+        + ",0" * 6
+        + f",{w:.1f}"
+        + ",1" * 21
+        for t, w in zip(ends, sun, strict=True)
+    )
+    (tmp_path / "year.epw").write_text("\n".join([*head, *rows]))
+    return read_weather(tmp_path / "year.epw")
+
+
+def test_a_year_that_starts_in_july_is_placed_by_its_dates(tmp_path):
+    sky = epw(tmp_path, first_month=7).at(np.array([JANUARY_S, JULY_S], dtype=float), 15)
+    assert sky.outdoor_c.tolist() == [1, 7]
+
+
+@pytest.mark.parametrize(
+    ("comment", "later_h"),
+    [
+        ("", -0.5),
+        ("Irradiance Time Offset (h):0.13", 0.13),
+        ("Irradiance Time Offset (h):-0.87", 0.13),
+    ],
+    ids=["a mean over the hour", "PVGIS", "PVGIS in UTC"],
+)
+def test_the_sun_is_highest_at_noon_whatever_the_files_offset(tmp_path, comment, later_h):
+    hours = np.arange(0, 24, 0.05)
+    sun = epw(tmp_path, comment=comment, later_h=later_h).at(86_400 + 3600 * hours, 15).ghi_w_m2
+    assert np.average(hours, weights=sun) == pytest.approx(11, abs=0.03)

@@ -1,3 +1,8 @@
+import re
+
+import pytest
+
+from building.site import example_text
 from tests.support.processes import cli
 from tests.support.sites import JANUARY_S, JULY_S, home
 from zonewise.inspection import describe
@@ -18,3 +23,33 @@ def test_check_counts_the_variable_that_a_peak_charge_adds():
 def test_a_site_that_cannot_cool_is_shown_in_winter():
     worlds = (build_world(s, WorldRequest(), 0, relocate=False) for s in (home(), home(cooling=[])))
     assert [world.start_s for world in worlds] == [JULY_S, JANUARY_S]
+
+
+def test_a_format_in_quotes_is_named(tmp_path):
+    (tmp_path / "site.toml").write_text(
+        example_text("home").replace("format = 1", 'format = "1"'), "utf-8"
+    )
+    assert "no quotes" in cli("check --site", tmp_path / "site.toml", status=2).stderr
+
+
+def test_an_escape_in_a_label_does_not_reach_the_terminal(tmp_path):
+    (tmp_path / "site.toml").write_text(
+        example_text("home").replace("Living room", r"a\u001b[2Jb"), "utf-8"
+    )
+    assert r"a\x1b[2Jb" in cli("check --site", tmp_path / "site.toml").stdout
+
+
+def test_a_window_that_energyplus_cannot_have_is_named(tmp_path):
+    pytest.importorskip("pyenergyplus")
+    (tmp_path / "site.toml").write_text(
+        re.sub(r"shgc = [\d.]+", "shgc = 1.0", example_text("home")), "utf-8"
+    )
+    done = cli("twin --plant energyplus --steps 1 --site", tmp_path / "site.toml", status=2)
+    assert "shgc below 1" in done.stderr
+
+
+def test_a_run_says_what_it_read_from_its_occupancy_file(tmp_path):
+    rows = (f"2026-07-{day} {hour}:00,{hour % 3}\n" for day in range(10, 20) for hour in range(24))
+    (tmp_path / "counts.csv").write_text("time,people\n" + "".join(rows))
+    done = cli("demo --days 0.02 --history-days 0 --no-web --occupancy counts.csv", cwd=tmp_path)
+    assert "read 'people', timed by 'time' (UTC): 240 readings" in done.stderr

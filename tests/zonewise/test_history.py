@@ -48,3 +48,28 @@ def test_an_import_says_when_the_counts_cannot_be_the_zones(tmp_path):
     result = cli("history import --zone Z0001 --json", file, "--state", tmp_path)
     assert (result["readings"], result["skipped"]) == (1, 1)
     assert "the counts reach 90 and are not scaled" in " ".join(result["notes"])
+
+
+def two_rooms(tmp_path, other, count=1):
+    rows = (
+        f"2026-01-13 {8 + n}:00,Z0001,2\n2026-01-13 {8 + n}:00,{other},{count}\n" for n in range(5)
+    )
+    (tmp_path / "rooms.csv").write_text("time,room,people\n" + "".join(rows))
+    return tmp_path / "rooms.csv", "--state", tmp_path
+
+
+@pytest.mark.parametrize(
+    ("other", "flags"), [("living room", ""), ("Den", "--zone Z0001 --zone Z0003=Den")]
+)
+def test_each_room_of_a_file_goes_to_its_zone(tmp_path, other, flags):
+    zones = cli(f"history import --json {flags}", *two_rooms(tmp_path, other))["zones"]
+    assert {zone: each["mean"] for zone, each in zones.items()} == {"Z0001": 2, "Z0003": 1}
+
+
+def test_one_bad_room_stops_the_whole_import(tmp_path):
+    cli("history import", *two_rooms(tmp_path, "Z0002", -1), status=2)
+    assert not (tmp_path / "zonewise.sqlite").exists()
+
+
+def test_a_room_that_matches_no_zone_is_mentioned(tmp_path):
+    assert "'Den'" in cli("history import", *two_rooms(tmp_path, "Den")).stderr

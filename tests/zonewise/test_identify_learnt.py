@@ -60,7 +60,7 @@ def test_without_a_meter_it_says_that_it_cannot_judge_cost(tmp_path):
     ("flags", "days", "said"),
     [
         (COLUMNS, 3, "log at least 5 days"),
-        (f"{COLUMNS} --gas sun", 9, "must name its unit"),
+        (f"{COLUMNS} --gas sun", 9, "give its unit with --gas-unit"),
         (f"{COLUMNS} --power sun", 9, "not both"),
         (f"{COLUMNS} --site {TUTORIAL / 'site.toml'}", 9, "give --cooling-setpoint"),
         ("--indoor A --outdoor out --gas sun", 9, "a meter goes with"),

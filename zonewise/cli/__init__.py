@@ -18,6 +18,7 @@ from zonewise.cli import (
     services,
     sites,
 )
+from zonewise.cli.output import note
 
 app = typer.Typer(
     help="Climate control that plans for uncertain occupancy and says how sure it is.",
@@ -40,10 +41,10 @@ def main() -> None:
     try:
         app(prog_name="zonewise")
     except InputError as error:
-        print(f"error: {error}", file=sys.stderr)
+        note(f"error: {error}")
         sys.exit(2)
     except OSError as error:
         if error.filename is None:
             raise
-        print(f"error: {error.filename}: {error.strerror}", file=sys.stderr)
+        note(f"error: {error.filename}: {error.strerror}")
         sys.exit(2)

@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 from building.errors import InputError
 from zonewise.cli import options as o
-from zonewise.cli.output import print_json, print_rows, progress_bar
+from zonewise.cli.output import print_json, print_lines, print_rows, progress_bar
 
 app = typer.Typer()
 
@@ -51,7 +51,8 @@ def backtest(
     if not walk.usable_s:
         raise InputError(
             f"{file}: no day has counts without a gap for the horizon from {at}; "
-            "try another --at, or --max-gap-minutes for a log written on change"
+            "try another --at, or --max-gap-minutes for a log written on change. "
+            f"It read {counts.understood[0]}"
         )
     with progress_bar("Planning each day", len(walk.usable_s)) as advance:
         days = walk.run(advance)
@@ -64,7 +65,7 @@ def backtest(
         days, loaded.planning.epsilon, f"Backtest of {file.name}", out / "backtest.png"
     )
     usable = len(walk.usable_s)
-    notes = [*counts.notes, *(f"skipped {n}: {cause}" for cause, n in counts.skipped.items())]
+    notes = counts.account
     if usable < study.FIRST_COUNTED_DAY:
         notes.append(f"rates count from usable day {study.FIRST_COUNTED_DAY}, which is not reached")
     if as_json:
@@ -86,4 +87,4 @@ def backtest(
             "conditioned {conditioned_share:.0%} of it, and {missed_share:.1%} of the occupied "
             "time is missed.".format_map(hours)
         )
-    print(f"{usable} usable days.", *notes, f"Plot: {plot}", sep="\n")
+    print_lines(f"{usable} usable days.", *notes, f"Plot: {plot}")

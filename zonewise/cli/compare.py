@@ -50,6 +50,8 @@ def compare(
 
     request = WorldRequest(weather, occupancy, series.options(), peak_people, start, seed, faults)
     world = open_world(site, plant, request, (days + 1) * 86_400, relocate=True)
+    for line in world.understood:
+        note(line)
     told = study.as_model_of(world.site, load_site(model)) if model else None
     setup = study.set_up(world, days, history_days, plant, told)
     out.mkdir(parents=True, exist_ok=True)

@@ -51,6 +51,8 @@ def demo(
 
     request = WorldRequest(weather, occupancy, series.options(), peak_people, start, seed, faults)
     world = open_world(site, plant, request, days * 86_400, relocate=True)
+    for line in world.understood:
+        note(line)
     if world.site.learns:
         note("The site has no fabric, so the first five days are spent learning the building.")
     steps = max(1, round(days * 86_400 / world.site.step_s))

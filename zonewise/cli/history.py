@@ -12,7 +12,7 @@ from typer import Argument, Option
 
 from building.errors import InputError
 from zonewise.cli import options as o
-from zonewise.cli.output import print_json, print_table
+from zonewise.cli.output import note, print_json, print_lines, print_table
 
 app = typer.Typer(
     help="Import, show, export, rename and back up history. Safe while the controller runs.",
@@ -20,19 +20,23 @@ app = typer.Typer(
     no_args_is_help=True,
 )
 
-_CROWD = 3  # times a zone's usual most
-
 
 @app.command(
     "import", epilog="Example: zonewise history import counts.csv --state state --zone Z0003"
 )
 @o.with_series_flags
 def import_file(
-    file: Annotated[Path, Argument(help="CSV, xlsx or a Modelica table.")],
+    file: Annotated[Path, Argument(help="CSV, xlsx or a Modelica table; it may be zipped.")],
     *,
     site: o.SiteOption = "home",
     state: o.StateOption,
-    zone: Annotated[str, Option(help="The zone that these counts belong to.")],
+    zone: Annotated[
+        list[str] | None,
+        Option(
+            help="The zone that these counts belong to, or ZONE=NAME for a room or column of the "
+            "file. Repeat it for several. [default: each zone that the file names]"
+        ),
+    ] = None,
     replace: Annotated[
         bool, Option("--replace", help="Drop earlier imports within this file's span.")
     ] = False,
@@ -40,50 +44,34 @@ def import_file(
     series: o.SeriesFlags,
 ) -> None:
     """Add head counts from a file."""
-    from building.clock import rfc3339
-    from building.series.head_counts import read_head_counts
+    from building.series import SeriesFile
     from building.site import load_site
     from controller.history.store import Store
     from controller.history.transfer import import_counts
+    from zonewise.importing import counts_by_zone, report_of, unused_in
 
     loaded = load_site(site)
-    if zone not in loaded.zone_ids:
-        raise InputError(f"--zone: {site} has no zone {zone!r}; choose from {loaded.zone_ids}")
-    counts = read_head_counts(file, series.options(loaded.location.timezone), prefer=zone)
+    opened = SeriesFile(file, series.options(loaded.location.timezone))
+    counts = counts_by_zone(opened, loaded, zone or [])
+    if not zone and (unused := unused_in(opened, counts)):
+        note(f"left out, as no zone has their name: {unused}; see --zone")
     with closing(Store(state)) as store:
-        imported = import_counts(store, loaded, zone, counts, replace=replace)
-    times_s, values = counts.held.times_s[~counts.closed], counts.held.values[~counts.closed]
-    notes = list(counts.notes)
-    if imported.conflicting:
-        notes.append(
-            f"{imported.conflicting} differ from stored values, which stay (see --replace)"
-        )
-    described = loaded.zones[loaded.zone_ids.index(zone)]
-    if described.occupancy_sensor == "none":
-        notes.append(f'{zone} has occupancy_sensor = "none", so plans will not use these counts')
-    elif described.occupancy_sensor == "count" and values.max() > described.most_people:
-        notes.append(
-            f"the counts reach {values.max():g} and are not scaled; days with more than "
-            f"{described.most_people:g} in {zone} are left out of plans, unless its max_people or "
-            "usual_max_people is raised"
-        )
-    elif (
-        described.occupancy_sensor == "count" and counts.peak > _CROWD * described.usual_max_people
-    ):
-        notes.append(
-            f"the counts reach {counts.peak:g} and are not scaled, but usual_max_people of {zone} "
-            f"is {described.usual_max_people:g}; check that they are this zone's"
-        )
-    first, last = rfc3339(times_s[0]), rfc3339(times_s[-1])
+        imported = import_counts(store, loaded, counts, replace=replace)
+    reports = {name: report_of(loaded, name, counts[name], imported[name]) for name in counts}
     if as_json:
-        span = {"readings": len(values), "first": first, "last": last, "mean": float(values.mean())}
-        skips = {"skipped": sum(counts.skipped.values()), "skipped_by_cause": counts.skipped}
-        print_json(span | skips | asdict(imported) | {"notes": notes})
+        only = next(iter(reports.values())) if len(reports) == 1 else {}
+        print_json(
+            {"readings": sum(each["readings"] for each in reports.values())}
+            | only
+            | {"zones": reports}
+        )
         return
-    print(f"{zone}: {len(values)} readings ({imported.added} new) from {first} to {last}")
-    print(f"  mean {values.mean():.4g} people")
-    for line in [*(f"skipped {n}: {cause}" for cause, n in counts.skipped.items()), *notes]:
-        print(f"  {line}")
+    for name, report in reports.items():
+        said = dict.fromkeys(
+            [f"mean {report['mean']:.4g} people", *counts[name].account, *report["notes"]]
+        )
+        print("{}: {readings} readings ({added} new) from {first} to {last}".format(name, **report))
+        print_lines(*(f"  {line}" for line in said))
 
 
 @app.command(epilog="Example: zonewise history show --state state")

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable
 from contextlib import closing
+from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -12,7 +13,7 @@ from typer import Argument, Option
 
 from building.errors import InputError
 from zonewise.cli import options as o
-from zonewise.cli.output import print_json, print_table, progress_bar
+from zonewise.cli.output import print_json, print_lines, print_table, progress_bar
 
 if TYPE_CHECKING:
     from building.site import Site
@@ -30,19 +31,43 @@ def _columns(text: str) -> Any:
     return Option(help=f"{text} One for each zone.")
 
 
+def _unit(text: str) -> Any:
+    return Option(help=f"{text} [default: the heading's]")
+
+
+@dataclass(frozen=True)
+class UnitFlags:
+    indoor_unit: Annotated[str | None, _unit("degC, degF or K; also for setpoints.")] = None
+    outdoor_unit: Annotated[str | None, _unit("degC, degF or K.")] = None
+    power_unit: Annotated[
+        str | None,
+        _unit("W, kW, BTU/h; %, fraction or s of a capacity; kWh, 'kWh total' or 'kWh each'."),
+    ] = None
+    cooling_unit: Annotated[str | None, _unit("As --power-unit.")] = None
+    solar_unit: Annotated[str | None, _unit("Such as W/m2, kW/m2 or Wh/m2.")] = None
+    blind_unit: Annotated[str | None, _unit("% or fraction.")] = None
+    valve_unit: Annotated[str | None, _unit("% or fraction, or s, min or h run.")] = None
+    electricity_unit: Annotated[str | None, _unit("Such as kW or kWh.")] = None
+    gas_unit: Annotated[str | None, _unit("Such as kW, kWh or therm.")] = None
+
+    def by_quantity(self) -> dict[str, str | None]:
+        return {name.removesuffix("_unit"): unit for name, unit in asdict(self).items()}
+
+
 @app.command(epilog="Example: zonewise identify log.csv --indoor T_in --outdoor T_out --power P")
 @o.with_series_flags
+@o.with_flags("units", UnitFlags)
 def identify(
     files: Annotated[list[Path], Argument(help="Logs, or a controller's state directory.")],
     *,
     indoor: Annotated[list[str] | None, _columns("The indoor temperature's column.")] = None,
     outdoor: Annotated[str | None, Option(help="The outdoor temperature's column.")] = None,
-    power: Annotated[list[str] | None, _columns("Heating in W; negative is cooling.")] = None,
-    cooling: Annotated[list[str] | None, _columns("Cooling in W.")] = None,
+    power: Annotated[list[str] | None, _columns("Heating; negative is cooling.")] = None,
+    cooling: Annotated[list[str] | None, _columns("Cooling.")] = None,
     capacity_w: Annotated[
-        list[float] | None, _columns("Power at 100 %, for valve positions.")
+        list[float] | None, _columns("Power at 100 %, for valves and run times.")
     ] = None,
-    solar: Annotated[str | None, Option(help="The column of horizontal sun in W/m².")] = None,
+    solar: Annotated[str | None, Option(help="The column of horizontal sun.")] = None,
     blind: Annotated[list[str] | None, _columns("The share closed.")] = None,
     people: Annotated[list[str] | None, _columns("Head counts.")] = None,
     heating_setpoint: Annotated[list[str] | None, _columns("In place of --power.")] = None,
@@ -58,6 +83,7 @@ def identify(
         "zonewise-identify/site.toml"
     ),
     as_json: o.JsonOption = False,
+    units: UnitFlags,
     series: o.SeriesFlags,
 ) -> None:
     """Fit a model to logs, and write it as a site file.
@@ -67,7 +93,8 @@ def identify(
     """
     from building.site import load_site
     from zonewise.identify import fitting
-    from zonewise.identify.files import Columns, from_files
+    from zonewise.identify.files import explained, from_files
+    from zonewise.identify.finder import Columns
     from zonewise.identify.learnt import logs_from_files
     from zonewise.identify.logs import Logs
     from zonewise.identify.result import conclude
@@ -85,25 +112,21 @@ def identify(
             return _learn(known, found, [], out, as_json=as_json)
         logs = found
     else:
-        columns = Columns(
-            indoor=indoor or (),
-            outdoor=[outdoor] if outdoor else (),
-            power=power or (),
-            cooling=cooling or (),
-            solar=[solar] if solar else (),
-            people=people or (),
-            blind=blind or (),
-            capacity_w=capacity_w or (),
-            fahrenheit=fahrenheit,
-            heating_setpoint=heating_setpoint or (),
-            cooling_setpoint=cooling_setpoint or (),
-            heating_valve=heating_valve or (),
-            cooling_valve=cooling_valve or (),
-            electricity=[electricity] if electricity else (),
-            gas=[gas] if gas else (),
-        )
+        by_zone = {
+            "indoor": indoor,
+            "power": power,
+            "cooling": cooling,
+            "people": people,
+            "blind": blind,
+        }
+        thermostats = {"heating_setpoint": heating_setpoint, "cooling_setpoint": cooling_setpoint}
+        thermostats |= {"heating_valve": heating_valve, "cooling_valve": cooling_valve}
+        single = {"outdoor": outdoor, "solar": solar, "electricity": electricity, "gas": gas}
+        names = {role: given for role, given in (by_zone | thermostats).items() if given}
+        names |= {role: [name] for role, name in single.items() if name}
+        columns = Columns(names, units.by_quantity(), capacity_w or (), fahrenheit)
         options = series.options(known.location.timezone if known else "UTC")
-        if columns.tell_of_thermostats:
+        if columns.has(*thermostats):
             if power or cooling or blind or capacity_w:
                 raise InputError("give each zone's heat, or its setpoints and valves, but not both")
             notes: list[str] = []
@@ -112,13 +135,14 @@ def identify(
             return _learn(learning, steps, said + notes, out, as_json=as_json)
         if electricity or gas:
             raise InputError("a meter goes with --heating-setpoint, --cooling-setpoint or a valve")
-        logs = from_files(files, columns, options, known.zone_ids if known else ())
+        logs = from_files(files, columns, options, known.zone_ids if known else (), areas_m2)
     if len(areas_m2) not in (0, len(logs.zone_ids)):
         raise InputError(_ONE_EACH)
-    parts = fitting.split(logs)
-    with progress_bar("Fitting", 4 * len(logs.zone_ids)) as advance:
-        fits = fitting.fit_zones(logs, parts, known.location if known else None, advance)
-    result = conclude(logs, parts, fits, _base(known, series.timezone, logs.notes), areas_m2)
+    with explained(logs.notes):
+        parts = fitting.split(logs)
+        with progress_bar("Fitting", 4 * len(logs.zone_ids)) as advance:
+            fits = fitting.fit_zones(logs, parts, known.location if known else None, advance)
+        result = conclude(logs, parts, fits, _base(known, series.timezone, logs.notes), areas_m2)
 
     report = _write(result.site, result.summary(), partial(plot_fit, result), out)
     return print_json(report) if as_json else _print_report(report, _beside(out, "report.json"))
@@ -142,17 +166,19 @@ def _write(
 
 def _learn(site: "Site", logs: "Steps", notes: list[str], out: Path, *, as_json: bool) -> None:
     from controller.learning.model_file import write_model
+    from zonewise.identify.files import explained
     from zonewise.identify.learnt import learn
     from zonewise.plots.identify import plot_learnt
 
-    learnt, model_file = learn(site, logs, notes), _beside(out, "model.json")
+    with explained(notes):
+        learnt, model_file = learn(site, logs, notes), _beside(out, "model.json")
     summary = learnt.summary() | {"model": str(model_file)}
     report = _write(site, summary, partial(plot_learnt, learnt), out)
     write_model(model_file, site, learnt.model)
     if as_json:
         print_json(report)
         return
-    print(*report["learnt"], *notes, sep="\n")
+    print_lines(*report["learnt"], *notes)
     print(
         f"On the last {report['unseen_days']:g} days, unseen, the air was within "
         f"{learnt.errors.air_k:.2f} K RMS; a typical room gives {learnt.untaught.air_k:.2f} K."
@@ -204,5 +230,5 @@ def _print_report(report: dict[str, Any], report_file: Path) -> None:
             if row["hours"] in _SHOWN_HOURS
         ),
     )
-    print(f"Heat loss coefficient: {report['heat_loss_w_k']:.1f} W/K", *report["notes"], sep="\n")
+    print_lines(f"Heat loss coefficient: {report['heat_loss_w_k']:.1f} W/K", *report["notes"])
     print(f"Wrote {report['site']}, {report_file} and {report['plot']}")

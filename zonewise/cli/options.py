@@ -17,6 +17,8 @@ from building.errors import InputError
 if TYPE_CHECKING:
     from building.series import SeriesOptions
 
+_Command = Callable[..., None]
+
 SiteOption = Annotated[str, Option("--site", help="A site file, home, office or paper.")]
 BrokerOption = Annotated[str, Option("--broker", help="mqtt://host:port or mqtts://host:port.")]
 StateOption = Annotated[Path, Option("--state", help="The directory that holds the store.")]
@@ -66,6 +68,7 @@ TwinSiteOption = Annotated[
 class DateOrder(StrEnum):
     DMY = "dmy"
     MDY = "mdy"
+    YMD = "ymd"
 
 
 class RepeatedHour(StrEnum):
@@ -83,14 +86,24 @@ class SeriesFlags:
     """What settles an ambiguous series file."""
 
     time_column: Annotated[str | None, Option(help="Its heading or number.")] = None
-    value_column: Annotated[str | None, Option(help="Its heading, number or entity.")] = None
+    value_column: Annotated[
+        str | None, Option(help="Its heading or number, or a room, entity or field.")
+    ] = None
     timezone: Annotated[str | None, Option(help="For times in the file with no offset.")] = None
-    date_order: Annotated[DateOrder | None, Option(help="Day or month first.")] = None
+    date_order: Annotated[DateOrder | None, Option(help="Day, month or year first.")] = None
     repeated_hour: Annotated[RepeatedHour | None, Option(help="When clocks go back.")] = None
     decimal: Annotated[Decimal | None, Option(help="The decimal mark.")] = None
     time_origin: Annotated[str | None, Option(help="Time 0 of a file with no dates.")] = None
     max_gap_minutes: Annotated[
         float | None, Option(min=1, max=10_080, help="A longer silence is a gap.")
+    ] = None
+    max_skipped_share: Annotated[
+        float | None, Option(min=0, max=1, help="Of the rows that may be lost. [default: 0.2]")
+    ] = None
+    in_column: Annotated[str | None, Option(help="A door counter's entries.")] = None
+    out_column: Annotated[str | None, Option(help="Its exits.")] = None
+    empty_at: Annotated[
+        str | None, Option(help="When its count starts again. [default: the quietest night hour]")
     ] = None
 
     def options(self, default_timezone: str = "UTC") -> "SeriesOptions":
@@ -110,20 +123,27 @@ class SeriesFlags:
         return as_arguments(**asdict(self))
 
 
-def with_series_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Replace a command's keyword `series` with one option for each of its fields."""
-    flags = inspect.signature(SeriesFlags).parameters
-    own = [p for name, p in inspect.signature(command).parameters.items() if name != "series"]
+def with_flags(keyword: str, group: type) -> Callable[[_Command], _Command]:
+    """Replace a command's keyword with one option for each field of a dataclass."""
+    flags = inspect.signature(group).parameters
     added = [flag.replace(kind=inspect.Parameter.KEYWORD_ONLY) for flag in flags.values()]
 
-    @functools.wraps(command)
-    def wrapper(**arguments: Any) -> None:
-        series = SeriesFlags(**{name: arguments.pop(name) for name in flags})
-        command(series=series, **arguments)
+    def decorate(command: _Command) -> _Command:
+        own = [p for name, p in inspect.signature(command).parameters.items() if name != keyword]
 
-    wrapper.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
-    wrapper.__annotations__ = {p.name: p.annotation for p in [*own, *added]}
-    return wrapper
+        @functools.wraps(command)
+        def wrapper(**arguments: Any) -> None:
+            given = group(**{name: arguments.pop(name) for name in flags})
+            command(**{keyword: given}, **arguments)
+
+        wrapper.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
+        wrapper.__annotations__ = {p.name: p.annotation for p in [*own, *added]}
+        return wrapper
+
+    return decorate
+
+
+with_series_flags = with_flags("series", SeriesFlags)
 
 
 def as_arguments(**options: object) -> list[str]:

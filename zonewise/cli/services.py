@@ -1,5 +1,6 @@
 """The commands that run the broker, the twin and the controller, and replay a recorded run."""
 
+import logging
 from contextlib import ExitStack
 from dataclasses import asdict
 from enum import StrEnum
@@ -80,6 +81,8 @@ def twin(
     start = start or ("now" if factor == 1 else None)
     request = WorldRequest(weather, occupancy, series.options(), peak_people, start, seed, faults)
     world, duration_s = open_twin_world(site, plant, request, steps, zone_heat=zone_heat)
+    for line in world.understood:
+        logging.getLogger(__name__).info("%s", line)
     pace = Pace(factor, lock_step or not factor, timeout, steps, start == "now" and factor == 1)
     with ExitStack() as resources:
         running = running_twin(world, plant, duration_s, external=tuple(external or ()))

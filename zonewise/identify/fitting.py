@@ -11,6 +11,7 @@ from building.errors import InputError
 from building.network import COMPASS
 from building.site.schema import Location
 from building.sun import Sky, facade_irradiance_w_m2, split_ghi
+from zonewise.identify import advice
 from zonewise.identify.forecasting import Segment, segments_of, starts_within
 from zonewise.identify.logs import Logs
 from zonewise.identify.zone_fit import HORIZON_S, ORDERS, ZoneData, ZoneFit, ZoneProblem, derived
@@ -26,10 +27,6 @@ _WORTHWHILE = 0.95  # a further node must cut the error on data kept aside by th
 # In a shorter trial a deep mass that is still warming up cannot be told from a loss to outdoors.
 _DEEP_MASS_NEEDS_S = 7 * DAY_S
 _STUCK_S = DAY_S
-_EXCITE = (
-    "log a week or more in the heating or cooling season, with the setpoint moved by 2 K or more "
-    "for several hours each day"
-)
 
 
 class UndeterminedError(InputError):
@@ -68,7 +65,7 @@ def split(logs: Logs) -> Split:
     days = len(steps) * logs.step_s / DAY_S
     too_short = UndeterminedError(
         f"only {days:.1f} days lie in stretches of over 13 hours with every column present",
-        f"log at least {MIN_DAYS} days without a gap, and better two weeks",
+        advice.for_too_few_days(logs, MIN_DAYS),
     )
     if days < MIN_DAYS:
         raise too_short
@@ -113,7 +110,7 @@ def fit_zones(
         fits = _with_agreed_links({z: problem for z, (problem, _) in chosen.items()}, fits, parts)
     progress(4 * len(fits))
     for zone_id, fit in fits.items():
-        _check_determined(zone_id, fit)
+        _check_determined(logs, zone_id, fit)
     return fits
 
 
@@ -123,8 +120,9 @@ def _zone_data(logs: Logs, parts: Split, zone: int, suns: dict[str, Floats]) -> 
     if np.nanstd(trained_w) <= 0.02 * np.nanmean(abs(trained_w)):
         raise UndeterminedError(
             f"the heating and cooling power of {logs.zone_ids[zone]} never varies in the first two "
-            "thirds of the logs (or was not logged; see --power), so watts have no scale",
-            _EXCITE,
+            "thirds of the logs, so watts have no scale",
+            "name its column with --power or --cooling, and log while the plant runs and stops; or "
+            "give --heating-setpoint or --cooling-setpoint, which need no watts",
         )
     others = {i: NEIGHBOUR + name for i, name in enumerate(logs.zone_ids) if i != zone}
     open_share, people = 1 - logs.blind_closed[:, zone], logs.people[:, zone]
@@ -159,10 +157,13 @@ def _with_agreed_links(
     return agreed
 
 
-def _check_determined(zone_id: str, fit: ZoneFit) -> None:
+def _check_determined(logs: Logs, zone_id: str, fit: ZoneFit) -> None:
     limits = {"heat_loss_w_k": MAX_HEAT_LOSS_ERROR, "capacity_j_k": MAX_CAPACITY_ERROR}
     for name, value in derived(fit.values).items():
         if fit.errors[name] > limits[name] * value:
             what = "heat loss" if name == "heat_loss_w_k" else "heat capacity"
             share = fit.errors[name] / value
-            raise UndeterminedError(f"the {what} of {zone_id} is uncertain by {share:.0%}", _EXCITE)
+            raise UndeterminedError(
+                f"the {what} of {zone_id} is uncertain by {share:.0%}",
+                advice.for_a_poor_fit(logs, uncertain=True),
+            )

@@ -19,7 +19,8 @@ from controller.learning.logs import MAX_DAYS, Logs
 from controller.learning.model import Model
 from controller.learning.observed import Observed
 from controller.learning.trial import FEWEST_DAYS, UNSEEN_DAYS, Errors, forecast, try_a_fit
-from zonewise.identify.files import Columns, Finder, grid_of
+from zonewise.identify.files import grid_of
+from zonewise.identify.finder import Columns, Finder
 from zonewise.identify.fitting import UndeterminedError
 
 _FABRIC = ("elements", "constructions", "blinds")
@@ -58,6 +59,11 @@ def learn(site: Site, logs: Logs, notes: list[str]) -> Learnt:
             "or a valve for each plant",
             f"log at least {FEWEST_DAYS} days, up to the end of the file, and better a month",
         )
+    if np.isinf(trial.errors.air_k):
+        raise UndeterminedError(
+            "in the last days the valves are hardly ever shut, so no forecast can be tested",
+            "log the setpoints too",
+        )
     if not trial.errors.beat(trial.rival_errors):
         raise UndeterminedError(
             "the fit predicts the last days no better than a typical room does",
@@ -95,7 +101,7 @@ def logs_from_files(
     def by_side(what: str) -> Floats:
         return np.stack([means(f"{side}_{what}", len(ids)) for side in ("heating", "cooling")], 1)
 
-    unmetered_kw = 0.0 if columns.electricity or columns.gas else np.nan
+    unmetered_kw = 0.0 if columns.has("electricity", "gas") else np.nan
     logs = Logs(
         grid.first_s + step_s * np.arange(grid.steps - 1.0),
         np.column_stack([grid.instants(held)[1:] for held in indoor]),
@@ -104,7 +110,7 @@ def logs_from_files(
         means("people", len(ids), 0.0),
         means("outdoor", 1)[:, 0],
         means("solar", 1, 0.0)[:, 0].clip(0),
-        np.hstack([means(fuel, 1, unmetered_kw) for fuel in ("electricity", "gas")]),
+        np.hstack([means(fuel, 1, unmetered_kw) for fuel in ("electricity", "gas")]) / 1000,
     )
     content = _site_content(base, ids, logs, areas_m2)
     content["planning"] = planning | {"step_minutes": step_s // 60, "objective": "cost"}

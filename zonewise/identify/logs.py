@@ -31,6 +31,7 @@ class Logs:
     people: Floats
     ghi_w_m2: Floats  # [step]
     notes: list[str] = field(default_factory=list)
+    heat_is_a_share: bool = False  # of a capacity, and not metered
 
 
 def from_store(store: Store, site: Site) -> Logs:

@@ -12,6 +12,7 @@ from building.site import Site
 from building.site.file import validated
 from building.sun import facade_irradiance_w_m2
 from building.thermal import ThermalModel
+from zonewise.identify.advice import for_a_poor_fit
 from zonewise.identify.fitting import Split, UndeterminedError, sky_of
 from zonewise.identify.forecasting import Forecaster
 from zonewise.identify.logs import Logs
@@ -94,7 +95,7 @@ def conclude(
             raise UndeterminedError(
                 f"{(lead + 1) * logs.step_s / HOUR_S:g} h ahead on unseen data the fit misses by "
                 f"{ours_k:.2f} K, and assuming no change by only {theirs_k:.2f} K",
-                "log whatever else heats or cools the rooms (sun, people, air), and more days",
+                for_a_poor_fit(logs, uncertain=False),
             )
     return result
 
