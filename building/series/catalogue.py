@@ -53,7 +53,7 @@ class Catalogue:
         self.is_long = bool(keys)
 
         rows_of: dict[tuple[str, ...], list[int]] = defaultdict(list)
-        for row, key in enumerate(zip(*map(table.cells, keys), strict=True)):
+        for row, key in enumerate(zip(*(_as_one(table.cells(i)) for i in keys), strict=True)):
             rows_of[key].append(row)
         if len(rows_of) * len(columns) > MAX_SERIES:
             raise InputError(f"{table.path}: holds more than the limit of {MAX_SERIES} series")
@@ -123,6 +123,16 @@ class Catalogue:
                 return found
         column = self._table.column_named(name)
         return [entry for entry in self.entries if entry.column == column]
+
+
+def _as_one(names: list[str]) -> list[str]:
+    """With `lab`, `Lab.` and `LAB` all spelt in their commonest way."""
+    spellings: dict[str, str] = {}
+    usual = {
+        name: spellings.setdefault(" ".join(name.casefold().strip(" .").split()), name)
+        for name, _ in Counter(names).most_common()
+    }
+    return [usual[name] for name in names]
 
 
 def listed(entries: list[Entry], likely: list[Entry]) -> str:

@@ -22,6 +22,7 @@ _WAYS = {
     "in": r"\b(ins?|inflow|enters?|entr(y|ies|ances?)|entered|arrivals)\b",
     "out": r"\b(outs?|outflow|exits?|exited|departures)\b",
 }
+_ONE_WAY = re.compile(rf"(total |count )?(?:{'|'.join(_WAYS.values())})( count| total)?")
 _NOT_PEOPLE = re.compile(
     r"\btemp(erature)?\b|\bco2|humid|\brh\b|\bpower|energy|pressure|^t (in|out)"
 )
@@ -70,6 +71,11 @@ def head_counts_in(file: SeriesFile, name: str | None = None) -> HeadCounts:
         series = people_from_flows(came, left, _hour_of(options.empty_at))
     else:
         sources = [series := file.series(asked)]
+        if not options.value_column and _ONE_WAY.fullmatch(split_words(series.name)):
+            raise InputError(
+                f"{path}: {series.name!r} is one way through a door, by its name; give both "
+                "--in-column and --out-column, or --value-column if it is a head count"
+            )
     for source in sources:
         _refuse_other_quantities(
             path, source, asked=bool(options.value_column or options.in_column)

@@ -86,6 +86,7 @@ def test_it_reads_as_the_plain_file_does(tmp_path, shape):
     ("content", "name"),
     [
         (ROOMS, "lab"),
+        (ROOMS.replace("Lab", "LAB.", 1), "Lab"),
         (ROOMS.replace("room", "where"), "Lab"),
         (lines("time,room,people", "{t:%F %T},101,{v}\n{later:%F %T},102,7"), "101"),
         (lines("time,k,people", "{t:%F %T},7,{v}\n{t:%F %T},9,{n}"), "7"),
@@ -116,6 +117,7 @@ def test_hours_from_1_to_24_end_their_rows(tmp_path):
         (PLAIN.replace("17 1", "17 at about 1"), "unreadable time"),
         (PLAIN.replace(",0", ",vacant"), "unreadable value"),
         (PLAIN.replace(",0", ",-3"), "net flow"),
+        (PLAIN.replace("people", "Entries"), "one way through a door"),
         (PLAIN.replace("people", "temperature"), "no head count"),
         (PLAIN.replace("people", "reading [kWh]"), "is in .*not a head count"),
         (zipped(a_csv=PLAIN, b_csv=PLAIN), "unzip the one"),
