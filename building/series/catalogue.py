@@ -17,6 +17,7 @@ _WHAT = r"(entity|sensor|device|point|tag|node|field|measurement|variable|metric
 _KEY = re.compile(rf"{_PLACE}|{_WHAT}( ?(id|name))?|name|id|topic")
 _UNIT = re.compile(r"units?( of measure(ment)?)?|uom")
 _HEAD_COUNT = re.compile(r"\bocc|people|person|(\b|head)counts?\b|presence|visitors|\bpax\b")
+_VALUES = ("state", "value")  # of a long table, in which most sensors may send words
 _SHOWN = 20
 
 
@@ -43,11 +44,16 @@ def names_people(name: str) -> bool:
 
 class Catalogue:
     def __init__(self, table: Table, time_columns: list[int], wall_s: Floats) -> None:
-        self._table, self._wall_s = table, wall_s
+        self._table, self._wall_s, self._times = table, wall_s, len(np.unique(wall_s))
         others = [i for i in range(len(table.headings)) if i not in time_columns]
         others = [i for i in others if not table.is_bookkeeping(i)]
         units = [i for i in others if _UNIT.fullmatch(plain_words(table.headings[i]))]
-        numeric = [i for i in others if i not in units and table.mostly(i, is_value)]
+        numeric = [
+            i
+            for i in others
+            if i not in units
+            and (plain_words(table.headings[i]) in _VALUES or table.mostly(i, is_value))
+        ]
         keys = self._keys([i for i in others if i not in units], numeric)
         columns = [i for i in numeric if i not in keys]
         self.is_long = bool(keys)
@@ -59,6 +65,9 @@ class Catalogue:
             raise InputError(f"{table.path}: holds more than the limit of {MAX_SERIES} series")
         is_place = [bool(re.fullmatch(_PLACE, plain_words(table.headings[i]))) for i in keys]
         unit_cells = table.cells(units[0]) if units else None
+        groups = {key: np.array(rows) for key, rows in rows_of.items()} or {
+            (): np.arange(len(table.rows))
+        }
         self.entries = [
             Entry(
                 tuple(part for part, place in zip(key, is_place, strict=True) if place),
@@ -66,11 +75,11 @@ class Catalogue:
                     *filter(None, key),
                     *[table.headings[column]] * (len(columns) > 1 or not any(key)),
                 ),
-                np.array(rows),
+                rows,
                 column,
                 Counter(unit_cells[row] for row in rows).most_common(1)[0][0] if unit_cells else "",
             )
-            for key, rows in (rows_of or {(): list(range(len(table.rows)))}).items()
+            for key, rows in groups.items()
             for column in columns
         ]
 
@@ -97,7 +106,7 @@ class Catalogue:
     def _is_key(self, column: int, *, named: bool, numeric: bool) -> bool:
         if named and not numeric:
             return True
-        times = len(np.unique(self._wall_s))
+        times = self._times
         if numeric and not named and times > 0.6 * len(self._wall_s):
             return False
         codes: dict[str, int] = {}
@@ -119,10 +128,13 @@ class Catalogue:
             if found := [entry for entry in self.entries if key(entry.name) == key(name)]:
                 return found
         for wanted in ({plain_words(name)}, set(map(plain_words, name.split("/")))):
-            if found := [e for e in self.entries if wanted <= set(map(plain_words, e.parts))]:
+            if found := [entry for entry in self.entries if wanted <= self._words_of(entry)]:
                 return found
         column = self._table.column_named(name)
         return [entry for entry in self.entries if entry.column == column]
+
+    def _words_of(self, entry: Entry) -> set[str]:
+        return set(map(plain_words, (*entry.parts, self._table.headings[entry.column])))
 
 
 def _as_one(names: list[str]) -> list[str]:

@@ -86,6 +86,14 @@ def test_it_reads_as_the_plain_file_does(tmp_path, shape):
     ("content", "name"),
     [
         (ROOMS, "lab"),
+        (ROOMS, "Lab/people"),
+        (
+            lines(
+                "entity_id,state,last_changed",
+                "a,{v},{t:%F %R}\nb,cloudy,{t:%F %R}\nc,idle,{t:%F %R}",
+            ),
+            "a",
+        ),
         (ROOMS.replace("Lab", "LAB.", 1), "Lab"),
         (ROOMS.replace("room", "where"), "Lab"),
         (lines("time,room,people", "{t:%F %T},101,{v}\n{later:%F %T},102,7"), "101"),
