@@ -16,6 +16,8 @@ from controller.planning.presence import Presence
 from controller.planning.scenarios import ScenarioSet
 from controller.scenario.calibrated import shape_of
 
+_POLICY = "thermostat"
+
 
 @dataclass(frozen=True)
 class Cover:
@@ -30,7 +32,9 @@ def cover_of(site: Site, scenarios: ScenarioSet) -> Cover:
     prior_people = np.broadcast_to(site.usual_max_people, shape)
     if not can_calibrate(planning, scenarios) or (scenarios.presence and presence.occupied is None):
         reason = "too little history to bound who comes: it keeps the usual hours"
-        unbounded = Certificate("prior", scenarios.days.held, 0, 1.0, 0.0, False, reason)
+        unbounded = Certificate(
+            "prior", scenarios.days.held, 0, 1.0, 0.0, False, reason, 0, _POLICY
+        )
         return Cover(presence.usual, prior_people, unbounded)
 
     spent, left_out = split_of(planning, scenarios)
@@ -44,7 +48,7 @@ def cover_of(site: Site, scenarios: ScenarioSet) -> Cover:
 
     drawn, discarded = len(scores) + left_out, sum(each.discarded for each in sizes) + left_out
     reason = f"hours and head counts cover all but {discarded} of {drawn} days, on the learnt model"
-    bound = planning.epsilon, 1 - planning.beta, True, reason, left_out, "thermostat"
+    bound = planning.epsilon, 1 - planning.beta, True, reason, left_out, _POLICY
     certificate = Certificate("calibrated", drawn, len(sizes), *bound)
     return Cover(may_come, np.where(scenarios.is_uncounted, prior_people, most_people), certificate)
 
