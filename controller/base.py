@@ -149,7 +149,7 @@ class BaseController(ABC):
                 self.operator.switches.recall(state)
                 self.writer.save(self.operator)
             elif message.topic in self.forecasts.subscriptions:
-                self.forecasts.receive(message)
+                self.forecasts.receive(message, now_s)
                 self.writer.save(self.weather, self.prices)
         except PayloadError as error:
             self.rejections.add(message.topic, error)

@@ -14,6 +14,7 @@ from building.clock import at
 from building.watchdog import Watchdog, notify
 from controller.base import BaseController
 from controller.exclusive import Claim
+from controller.forecasts.fetching import Fetcher
 from controller.health.delivery import broker_alarms, cycle_alarm
 from controller.health.status import status_of
 from controller.outputs import home_assistant
@@ -59,6 +60,10 @@ class ControllerService:
             marker_topic=topics.ping,
         )
 
+        feeds = controller.forecasts.entries
+        self._fetchers = [
+            (t, entry, Fetcher(entry, site.location)) for t, entry in feeds if entry.url
+        ]
         self._watchdog = Watchdog()
         self._started_s = time.time()
         self._answer: list[Message] = []
@@ -75,6 +80,8 @@ class ControllerService:
 
     def run(self) -> None:
         notify("READY=1")
+        for *_, fetcher in self._fetchers:
+            fetcher.start(self._stop)
         self.link.open(self._stop, waiting=self._show_life)
         try:
             while not self._stop.is_set():
@@ -94,6 +101,7 @@ class ControllerService:
     def _turn(self) -> None:
         for message in self.link.receive(_POLL_S):
             self._take(message)
+        self._take_fetched()
         elapsed_s = time.monotonic()
         self._store_and_acknowledge(elapsed_s)
         self._show_life()
@@ -137,6 +145,13 @@ class ControllerService:
                 self.controller.rejections.add(message.topic, error)
             if message.topic in self.controller.operator.subscriptions:
                 self._status_soon()
+
+    def _take_fetched(self) -> None:
+        for topic, entry, fetcher in self._fetchers:
+            if (fetched := fetcher.take()) and fetched.failure:
+                self.controller.forecasts.failed(topic, entry, fetched.failure)
+            elif fetched:
+                self._take(Message(topic, fetched.payload))
 
     def _tick(self, now_s: float) -> None:
         if self._recorder:

@@ -52,8 +52,13 @@ class InputPoint(Section):
     zone: str | None = None
     topic: Topic | None = Field(None, description="The controller's own topic if left out")
     file: str | None = Field(None, description="A forecast's payload, read before each plan")
+    url: Annotated[str, Field(pattern=r"^https?://[^\s/]+\S*$", max_length=2000)] | None = Field(
+        None, description="A forecast's address; $latitude and $longitude are filled in"
+    )
+    fetch_minutes: Annotated[float, Field(ge=5, le=1440)] = Field(60, description="For a `url`")
     path: JsonPath | None = None
     time_path: JsonPath | None = None
+    sun_path: JsonPath | None = Field(None, description="A weather forecast's horizontal W/m²")
     unit: Unit | None = None
     scale: float = 1.0
     states: dict[str, float] = Field(default_factory=dict)
@@ -63,18 +68,37 @@ class InputPoint(Section):
 
     @property
     def is_temperature(self) -> bool:
-        return self.quantity.endswith(("temperature", "setpoint"))
+        return self.quantity.endswith(("temperature", "setpoint", "weather_forecast"))
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         zoned = self.quantity in ("temperature", "occupancy", *PLANT_SIGNS)
         if zoned == (self.zone is None):
             raise ValueError(f"{self.quantity} {'needs a' if zoned else 'takes no'} zone")
-        if self.file and self.quantity not in FORECASTS:
-            raise ValueError("only a forecast can come from a file")
+        if self.min is not None and self.max is not None and self.min >= self.max:
+            raise ValueError("min must be below max")
+        return self
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if (self.file or self.url) and self.quantity not in FORECASTS:
+            raise ValueError("only a forecast can come from a file or a url")
+        if self.url and self.file:
+            raise ValueError("give a file or a url, not both")
+        if not self.url and self.fetch_minutes != type(self).model_fields["fetch_minutes"].default:
+            raise ValueError("fetch_minutes needs a url")
+        if self.sun_path and self.quantity != "weather_forecast":
+            raise ValueError("sun_path is for a weather forecast")
+        return self
+
+    @model_validator(mode="after")
+    def _has_a_fitting_unit(self) -> Self:
         if self.quantity in FUELS:
             if self.unit not in METER_UNITS:
                 raise ValueError("give a meter's unit: kW or W, or kWh or Wh for a running total")
+        elif self.quantity == "price_forecast":
+            if self.unit not in (None, "kWh", "MWh"):
+                raise ValueError("a price is for each kWh or MWh; for cents, see scale")
         elif self.quantity in ("heating", "cooling"):
             if self.unit not in (*SHARE_UNITS, *RUN_TIME_UNITS):
                 raise ValueError(
@@ -83,8 +107,6 @@ class InputPoint(Section):
                 )
         elif self.unit and not (self.unit in TEMPERATURE_UNITS and self.is_temperature):
             raise ValueError(f"unit is for temperatures, and one of {TEMPERATURE_UNITS}; see scale")
-        if self.min is not None and self.max is not None and self.min >= self.max:
-            raise ValueError("min must be below max")
         return self
 
 
