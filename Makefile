@@ -13,7 +13,7 @@ demo-office: .venv/.base
 	$(BIN)/zonewise demo --site office --start 2026-01-15 --days 3 $(ARGS)
 
 test: .venv/.dev
-	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

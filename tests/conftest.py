@@ -12,6 +12,13 @@ from tests.support.processes import Processes, need
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 
+LONG_FILES = ("test_tutorial", "test_identify", "test_page", "test_studies", "test_faults")
+
+
+def pytest_collection_modifyitems(items):
+    """A worker takes a file at a time, so a long one that starts last leaves the others idle."""
+    items.sort(key=lambda item: item.path.stem not in LONG_FILES)
+
 
 @pytest.fixture
 def processes(tmp_path):

@@ -55,8 +55,12 @@ def _days(count: float) -> str:
 def _model_needs(site: Site, learner: Learner, tracker: Tracker) -> Iterator[str]:
     if untold := ", ".join(np.array(site.zone_ids)[tracker.untold]):
         yield f"The setpoints or valves of {untold}, to learn while it is not commanded."
-    if not learner.versions.kept:
+    if learner.versions.kept:
+        return
+    if learner.days_logged < FEWEST_DAYS:
         yield f"{_days(FEWEST_DAYS - learner.days_logged)} of readings, for a first model."
+    else:
+        yield "Setpoints that move, or hours in which the plant rests, to prove a first model."
 
 
 def _cost_needs(site: Site, learner: Learner, metered: Bools) -> Iterator[str]:

@@ -95,7 +95,8 @@ def test_a_room_that_stays_out_of_its_band_is_named_after_an_hour():
 
 def test_a_wrong_model_withdraws_the_certificate():
     leaky = {"kind": "window_u", "value": 4}
-    run = run_with(JANUARY_S, 12, leaky)
+    # The leak shows as an unexplained gain, on the second night.
+    run = run_with(JANUARY_S, 32, leaky)
     wrong = raised(run, "model_needs_fitting", None)
     assert wrong[-1]
     assert not (run.certified & wrong).any()

@@ -108,7 +108,15 @@ def test_in_shadow_it_asks_for_the_setpoints_that_it_cannot_know():
 
 
 def test_in_shadow_it_learns_from_read_backs():
-    assert run_annex(7, shadow=True, readbacks=True).statuses[-1].learning.version > 0
+    nights = {"periods": [{"start": "20:00", "end": "06:00", "min_c": 14}]}
+    run = run_annex(7, shadow=True, own_comfort=nights, readbacks=True)
+    assert run.statuses[-1].learning.version > 0
+
+
+def test_read_backs_of_a_plant_that_never_rests_prove_no_model_and_it_says_so():
+    learning = run_annex(7, shadow=True, readbacks=True).statuses[-1].learning
+    assert learning.version == 0
+    assert "hours in which the plant rests" in learning.needs[0]
 
 
 def logged(inputs, readings):

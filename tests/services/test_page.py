@@ -118,7 +118,7 @@ def test_the_page_follows_a_running_demo(processes, tmp_path, browser):
     for name in ("measured", "people", "blind", "heating", "cooling", "price"):
         assert sum(value is not None for value in browser.traces(name)[0]["y"]) >= 12
     assert len(browser.text(".chart path.js-line")) >= 24
-    assert LABEL in browser.text("h3")[2]
+    assert LABEL in browser.text("#zones h3")[2]
     fetched = browser.value("performance.getEntriesByType('resource').map(entry => entry.name)")
     assert all(url.startswith(address) for url in fetched)
     assert browser.get_log("browser") == []
@@ -138,7 +138,7 @@ def test_the_page_shows_an_energyplus_office(processes, tmp_path, browser):
     wait_for(lambda: "serving" in (out / "controller.log").read_text())
     browser.get(address)
     wait_for(lambda: len(found := browser.traces("measured")) == 5 and all(found))
-    assert "Core_ZN" in browser.text("h3")[0]
+    assert "Core_ZN" in browser.text("#zones h3")[0]
     # The first plan is drawn before any step has been measured.
     assert 15 < wait_for(lambda: browser.traces("measured")[0]["y"][-1]) < 28
     demo.terminate()

@@ -42,9 +42,12 @@ class Run:
     setpoints_c: np.ndarray  # [step, side, zone]
 
 
-def run_annex(days, site=None, *faults, store=None, history_days=0, shadow=False, **twin):
+def run_annex(
+    days, site=None, *faults, store=None, history_days=0, shadow=False, own_comfort=None, **twin
+):
     faults = tuple(Fault(**fault) for fault in faults)
-    world = World(changed("twin", twin=twin), read_weather(), JANUARY_S, faults=faults)
+    building = changed("twin", twin=twin, comfort=own_comfort or {})
+    world = World(building, read_weather(), JANUARY_S, faults=faults)
     store, steps, statuses, setpoints_c = store or Store(None), [], [], []
     seed_history(store, world, history_days)
     controller, simulated = (

@@ -1,6 +1,6 @@
 """Runs in which nothing is broken, and the alarms that they raise all the same."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
@@ -18,7 +18,8 @@ from simulator.faults import Fault
 from simulator.world import World
 from tests.support.sites import home, real_data
 from zonewise.identify import fitting
-from zonewise.identify.files import Columns, from_files
+from zonewise.identify.files import from_files
+from zonewise.identify.finder import Columns
 from zonewise.identify.result import conclude
 from zonewise.studies.faults.runs import run_controlled
 
@@ -95,16 +96,16 @@ def run_simulated(name, days, seed=0):
 
 
 def _columns(indoor, outdoor, power, solar=None, **more):
-    return Columns([indoor], [outdoor], [power], solar=[solar] if solar else (), **more)
+    names = {"indoor": indoor, "outdoor": outdoor, "power": power, "solar": solar}
+    return Columns({role: [name] for role, name in names.items() if name}, **more)
 
 
-# File: its columns, and the watts in a unit of its power.
 LOGS = {
-    "thermal/armadillo.csv": (_columns("T_int", "T_ext", "P_hea", "I_sol"), 1),
-    "thermal/darkgreybox.csv": (_columns("Ti", "Ta", "Ph"), 1000),
-    "thermal/living-lab.xlsx": (_columns("RTD34", "Tout", "PhRad_actual_power", "SolGlob"), 1),
-    "thermal/varennes.xlsx": (_columns("T_int", "T_ext", "heating_total [kW]", "GHI"), 1),
-    "thermal/sdu-room.csv": (_columns("T", "Tout", "vpos", "solrad", capacity_w=[2689]), 1),
+    "thermal/armadillo.csv": _columns("T_int", "T_ext", "P_hea", "I_sol"),
+    "thermal/darkgreybox.csv": _columns("Ti", "Ta", "Ph", units={"power": "kW"}),
+    "thermal/living-lab.xlsx": _columns("RTD34", "Tout", "PhRad_actual_power", "SolGlob"),
+    "thermal/varennes.xlsx": _columns("T_int", "T_ext", "heating_total [kW]", "GHI"),
+    "thermal/sdu-room.csv": _columns("T", "Tout", "vpos", "solrad", capacity_w=[2689]),
     "trend-logs/VAV-1_ZN-T.csv": None,  # a room's temperature, and nothing else
 }
 
@@ -121,9 +122,7 @@ def run_log(name):
         file = SeriesFile(path, options)
         series = file.series(file.names[0], "")
         return _replay(_one_room(), series.times_s, {"temperature": (series.values - 32) / 1.8})
-    columns, unit_w = LOGS[name]
-    logs = from_files([path], columns, options, ())
-    logs = replace(logs, heating_w=unit_w * logs.heating_w)
+    logs = from_files([path], LOGS[name], options, (), ())
     times_s = logs.first_s + logs.step_s * np.arange(len(logs.outdoor_c))
     values = {"temperature": logs.indoor_c[:, 0], "outdoor": logs.outdoor_c, "sun": logs.ghi_w_m2}
     try:

@@ -55,7 +55,7 @@ def test_identify_refuses_data_that_cannot_decide(tmp_path, rows, room_varies, h
         f"{900 * n},{20 + room_varies * np.sin(n / 9)},{np.cos(n / 15)},{500 + heater_varies * n}\n"
         for n in range(rows)
     )
-    (tmp_path / "log.csv").write_text("time,indoor,outdoor,power\n" + "".join(lines))
+    (tmp_path / "log.csv").write_text("time,indoor,outdoor,power [W]\n" + "".join(lines))
     assert (
         said
         in cli("identify", tmp_path / "log.csv", "--out", tmp_path / "site.toml", status=2).stderr

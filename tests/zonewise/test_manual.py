@@ -25,7 +25,7 @@ def test_the_documented_python_example_runs():
 
 def assert_parses(line):
     """Raises a usage error for an unknown command, flag or choice, or a missing one."""
-    words = shlex.split(re.split(r" [>&#]", line)[0])[1:]
+    words = shlex.split(re.split(r" (?:2?>|[&#])", line)[0])[1:]
     command = typer.main.get_command(app)
     while words and hasattr(command, "commands"):
         command = command.commands[words.pop(0)]

@@ -7,20 +7,24 @@ from jsonschema import ValidationError, validate
 from building.bus.topics import Message
 from building.weather import read_weather
 from controller.health.status import status_of
+from controller.history.store import Store
+from controller.learning_core import LearningController
 from simulator.twin import Twin
 from simulator.world import World
+from tests.support.annex import annex
 from tests.support.bench import Bench
 from tests.support.sites import JANUARY_S, home
 from zonewise.schemas import asyncapi, site_schema
 
 DOCUMENT = asyncapi()
+ZONES = r"(Z\d+|desks|meeting)"
 
 
 def channel_of(topic):
     (name,) = (
         name
         for name, channel in DOCUMENT["channels"].items()
-        if re.fullmatch(channel["address"].format(site="home", zone=r"Z\d+"), topic)
+        if re.fullmatch(channel["address"].format(site="(home|annex)", zone=ZONES), topic)
     )
     return name
 
@@ -52,6 +56,8 @@ def test_every_real_message_meets_the_asyncapi_document():
 
 
 def test_the_asyncapi_document_has_what_the_controller_listens_to():
-    listened = {channel_of(topic) for topic in Bench().core.subscriptions} | {"clock", "ping"}
+    cores = Bench().core, LearningController(annex(), Store(None))
+    topics = [topic for core in cores for topic in core.subscriptions]
+    listened = {channel_of(topic) for topic in topics} | {"clock", "ping"}
     operations = DOCUMENT["operations"].items()
     assert listened == {name for name, operation in operations if operation["action"] == "receive"}
