@@ -14,6 +14,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WINDOWS_1252 = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(128, 256)}
 
 
 def read_bytes(path: Path, max_bytes: int) -> bytes:
@@ -32,11 +33,21 @@ def decode(data: bytes, path: Path) -> str:
     try:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
+        # Byte by byte, so that one stray byte does not garble the UTF-8 around it.
+        text = data.decode("utf-8-sig", errors="surrogateescape").translate(_WINDOWS_1252)
     if "\0" in text.rstrip("\0"):
         raise InputError(f"{path}: not a text file")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.replace("\ufeff", "").rstrip("\x1a\0")
+
+
+def guessed_line(data: bytes) -> int | None:
+    """The number of the first line whose characters `decode` has to guess, if there is one."""
+    try:
+        data.decode(_encoding(data))
+    except UnicodeDecodeError as error:
+        return data.count(b"\n", 0, error.start) + 1
+    return None
 
 
 def read_text(path: Path, max_bytes: int) -> str:

@@ -1,5 +1,6 @@
 """Reads and writes site files, turning validation errors into messages a user can act on."""
 
+import logging
 import tomllib
 from importlib.resources import files
 from pathlib import Path
@@ -11,7 +12,9 @@ from pydantic_core import ErrorDetails
 
 from building.errors import InputError
 from building.site.schema import Site
-from building.text import MEGABYTE, read_text
+from building.text import MEGABYTE, decode, guessed_line, read_bytes
+
+log = logging.getLogger(__name__)
 
 EXAMPLES = ("home", "office", "paper")
 MAX_TOML_BYTES = 1 * MEGABYTE
@@ -35,8 +38,16 @@ def load_site(source: str | Path = "home") -> Site:
 
 
 def load_toml(model: type[ModelT], path: Path) -> ModelT:
+    data = read_bytes(path, MAX_TOML_BYTES)
+    if line := guessed_line(data):
+        log.warning(
+            "%s: line %d is not UTF-8, and is read as Western European (Windows-1252); "
+            "if labels or topics look wrong, save the file as UTF-8",
+            path,
+            line,
+        )
     try:
-        content = tomllib.loads(read_text(path, MAX_TOML_BYTES).replace("\xa0", " "))
+        content = tomllib.loads(decode(data, path).replace("\xa0", " "))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from error
     except RecursionError:

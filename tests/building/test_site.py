@@ -43,3 +43,19 @@ def test_a_site_file_survives_writing_and_other_editors(tmp_path, encoding):
     write_site(home(), path := tmp_path / "site.toml", "20 °C")
     path.write_bytes(path.read_text("utf-8").replace("\n", "\r\n").encode(encoding))
     assert load_site(path) == home()
+
+
+def labelled(tmp_path, label):
+    path = tmp_path / "site.toml"
+    path.write_bytes(example_text("home").encode().replace(b"West bedroom", label))
+    return load_site(path).zones[0].label
+
+
+def test_a_site_in_a_legacy_code_page_opens_with_a_warning_that_names_the_line(tmp_path, caplog):
+    assert labelled(tmp_path, "Büro".encode("cp1252")) == "Büro"
+    line = example_text("home").partition("West bedroom")[0].count("\n") + 1
+    assert f"line {line} is not UTF-8" in caplog.text
+
+
+def test_one_stray_byte_leaves_the_other_accents_as_they_are(tmp_path):
+    assert labelled(tmp_path, "Salle à café ".encode() + b"\xe9") == "Salle à café é"
