@@ -4,7 +4,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo demo-office test lint bench guarantee promise savings faults false-alarms study soak
+.PHONY: demo demo-office test lint bench guarantee promise savings faults false-alarms study soak houses home-assistant
 
 demo: .venv/.base
 	$(BIN)/zonewise demo $(ARGS)
@@ -42,6 +42,9 @@ false-alarms: .venv/.dev
 
 study: .venv/.dev
 	$(BIN)/python -m benchmarks.study $(ARGS)
+
+houses: .venv/.dev
+	$(BIN)/python -m benchmarks.houses
 
 soak: .venv/.dev
 	$(BIN)/python -m benchmarks.soak

@@ -25,7 +25,7 @@ WORLDS = [
 
 
 def trials(name, start_s, seed, learns):
-    """For each draw of blocks, the estimate and the truth."""
+    """For each draw of blocks, the estimate, the true saving and the true plain bill."""
 
     def run(always_plain=False, **savings):
         site, make = hourly(name, meters=learns, **savings), learning if learns else Controller
@@ -34,8 +34,9 @@ def trials(name, start_s, seed, learns):
     plain, planned, found = run(always_plain=True)[1], run()[1], []
     for draw in range(DRAWS):
         experiment = run(measure=True, seed=DRAWS * seed + draw)[0].experiment
-        truth = np.mean([plain[day] - planned[day] for day in map(day_number, experiment.days)])
-        found.append((experiment.report(), truth))
+        days = list(map(day_number, experiment.days))
+        truth = np.mean([plain[day] - planned[day] for day in days])
+        found.append((experiment.report(), truth, np.mean([plain[day] for day in days])))
     return found
 
 
@@ -50,12 +51,12 @@ def main():
         caught = pool.map(waste_is_caught, range(4), 1)
     held = []
     for (name, *_, learns), found in zip(WORLDS, results, strict=True):
-        costs = [(report.cost, truth) for report, truth in found]
-        held += (holds := [cost.low <= truth <= cost.high for cost, truth in costs])
+        costs = [(report.cost, truth, bill) for report, truth, bill in found]
+        held += (holds := [cost.low <= truth <= cost.high for cost, truth, _ in costs])
         true, estimated, reach = np.mean(
-            [np.array([t, c.saved, c.high - c.saved]) / c.plain for c, t in costs], axis=0
+            [np.array([t, c.saved, c.high - c.saved]) / bill for c, t, bill in costs], axis=0
         )
-        alarms = sum(report.stopped_moving_load for report, _ in found)
+        alarms = sum(report.stopped_moving_load for report, *_ in found)
         print(
             f"{name}{', from no model' * learns}: "
             f"truly {true:.1%} saved, estimated {estimated:.1%} ± {reach:.1%}; "

@@ -1,6 +1,8 @@
 """Instants are seconds since the Unix epoch; these convert them at the edges."""
 
 from datetime import UTC, date, datetime, time, tzinfo
+from functools import cache
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -8,6 +10,7 @@ from building.arrays import Floats
 
 HOUR_S = 3600
 DAY_S = 86_400
+WEEK_S = 7 * DAY_S
 
 
 def rfc3339(time_s: float, zone: tzinfo = UTC) -> str:
@@ -33,6 +36,13 @@ def wall_clock_s(times_s: Floats, zone: tzinfo) -> Floats:
     changing = (at_start != at_end)[day_of]
     offsets_s[changing] = [offset_s(time_s) for time_s in times_s[changing]]
     return np.asarray(times_s + offsets_s)
+
+
+@cache
+def part_hour_offset_s(zone_name: str) -> int:
+    """The part of a zone's offset that is no whole hour. Stores rely on the fixed date."""
+    offset = datetime(2026, 7, 1, tzinfo=ZoneInfo(zone_name)).utcoffset()
+    return round(offset.total_seconds()) % HOUR_S if offset else 0
 
 
 def weekday(wall_s: Floats) -> Floats:

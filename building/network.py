@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from building.arrays import Floats
+from building.arrays import Floats, Ints
 from building.clock import HOUR_S
 from building.errors import InputError
 from building.site import Site
@@ -12,6 +12,7 @@ from building.site.fabric import Element, Lumped
 
 AIR_CAPACITY_J_M3K = 1.2041 * 1012
 SUN_SHARE_TO_AIR = 0.1
+_EMITTER_W_M2K = 0.1
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class Network:
     wall_sun_m2: Floats  # [node, facade]: absorptance × net area
     aperture_m2: Floats  # [zone, facade]: SHGC × window area
     sun_shares: Floats  # [node, zone]: where the sun that enters a zone lands
+    emitters: Ints  # [(heating, cooling), zone]: the node that the plant's heat goes to
 
     def heat_loss_w_k(self) -> Floats:
         """Power each zone needs to hold the whole building 1 K above outdoors and the ground."""
@@ -61,6 +63,10 @@ def build_network(site: Site) -> Network:
     for air, zone in enumerate(site.zones):
         if zone.lumped:
             builder.add_lumped(air, zone.lumped)
+    for side, groups in enumerate((site.heating, site.cooling)):
+        for group in (each for each in groups if each.lag_minutes):
+            for zone_id in group.zones or site.zone_ids:
+                builder.add_emitter(side, site.zone_ids.index(zone_id), 60 * group.lag_minutes)
     return builder.finish()
 
 
@@ -77,6 +83,14 @@ class _Builder:
         self._apertures: list[tuple[int, Facade, float]] = []
         self._room_surfaces: list[tuple[int, int, float]] = []  # node, zone, area
         self._lumped_sun: list[tuple[int, int, float]] = []  # air, mass, the air's share
+        self._emitters = np.tile(np.arange(len(site.zones)), (2, 1))
+
+    def add_emitter(self, side: int, air: int, lag_s: float) -> None:
+        """A node so weakly tied to the air that it delays the plant's heat and adds no mass."""
+        link_w_k = _EMITTER_W_M2K * self._site.zones[air].floor_area_m2
+        self._emitters[side, air] = node = len(self._capacities)
+        self._capacities.append(lag_s * link_w_k)
+        self._links.append((node, air, link_w_k))
 
     def add_lumped(self, air: int, lumped: Lumped) -> None:
         self._capacities[air], mass = lumped.air_j_k, air
@@ -162,4 +176,5 @@ class _Builder:
             wall_sun,
             aperture,
             shares,
+            self._emitters,
         )

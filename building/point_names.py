@@ -20,3 +20,8 @@ def actuator_names(site: Site) -> list[str]:
 def sent_name(zone: str, field: str) -> str:
     """Where the store keeps what an input was told to do, if nothing reads it back."""
     return f"{zone}/sent_{field}"
+
+
+def aired_name(zone: str) -> str:
+    """Where the store marks the steps in which a window disturbed a zone."""
+    return f"{zone}/aired"

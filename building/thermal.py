@@ -31,6 +31,10 @@ class ThermalModel:
             network.capacity_j_k, network.conductance_w_k, step_s
         )
         self.per_air_w_m2: Floats = per_watt[:, : self.zones] * site.floor_areas_m2
+        # [state, zone], positive for both. A slow emitter stands between its plant and the air.
+        self.per_heating_w_m2, self.per_cooling_w_m2 = (
+            per_watt[:, nodes] * site.floor_areas_m2 for nodes in network.emitters
+        )
         self.per_window_sun_w: Floats = per_watt @ network.sun_shares
         self._per_outdoor_k = per_watt @ network.to_outdoors_w_k
         self._per_facade_w_m2 = per_watt @ network.wall_sun_m2
@@ -62,12 +66,13 @@ class ThermalModel:
         gains_w_m2: Floats,
     ) -> Floats:
         """The next state under `inputs` [zone, kind] and internal gains [zone]."""
-        to_air_w_m2 = inputs[:, HEATING] - inputs[:, COOLING] + gains_w_m2
         shaded_w = inputs[:, BLIND] * self.window_sun_w(facade_w_m2)
         return np.asarray(
             self.transition @ state_c
             + self.weather_drive_k(outdoor_c, facade_w_m2)
-            + self.per_air_w_m2 @ to_air_w_m2
+            + self.per_air_w_m2 @ gains_w_m2
+            + self.per_heating_w_m2 @ inputs[:, HEATING]
+            - self.per_cooling_w_m2 @ inputs[:, COOLING]
             - self.per_window_sun_w @ shaded_w
         )
 

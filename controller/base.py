@@ -12,7 +12,9 @@ from building.bus.payloads import PayloadError, decode_payload, validate
 from building.bus.rejections import Rejections
 from building.bus.reports import LearningReport, Schedule
 from building.bus.topics import Message, Topics
+from building.input_kinds import BLIND
 from building.network import Facade
+from building.point_scales import readback_name
 from building.site import Site
 from controller.deciding.audit import BaseAudit
 from controller.deciding.care import presence_wanted
@@ -25,6 +27,7 @@ from controller.deciding.problem import (
     without_moving_load,
 )
 from controller.deciding.promise import Promise
+from controller.deciding.restrictions import with_windows_open
 from controller.estimation.sensing import Sensing
 from controller.evidence.judge import Judge
 from controller.evidence.limits import Guard
@@ -83,6 +86,7 @@ class BaseController(ABC):
         self.refused_topics: set[str] = set()  # that the broker will not take from us
         self.writes_schedule = True  # a run that nobody watches is quicker without
         self._beats = 0
+        self._paused = np.zeros(len(site.zones), dtype=bool)  # by the last plan, for open windows
 
     @abstractmethod
     def _estimate(self, boundary_s: float, now_s: float) -> None: ...
@@ -118,9 +122,9 @@ class BaseController(ABC):
             savings=self.experiment,
         )
         self.writer.resume_audits(self.audit.resume)
-        for device in self.commander.devices:
+        for device in self.commander.devices.all:
             if edits.redefines(device.output):
-                self.history.redefined.add(device.readback_name)
+                self.history.redefined |= {device.readback_name, readback_name(device.output)}
                 self.judge.trust_devices_again(device.output.zone)
         for zone in edits.zones_with_other_thermometers():
             self.history.redefined.add(f"{zone}/temperature")
@@ -175,17 +179,21 @@ class BaseController(ABC):
     def step(self, now_s: float) -> list[Message]:
         """Plan for the step that holds `now_s`. Returns the setpoints, and then the schedule."""
         site, estimator, judge = self.site, self.estimator, self.judge
-        boundary_s = now_s // site.step_s * site.step_s
+        boundary_s = site.boundary_s(now_s)
         self.inbox.tick(now_s)
         self.operator.expire(now_s)
         self.history.update(boundary_s)
         self._estimate(boundary_s, now_s)
         self._review(boundary_s, now_s)
         self.experiment.begin(boundary_s)
+        self.commander.look(now_s)
 
         weather = self.weather.ahead(boundary_s, whole_days_of_steps(site))
         prices = self.prices.ahead(boundary_s, long_view_steps(site))
         problem = self._problem(boundary_s, weather, prices)
+        self._paused = judge.windows.open(now_s)
+        if self._paused.any():
+            problem = with_windows_open(site, problem, self._paused)
         seen = estimator.alive(now_s) & ~judge.blind
         decision = self._decide(now_s, problem, seen)
 
@@ -216,7 +224,7 @@ class BaseController(ABC):
         judge.watch(boundary_s, read_c, self.estimator.air_c)
         zones_outside = self.promise.review(
             boundary_s,
-            np.where(judge.readings_set_aside, np.nan, read_c),
+            np.where(judge.readings_set_aside | judge.windows.disturbed, np.nan, read_c),
             self.people.may_have_been_in(boundary_s),
             ~(judge.unsteerable | self._unreachable()),
         )
@@ -236,17 +244,24 @@ class BaseController(ABC):
         someone_in, unknown = self.people.lately_in(now_s), np.isnan(self.people.at(now_s)) | ~seen
         return presence_wanted(self.site, problem, self.promise.care, someone_in, unknown)
 
-    def has_unexpected_visitor(self, now_s: float) -> bool:
-        """Whether someone is in a zone that the last plan leaves to the vacant band."""
+    def is_overtaken(self, now_s: float) -> bool:
+        """Whether a window has moved since the last plan, or someone is where it expects nobody."""
         decision = self.decider.decision
+        if decision and (self.judge.windows.open(now_s) != self._paused).any():
+            return True
         if decision is None or decision.scenarios.presence is None:
             return False
         return bool((self.site.is_occupied(self.people.at(now_s)) & ~decision.in_use_now).any())
 
     def _objections(self, now_s: float) -> list[str]:
         objections = self.judge.objections()
-        if held := self.commander.held_by_hand(now_s):
+        # A blind that is held is planned around, so the bound still covers it.
+        if held := [d.name for d in self.commander.devices.held(now_s) if d.kind != BLIND]:
             objections.append(f"set by hand: {', '.join(held)}")
+        if aired := np.array(self.site.zone_ids)[
+            self._paused | self.judge.windows.disturbed
+        ].tolist():
+            objections.append(f"a window is open, or was just now, in {', '.join(aired)}")
         if self._unreachable().any():
             objections.append("the broker refuses commands")
         if self.experiment.plain_now:
@@ -259,7 +274,9 @@ class BaseController(ABC):
         unsteerable = self.judge.unsteerable | self._unreachable()
         aside = self.judge.readings_set_aside
         wary = aside | (self.site.has_thermostat & self.experiment.plain_now)
-        return Caution(guard, wary, unsteerable, air_c, np.where(aside, read_c, np.nan))
+        return Caution(
+            guard, wary, unsteerable, air_c, np.where(aside, read_c, np.nan), self._paused
+        )
 
     def _unreachable(self) -> Bools:
         """The zones whose commands the broker refuses: their devices', or else their own."""
@@ -286,7 +303,7 @@ class BaseController(ABC):
 
     def release(self, now_s: float) -> list[Message]:
         """Let go of the devices, and remember that it was we who did."""
-        messages = self.commander.release(now_s)
+        messages = self.commander.devices.release(now_s)
         self.writer.save(self.commander)
         return messages
 

@@ -10,6 +10,7 @@ from building.site import Site
 from controller.base import BaseController
 from controller.deciding.audit import Audit
 from controller.deciding.decider import Decider, Decision
+from controller.deciding.restrictions import with_blinds_held, with_daylight
 from controller.deciding.trajectory import next_air_c
 from controller.estimation.estimator import Estimator
 from controller.evidence.limits import Guard, guard_of
@@ -19,6 +20,7 @@ from controller.history.store import Store
 from controller.outputs.commander import Commands
 from controller.planning.planner import Planner
 from controller.planning.problem import Problem
+from controller.planning.scenarios import ScenarioSet
 
 
 class Controller(BaseController):
@@ -52,9 +54,21 @@ class Controller(BaseController):
 
     def _decide(self, now_s: float, problem: Problem, seen: Bools) -> Decision:
         scenarios = self.scenarios(problem.start_s, self._presence_wanted(now_s, problem, seen))
+        problem = self._for_the_equipment(now_s, problem, scenarios)
         return self.decider.decide(
             problem.start_s, problem, scenarios, seen, self._objections(now_s)
         )
+
+    def _for_the_equipment(self, now_s: float, problem: Problem, scenarios: ScenarioSet) -> Problem:
+        site, commander = self.site, self.commander
+        limit = commander.switching.equipment.daylight_limit
+        if (limit < site.input_limits[:, BLIND]).any():
+            someone_in = self.people.lately_in(now_s) | np.isnan(self.people.at(now_s))
+            problem = with_daylight(site, problem, limit, scenarios, someone_in)
+        closed, until_s = commander.devices.held_blinds(now_s)
+        if (until_s > now_s).any():
+            problem = with_blinds_held(site, problem, closed, until_s)
+        return replace(problem, positions=commander.switching.positions(now_s))
 
     def _guard(self, now_s: float, decision: Decision) -> Guard:
         model, estimator = self.planner.predictor.model, self.estimator
@@ -63,7 +77,10 @@ class Controller(BaseController):
         gains_w_m2 = people * self.site.gain_per_person_w_m2
         idle_c = next_air_c(model, decision.problem, blinds_only, gains_w_m2)
         per_w_m2 = model.per_air_w_m2.diagonal()
-        return guard_of(self.site, estimator.air_c, estimator.read_c(now_s), idle_c, per_w_m2)
+        # The model knows nothing of an open window, so there the limits go by the reading.
+        read_c = estimator.read_c(now_s)
+        aired_k = np.nan_to_num(read_c - estimator.air_c) * self._paused
+        return guard_of(self.site, estimator.air_c + aired_k, read_c, idle_c + aired_k, per_w_m2)
 
     def _tell_the_estimator(self, decision: Decision, commands: Commands, weather: Weather) -> None:
         people = decision.scenarios.expected_people(self.site)[0]

@@ -17,15 +17,15 @@ _RESUME_WITHIN_S = 3600
 
 
 class WallPacer:
-    """Plans at each step boundary, and in between when a sensor returns, an operator acts or
-    someone enters a zone that is set back.
+    """Plans at each step boundary, and in between when a sensor returns, an operator acts, a
+    window moves or someone enters a zone that is set back.
     """
 
     between_ticks = False
 
     def __init__(self, controller: BaseController, clock: Callable[[], float] = time.time) -> None:
         self._controller, self._clock = controller, clock
-        self._step = clock() // controller.site.step_s  # nothing is due before the first reading
+        self._step = controller.site.boundary_s(clock())  # nothing is due before a reading
         self._planned_alive = controller.estimator.alive(clock())
         self._replan_at_s: float | None = None
         # After a short stop the store's readings still stand, so there is nothing to wait for.
@@ -42,9 +42,12 @@ class WallPacer:
     def due(self, elapsed_s: float) -> float | None:
         """The time to plan for, if a plan is due."""
         now_s = self._clock()
-        step, alive = now_s // self._controller.site.step_s, self._controller.estimator.alive(now_s)
+        step, alive = (
+            self._controller.site.boundary_s(now_s),
+            self._controller.estimator.alive(now_s),
+        )
         returned = (alive & ~self._planned_alive).any()
-        if returned or self._resuming or self._controller.has_unexpected_visitor(now_s):
+        if returned or self._resuming or self._controller.is_overtaken(now_s):
             self._resuming = False
             self._replan_at_s = self._replan_at_s or elapsed_s + SETTLE_S
         if step == self._step and not (self._replan_at_s and elapsed_s >= self._replan_at_s):
@@ -72,8 +75,8 @@ class BusPacer:
         if message.topic != self._controller.topics.clock or message.retain or message.backlog:
             return
         now_s = validate(Clock, decode_payload(message.payload)).time.timestamp()
-        step_s = self._controller.site.step_s
-        if self._planned_s is None or now_s // step_s != self._planned_s // step_s:
+        step_of = self._controller.site.boundary_s
+        if self._planned_s is None or step_of(now_s) != step_of(self._planned_s):
             self._give_up_s = self._give_up_s or elapsed_s + LATE_READINGS_WAIT_S
         else:
             self.repeated = now_s == self._planned_s

@@ -6,10 +6,17 @@ import numpy as np
 
 from building.arrays import Bools, Floats
 from building.bus.messages import Setpoint
+from building.equipment import Equipment
 from building.input_kinds import BLIND, COOLING, HEATING
 from building.site import Site
+from building.thermal import ThermalModel
+from simulator.devices import Devices, Told
+from simulator.interlocks import Interlocks
+from simulator.shading import Shading
 from simulator.surroundings import Conditions
 from simulator.thermostat import Thermostat
+
+_MODES = {"heating": HEATING, "cooling": COOLING}
 
 
 class Actuators:
@@ -20,7 +27,14 @@ class Actuators:
         self._obey_flux = site.twin.obey == "flux"
         self._temperatures_only = np.zeros(zones, dtype=bool)
         self._limits = site.input_limits
-        self._thermostat = Thermostat(site)
+        model, equipment = ThermalModel(site, site.twin.plant_step_s), Equipment.of(site)
+        self._thermostat = Thermostat(site, model, equipment)
+        self._shading, self._interlocks = (
+            Shading(site, model, equipment),
+            Interlocks(site, equipment),
+        )
+        self._modes, self._stopped = np.full(zones, np.nan), np.zeros(zones, dtype=bool)
+        self.devices = Devices(site)
         self.commanded_at_s = np.full(zones, -np.inf)
         self._valid_until_s = np.full(zones, -np.inf)
         self._inputs = np.zeros_like(self._limits)
@@ -39,6 +53,8 @@ class Actuators:
             self._valid_until_s[zone] = setpoint.valid_until.timestamp()
             self._inputs[zone] = setpoint.blind_closed, setpoint.heating_w_m2, setpoint.cooling_w_m2
             self._temperatures_only[zone] = setpoint.temperatures_only
+            self._modes[zone] = _MODES.get(setpoint.plant_mode or "", np.nan)
+            self._stopped[zone] = setpoint.plant_mode == "off"
             targets = setpoint.heating_setpoint_c, setpoint.cooling_setpoint_c
             self._targets_c[:, zone] = [np.nan if target is None else target for target in targets]
 
@@ -50,18 +66,31 @@ class Actuators:
         self.on_thermostat = np.minimum(self._valid_until_s, self._lent_until_s) <= start_s
         return self.on_thermostat
 
-    def outputs(self, start_s: float, air_c: Floats, conditions: Conditions) -> Floats:
+    def outputs(
+        self, start_s: float, air_c: Floats, conditions: Conditions, someone_in: Bools
+    ) -> Floats:
         """Inputs [zone, kind] for the plant step that begins at `start_s`."""
-        expired, inputs = self._expired(start_s), self._inputs.copy()
+        expired = self._expired(start_s)
         unplanned = expired | self._temperatures_only
-        if self._obey_flux and not unplanned.any():
-            return inputs.clip(0, self._limits)
-        band_c = np.array([conditions.lower_c, conditions.upper_c])
-        targets_c = np.where(expired | np.isnan(self._targets_c), band_c, self._targets_c)
-        fluxes_w_m2 = self._thermostat.fluxes_w_m2(air_c, *targets_c)
-        regulated = unplanned | (not self._obey_flux)
-        inputs[regulated, HEATING], inputs[regulated, COOLING] = fluxes_w_m2[:, regulated]
-        # The blinds go by the setpoints in force, as they do under a timer.
-        conditions = replace(conditions, lower_c=targets_c[0], upper_c=targets_c[1])
-        inputs[unplanned, BLIND] = self._thermostat.blinds(air_c, conditions)[unplanned]
-        return inputs.clip(0, self._limits)
+        given = self._inputs.copy()  # NaN where the building's own control decides
+        given[unplanned] = np.nan
+        if not self._obey_flux:
+            given[:, HEATING:] = np.nan
+        told = Told(
+            given,
+            np.where(expired, np.nan, self._targets_c),
+            np.where(expired, np.nan, self._modes),
+            self._stopped & ~expired,
+        )
+        told = self.devices.overrule(told, lent=self._lent_until_s > start_s)
+        inputs = told.inputs
+        if np.isnan(inputs).any():
+            band_c = np.array([conditions.lower_c, conditions.upper_c])
+            targets_c = np.where(np.isnan(told.setpoints_c), band_c, told.setpoints_c)
+            fluxes_w_m2 = self._thermostat.fluxes_w_m2(air_c, *targets_c).T
+            # The blinds go by the setpoints in force, as they do under a timer.
+            conditions = replace(conditions, lower_c=targets_c[0], upper_c=targets_c[1])
+            closed = self._shading.closed(start_s, air_c, conditions, someone_in, inputs[:, BLIND])
+            inputs = np.where(np.isnan(inputs), np.column_stack([closed, fluxes_w_m2]), inputs)
+        inputs[told.stopped, HEATING:] = 0
+        return self._interlocks.allowed(start_s, inputs.clip(0, self._limits), told.modes)

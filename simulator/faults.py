@@ -24,7 +24,7 @@ class Fault(Section):
         "dropout", "stuck", "bias", "drift", "noise", "spikes", "delay", "repeat", "reorder",
         "actuator_stuck", "actuator_lag",
         "wall_conductivity", "wall_capacity", "window_u", "window_shgc",
-        "forecast_temperature", "forecast_sun", "crowd",
+        "forecast_temperature", "forecast_sun", "crowd", "window_open",
     ]  # fmt: skip
     target: str | None = Field(None, description="Z0001/temperature, Z0001/heating or Z0001")
     value: Annotated[float, Field(ge=-1e6, le=1e6)] | None = None
@@ -54,7 +54,7 @@ def read_faults(path: Path, site: Site) -> tuple[Fault, ...]:
             targets += sensor_names(site)
         elif fault.kind in ACTUATOR_FAULTS:
             targets += actuator_names(site)
-        elif fault.kind == "crowd":
+        elif fault.kind in ("crowd", "window_open"):
             targets += site.zone_ids
         if fault.target not in targets:
             raise InputError(

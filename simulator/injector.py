@@ -7,6 +7,7 @@ import numpy as np
 from building.arrays import Floats
 from building.bus.topics import Message
 from building.clock import HOUR_S
+from building.network import AIR_CAPACITY_J_M3K
 from building.point_names import actuator_names
 from building.site import Site
 from simulator.faults import ACTUATOR_FAULTS, MEASURING_FAULTS, Fault
@@ -37,6 +38,11 @@ class Injector:
 
     def total(self, now_s: float, target: str | None, kind: str) -> float:
         return sum(fault.value or 0.0 for fault in self.active(now_s, target, kind))
+
+    def draughts_w_m2k(self, now_s: float) -> Floats:
+        """What open windows take from each zone's air."""
+        changes_s = [self.total(now_s, z.id, "window_open") / HOUR_S for z in self.site.zones]
+        return np.array(changes_s) * [AIR_CAPACITY_J_M3K * z.height_m for z in self.site.zones]
 
     def reading(self, now_s: float, sensor: str, value: float) -> float | None:
         """What a sensor publishes of a true value; None while it is silent."""

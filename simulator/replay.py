@@ -82,8 +82,8 @@ class Replay(Occupants):
     def _play(self, env: simpy.Environment) -> Process:
         step_s = self.site.step_s
         while True:
-            times_s = (env.now // step_s + np.arange(1000.0)) * step_s
+            times_s = self.site.boundary_s(env.now) + np.arange(1000.0) * step_s
             for people in self._recording.at(wall_clock_s(times_s, self.site.timezone)):
                 counted = not np.isnan(people[0])
                 self._set(people if counted else self.people, counted=counted)
-                yield env.timeout(step_s - env.now % step_s)
+                yield env.timeout(self.site.boundary_s(env.now) + step_s - env.now)

@@ -44,7 +44,18 @@ class Sensors:
                 reading = Reading(value=round(value, 3), time=at(now_s))
                 message = Message.of(self._topics.sensor(*name.split("/")), reading)
                 self._faults.send(now_s, name, message)
-        return self._faults.arrivals(now_s)
+        return self._faults.arrivals(now_s) + self._contacts(now_s)
+
+    def _contacts(self, now_s: float) -> list[Message]:
+        if not self._site.twin.window_contacts:
+            return []
+        states = zip(self._site.zone_ids, self._faults.draughts_w_m2k(now_s) > 0, strict=True)
+        return [
+            Message.of(
+                self._topics.sensor(zone, "window"), Reading(value=float(is_open), time=at(now_s))
+            )
+            for zone, is_open in states
+        ]
 
     def _measure(self, air_c: Floats, people: Floats | None, conditions: Conditions) -> Floats:
         """In the order of `sensor_names`; NaN where there is no sensor."""

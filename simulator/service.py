@@ -48,6 +48,7 @@ class TwinService:
         self._rejections = Rejections()
         self._report, self._watchdog = RunReport(), Watchdog()
         self._awaited = np.ones(len(twin.site.zones), dtype=bool)
+        self._scheduled_s = -np.inf
 
     def run(self) -> RunReport:
         twin, pace = self._twin, self._pace
@@ -67,7 +68,7 @@ class TwinService:
                 self._await_setpoints(batch)
                 if pace.speed and time.monotonic() > _deadline(origin, twin.now_s, pace.speed) + 1:
                     origin = time.monotonic(), twin.now_s  # a long wait is a pause, not a debt
-            batch, boundary_s = [], (twin.now_s // step_s + 1) * step_s
+            batch, boundary_s = [], twin.site.boundary_s(twin.now_s) + step_s
             while twin.now_s < boundary_s:
                 until_s = twin.now_s + plant_step_s if pace.speed else boundary_s
                 if pace.speed:
@@ -89,10 +90,12 @@ class TwinService:
         """Repeat the readings now and then: the controller or the broker may have been away."""
         twin, started = self._twin, time.monotonic()
         resend_at, pause_s = started + _FIRST_RESEND_S, _FIRST_RESEND_S
-        boundary_s = twin.now_s // twin.site.step_s * twin.site.step_s
+        boundary_s = twin.site.boundary_s(twin.now_s)
         self._awaited[:] = True
         while not self._stop.is_set():
-            if (twin.actuators.commanded_at_s >= boundary_s)[self._awaited].all():
+            # Writes to devices come after the setpoints, and before the schedule.
+            written = self._scheduled_s >= boundary_s or not twin.actuators.devices.all
+            if written and (twin.actuators.commanded_at_s >= boundary_s)[self._awaited].all():
                 return
             now = time.monotonic()
             if self._pace.timeout_s and now > started + self._pace.timeout_s:
@@ -126,12 +129,15 @@ class TwinService:
             try:
                 if message.topic != twin.topics.schedule:
                     twin.receive(message)
-                elif not message.retain and (twin.actuators.commanded_at_s < twin.now_s).any():
+                elif not message.retain and (
+                    twin.actuators.devices.all or (twin.actuators.commanded_at_s < twin.now_s).any()
+                ):
                     # In shadow mode, or with a zone switched off, fewer setpoints are owed.
                     content = decode_payload(message.payload, 20 * MAX_FORECAST_BYTES)
                     schedule = validate(Schedule, content)
                     if 0 <= twin.now_s - schedule.time.timestamp() < twin.site.step_s:
                         self._awaited = np.isin(twin.site.zone_ids, schedule.commanded)
+                        self._scheduled_s = schedule.time.timestamp()
             except PayloadError as error:
                 self._rejections.add(message.topic, error)
 

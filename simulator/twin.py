@@ -15,6 +15,7 @@ from building.energy import bought_kw_per_input
 from building.site.points import FUELS
 from simulator import forecaster
 from simulator.actuators import Actuators
+from simulator.gateway import Gateway
 from simulator.injector import Injector
 from simulator.occupants import Process
 from simulator.plant import Plant
@@ -39,6 +40,7 @@ class Twin:
         self.topics = Topics(self.site.name)
         self.plant = plant or make_plant(world)
         self.actuators = Actuators(self.site)
+        self._gateway = Gateway(self.site, self.actuators.devices.all)
         self.rig = Rig(self.site, external)
         self.now_s = world.start_s
         self.on_step = on_step
@@ -71,7 +73,7 @@ class Twin:
     @property
     def subscriptions(self) -> list[str]:
         heartbeat = [self.topics.heartbeat] if self.site.twin.follows_heartbeat else []
-        return [*self._zone_of, *heartbeat, *self.rig.subscriptions]
+        return [*self._zone_of, *heartbeat, *self.rig.subscriptions, *self.actuators.devices.topics]
 
     def receive(self, message: Message) -> None:
         """Raises PayloadError for a bad payload, and is then unchanged."""
@@ -86,6 +88,8 @@ class Twin:
             zones = validate(Heartbeat, decode_payload(message.payload)).zones
             # A fast run has only one heartbeat a step, so each stands for that long.
             self.actuators.lend(np.isin(self.site.zone_ids, zones), self.now_s + self.site.step_s)
+        elif message.topic in self.actuators.devices.topics:
+            self.actuators.devices.receive(message)
         else:
             self.rig.receive(message)
 
@@ -110,7 +114,7 @@ class Twin:
         while True:
             yield self._env.timeout(time_s + lag_s - self._env.now)
             act(time_s)
-            time_s = (time_s // period_s + 1) * period_s
+            time_s = self.site.boundary_s(time_s, period_s) + period_s
 
     def _publishing(self, period_s: int, lag_s: float, act: Callable[[float], None]) -> Process:
         if self.publishes:
@@ -133,9 +137,13 @@ class Twin:
             )
             conditions = replace(conditions, lower_c=lower_c, upper_c=upper_c)
         sensed_c = self._sensors.at_thermostats_c(start_s, self.plant.air_c)
-        wanted = self.actuators.outputs(start_s, sensed_c, conditions)
+        people = self._people(start_s)
+        wanted = self.actuators.outputs(start_s, sensed_c, conditions, people > 0)
         self._inputs = self._faults.actuate(start_s, self.rig.actuate(wanted), self._inputs)
-        gains_w_m2 = self._people(start_s) * self._gain_per_person_w_m2
+        gains_w_m2 = people * self._gain_per_person_w_m2
+        if self._faults.faults:
+            colder_k = self.plant.air_c - conditions.outdoor_c
+            gains_w_m2 = gains_w_m2 - self._faults.draughts_w_m2k(start_s) * colder_k
         self.plant.step(conditions, self._inputs, gains_w_m2)
         return wanted
 
@@ -167,8 +175,9 @@ class Twin:
         self._outbox.append(Message.of(self.topics.weather_forecast, issued, retain=True))
 
     def _sense(self, now_s: float) -> None:
+        readings = []
         if self._since_sample and self.site.twin.meters and not self.world.building:
-            self._outbox += self._metered(now_s, np.mean(self._since_sample, axis=0))
+            readings = self._metered(now_s, np.mean(self._since_sample, axis=0))
         asked = self.site.twin.readbacks
         if self._since_sample and (self.world.building is None if asked is None else asked):
             since = at(now_s - len(self._since_sample) * self.site.twin.plant_step_s)
@@ -181,7 +190,8 @@ class Twin:
         self._since_sample.clear()
 
         people, conditions = self._counted(now_s), self._surroundings.during(now_s)
-        self._outbox += self._sensors.sample(now_s, self.plant.air_c, people, conditions)
+        readings += self._sensors.sample(now_s, self.plant.air_c, people, conditions)
+        self._outbox += self._gateway.relayed(readings, self._inputs)
 
     def _metered(self, now_s: float, inputs: Floats) -> list[Message]:
         outdoor_c, gas = np.array([self._conditions.outdoor_c]), self.site.burns_gas

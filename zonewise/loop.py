@@ -40,10 +40,10 @@ def run_loop(
     after_plan: Callable[[], None] = lambda: None,
 ) -> float:
     """Returns the seconds that were spent on planning."""
-    planning_s = 0.0
+    planning_s, undated = 0.0, twin.site.twin.devices  # devices send bare numbers
     for _ in range(steps):
         for message in twin.step(twin.now_s):
-            controller.receive(message, twin.now_s)
+            controller.receive(message, twin.now_s, between_ticks=undated)
         started = time.perf_counter()
         commands = controller.step(twin.now_s)
         planning_s += time.perf_counter() - started
@@ -51,5 +51,5 @@ def run_loop(
             twin.receive(message)
         after_plan()
         for message in twin.step(twin.now_s + twin.site.step_s):
-            controller.receive(message, twin.now_s)
+            controller.receive(message, twin.now_s, between_ticks=undated)
     return planning_s

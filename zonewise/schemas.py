@@ -15,6 +15,7 @@ _TOPICS = Topics("{site}")
 _PARAMETERS = {"site": "The site file's name", "zone": "A zone's id"}
 _SWITCH = {"type": "string", "description": "on or off, as plain text"}
 _NUMBER = {"type": "number", "description": "Measured now"}
+_CELSIUS = {"type": "number", "description": "In °C"}
 _EMPTY = {"type": "string", "maxLength": 0, "description": "No payload; ends the override"}
 _OPEN_METEO = {
     "type": "object",
@@ -37,6 +38,7 @@ class _Channel:
 _RECEIVED = {
     "zoneTemperature": _Channel(_TOPICS.sensor("{zone}", "temperature"), "Air, in °C", _READING),
     "zoneOccupancy": _Channel(_TOPICS.sensor("{zone}", "occupancy"), "People", _READING),
+    "zoneWindow": _Channel(_TOPICS.sensor("{zone}", "window"), "1 while it is open", _READING),
     **{
         f"zone{side.title()}{name}": _Channel(
             _TOPICS.sensor("{zone}", side + level), f"{what}; for a site with no fabric", _READING
@@ -62,6 +64,10 @@ _RECEIVED = {
     "override": _Channel(
         _TOPICS.override("{zone}"), "Overrides a zone", (messages.Override, _EMPTY)
     ),
+    "away": _Channel(_TOPICS.away, "Everyone is away", (messages.Away, _SWITCH)),
+    "zoneAway": _Channel(_TOPICS.zone_away("{zone}"), "From one zone", (messages.Away, _SWITCH)),
+    "zoneMin": _Channel(_TOPICS.limit("{zone}", "min_c"), "A lower limit for a day", (_CELSIUS,)),
+    "zoneMax": _Channel(_TOPICS.limit("{zone}", "max_c"), "An upper limit for a day", (_CELSIUS,)),
     "ping": _Channel(_TOPICS.ping, "Asks for a status", ({"description": "Anything"},)),
 }
 _SENT = {

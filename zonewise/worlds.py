@@ -79,7 +79,7 @@ def build_world(site: Site, request: WorldRequest, duration_s: float, *, relocat
         site = weather.relocate(site)
     elif not site.fixed_weather and not weather.is_near(site.location):
         log.warning("the weather of %s is far from the site; see --weather", weather.name)
-    start_s = _start_s(request.start, site) // site.step_s * site.step_s
+    start_s = site.boundary_s(_start_s(request.start, site))
     recording, understood = None, [f"read {weather}"] if request.weather else []
     if request.occupancy:
         counts = read_head_counts(request.occupancy, request.series)

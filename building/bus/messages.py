@@ -19,6 +19,7 @@ def _in_range(time: datetime) -> datetime:
 Time = Annotated[AwareDatetime, AfterValidator(_in_range)]
 Irradiance = Annotated[float, Field(ge=0, le=2000)]
 Mode = Literal["optimal", "relaxed", "fallback", "override"]
+PlantMode = Literal["heating", "cooling", "off"]
 
 
 class Payload(BaseModel):
@@ -86,6 +87,8 @@ class Setpoint(Payload):
     heating_setpoint_c: float | None = None
     cooling_setpoint_c: float | None = None
     temperatures_only: bool = Field(False, description="The blind and the fluxes are no commands")
+    plant_mode: PlantMode | None = Field(None, description="Of plant with one mode at a time")
+    plant_enabled: bool = Field(True, description="False while its plant has nothing to do")
 
 
 class Override(Payload):
@@ -106,6 +109,23 @@ class Override(Payload):
             raise ValueError("min_c must be below max_c")
         if self.heating_w_m2 and self.cooling_w_m2:
             raise ValueError("give heating or cooling, not both")
+        return self
+
+
+class Away(Payload):
+    """Nobody needs the band until then, or until further notice."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    until: Time | None = Field(None, description="When the rooms are to be back in their band")
+    days: Annotated[float, Field(gt=0, le=366)] | None = Field(None, description="Or for how long")
+    min_c: IndoorCelsius | None = Field(None, description="By default the vacant band's, or 16")
+    max_c: IndoorCelsius | None = Field(None, description="By default the vacant band's, or 28")
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.until and self.days:
+            raise ValueError("give until or days, not both")
         return self
 
 

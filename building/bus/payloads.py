@@ -6,6 +6,8 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
+from building.clock import DAY_S
+
 MAX_READING_BYTES = 16_384
 MAX_FORECAST_BYTES = 524_288
 MAX_NESTING = 16
@@ -67,20 +69,35 @@ def validate(model: type[ModelT], content: Any) -> ModelT:
         raise PayloadError("malformed", f"{place[:80]}: {first['msg']}") from None
 
 
-def follow(content: Any, path: str) -> Any:
-    """The value at keys or list positions joined by dots; None if there is none."""
-    if isinstance(content, dict) and path in content:
-        return content[path]
-    for key in path.removeprefix("$.").split("."):
-        if isinstance(content, list) and key.isdecimal() and int(key) < len(content):
-            content = content[int(key)]
-        else:
-            content = content.get(key) if isinstance(content, dict) else None
+def follow(content: Any, path: str, otherwise: Any = None) -> Any:
+    """The value at keys or list positions joined by dots. A key may have dots of its own."""
+    keys = path.removeprefix("$.").split(".")
+    while keys:
+        if isinstance(content, list) and keys[0].isdecimal() and int(keys[0]) < len(content):
+            content, keys = content[int(keys[0])], keys[1:]
+            continue
+        lengths = range(len(keys), 0, -1) if isinstance(content, dict) else ()
+        if not (length := next((n for n in lengths if ".".join(keys[:n]) in content), 0)):
+            return otherwise
+        content, keys = content[".".join(keys[:length])], keys[length:]
     return content
 
 
-def parse_time_s(stamp: Any, local_zone: tzinfo | None = None) -> float:
-    """RFC 3339, or seconds or milliseconds since 1970. No offset is needed given `local_zone`."""
+def as_fields(text: str) -> list[str] | dict[str, str]:
+    """The parts of `4.25;ok`, or of `temp=4.25;sensor=ok` by name."""
+    parts = [part.strip() for part in text.split(";") if part.strip()]
+    if parts and all("=" in part for part in parts):
+        return {name.strip(): value for name, _, value in (part.partition("=") for part in parts)}
+    return parts
+
+
+def parse_time_s(
+    stamp: Any, local_zone: tzinfo | None = None, near_s: float | None = None
+) -> float:
+    """RFC 3339, or seconds or milliseconds since 1970. No offset is needed given `local_zone`.
+
+    A local time that comes twice in autumn is the one nearer to `near_s`.
+    """
     try:
         if isinstance(stamp, int | float) and not isinstance(stamp, bool):
             time_s = stamp / 1000 if stamp > 1e11 else float(stamp)
@@ -88,11 +105,13 @@ def parse_time_s(stamp: Any, local_zone: tzinfo | None = None) -> float:
             parsed = datetime.fromisoformat(stamp)
             if not (parsed.tzinfo or local_zone):
                 raise PayloadError("bad_time", f"the time {stamp[:40]!r} has no UTC offset")
-            time_s = parsed.replace(tzinfo=parsed.tzinfo or local_zone).timestamp()
+            zone = parsed.tzinfo or local_zone
+            either_s = (parsed.replace(tzinfo=zone, fold=fold).timestamp() for fold in (0, 1))
+            time_s = min(either_s, key=lambda each_s: abs(each_s - near_s) if near_s else 0)
     except PayloadError:
         raise
     except (TypeError, ValueError, OverflowError):
         raise PayloadError("bad_time", f"{repr(stamp)[:40]} is not a time") from None
-    if not 0 <= time_s <= _LATEST_S:
+    if not -DAY_S <= time_s <= _LATEST_S:  # 1970 began earlier in the east
         raise PayloadError("bad_time", f"{repr(stamp)[:40]} is not from 1970 to 2200")
     return time_s

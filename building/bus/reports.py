@@ -8,6 +8,8 @@ from pydantic import Field
 from building.bus.messages import Mode, Payload, Time
 from building.certificate import Certificate
 
+Action = Literal["heating", "cooling", "idle", "off"]
+
 
 class HistoryReport(Payload):
     days_held: int = Field(0, description="Past days with a whole window from this time of day")
@@ -89,6 +91,13 @@ class ZoneStatus(Payload):
     band: Literal["occupied", "vacant"] | None = Field(None, description="The one in force")
     outside_share: float | None = Field(None, description="As in `comfort`, for this zone")
     care: float = Field(0.0, description="From 0 to 1: margins and early starts for the promise")
+    min_c: float | None = Field(None, description="The band that people have asked for, now")
+    max_c: float | None = None
+    action: Action | None = Field(None, description="Planned")
+    away: bool = False
+    away_until: Time | None = Field(None, description="Null if it is until further notice")
+    window_open: Literal["contact", "drop"] | None = Field(None, description="And what shows it")
+    set_by_hand: list[str] = Field(default_factory=list, description="Devices that are left alone")
 
 
 class AuditReport(Payload):

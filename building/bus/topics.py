@@ -34,6 +34,7 @@ class Topics:
         self.heartbeat = f"{root}/heartbeat"
         self.switches = f"{root}/switches"
         self.enable = f"{root}/command/enable"
+        self.away = f"{root}/command/away"
         self.ping = f"{root}/command/ping"
 
     def sensor(self, zone: str, quantity: str) -> str:
@@ -50,6 +51,13 @@ class Topics:
 
     def override(self, zone: str) -> str:
         return f"{self.root}/command/{zone}/override"
+
+    def zone_away(self, zone: str) -> str:
+        return f"{self.root}/command/{zone}/away"
+
+    def limit(self, zone: str, name: str) -> str:
+        """Where a person sets one side of the band: `min_c` or `max_c`."""
+        return f"{self.root}/command/{zone}/{name}"
 
     def meter(self, name: str) -> str:
         return f"{self.root}/meter/{name}"

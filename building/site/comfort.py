@@ -6,11 +6,14 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from building.arrays import Floats
+from building.clock import WEEK_S
 from building.site.base import Day, IndoorCelsius, Section
-from building.site.operation import MAX_PERIODS, Period
+from building.site.operation import MAX_PERIODS, DatedPeriod
 
 FROST_C, OVERHEAT_C = 8.0, 30.0
+SETPOINT_GAP_K = 0.5
 _LIMIT_GAP_K = 1.0
+_FAR_S = 5e10  # only an open end lies beyond
 
 
 class Vacant(Section):
@@ -34,7 +37,7 @@ class Vacant(Section):
         return np.array([np.minimum(band_c[0], lowest_c), np.maximum(band_c[1], highest_c)])
 
 
-class ComfortPeriod(Period):
+class ComfortPeriod(DatedPeriod):
     zones: tuple[str, ...] | None = None
     min_c: IndoorCelsius | None = None
     max_c: IndoorCelsius | None = None
@@ -62,6 +65,9 @@ class Comfort(Section):
     overheat_c: IndoorCelsius | None = Field(
         None, description="No plan or override goes above this; 30, or more if the band needs it"
     )
+    setpoint_gap_k: Annotated[float, Field(ge=0.1, le=5)] = Field(
+        SETPOINT_GAP_K, description="The least between a heating and a cooling setpoint, as sent"
+    )
 
     @model_validator(mode="after")
     def _has_a_limit(self) -> Self:
@@ -87,19 +93,28 @@ class Comfort(Section):
             overheat_c if self.overheat_c is None else self.overheat_c,
         )
 
-    def band_c(self, wall_s: Floats, zone_ids: tuple[str, ...]) -> tuple[Floats, Floats]:
+    def band_c(
+        self, wall_s: Floats, zone_ids: tuple[str, ...], scheduled_s: Floats | None = None
+    ) -> tuple[Floats, Floats]:
         """Lower and upper limits [time, zone], infinite where there is none."""
         shape = (len(wall_s), len(zone_ids))
         lower = np.full(shape, -np.inf if self.min_c is None else self.min_c)
         upper = np.full(shape, np.inf if self.max_c is None else self.max_c)
         for period in self.periods:
             in_zone = [not period.zones or zone in period.zones for zone in zone_ids]
-            where = np.outer(period.covers(wall_s), in_zone)
+            where = np.outer(period.applies(wall_s, scheduled_s), in_zone)
             if period.min_c is not None:
                 lower[where] = period.min_c
             if period.max_c is not None:
                 upper[where] = period.max_c
         return lower, upper
+
+    @property
+    def telling_weeks_s(self) -> list[float]:
+        """The local starts of some weeks that between them show every band that can occur."""
+        edges_s = {edge_s for each in self.periods for edge_s in each.dated_wall_s}
+        dated_s = sorted(edge_s for edge_s in edges_s if abs(edge_s) < _FAR_S)
+        return [min(dated_s, default=WEEK_S) - WEEK_S, *dated_s]
 
     @property
     def target_c(self) -> float:

@@ -1,17 +1,17 @@
 """The checks that span several sections of a site file."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from building.clock import DAY_S, weekday
+from building.clock import WEEK_S, at
 from building.input_kinds import INPUT_KINDS, OUTPUT_KINDS
 from building.site.base import DAYS
 from building.site.fabric import BOUNDARIES
 from building.site.learning import Learning
-from building.site.points import PLANT_SIGNS
+from building.site.points import FORECASTS, PLANT_SIGNS
 
 if TYPE_CHECKING:
     from building.site.schema import Site
@@ -24,7 +24,10 @@ def faults_across_sections(site: "Site") -> list[str]:
         _element_faults,
         _learning_faults,
         _operation_faults,
+        _band_faults,
+        _plant_faults,
         _point_faults,
+        _input_faults,
     ):
         if faults := list(check(site)):
             return faults
@@ -90,7 +93,7 @@ def _learning_faults(site: "Site") -> Iterator[str]:
         if not all(group.thermostat for group in getattr(site, kind)):
             yield f"{kind}.thermostat: {mend}"
     for number, output in enumerate(site.outputs, 1):
-        if not output.is_temperature:
+        if output.quantity in OUTPUT_KINDS:
             yield f"outputs[{number}]: {mend}"
 
 
@@ -103,28 +106,65 @@ def _operation_faults(site: "Site") -> Iterator[str]:
         for zone, count in Counter(served).items():
             if count > 1:
                 yield f"{kind}: {zone} is served {count} times; list it in one group only"
-    week_s = np.arange(0.0, 7 * DAY_S, 60)
-    lower, upper = site.comfort.band_c(week_s, site.zone_ids)
-    for minute, zone in np.argwhere(lower >= upper)[:1]:
-        day = DAYS[int(weekday(week_s)[minute])]
-        yield (
-            f"comfort: min_c {lower[minute, zone]:g} is not below max_c "
-            f"{upper[minute, zone]:g} in {site.zone_ids[zone]} on {day} at "
-            f"{minute // 60 % 24:02}:{minute % 60:02}"
-        )
+
+
+def _band_faults(site: "Site") -> Iterator[str]:
+    for number, first_s in enumerate(site.comfort.telling_weeks_s):
+        # Dates add many weeks to look at, and periods seldom start off the quarter of an hour.
+        week_s = first_s + np.arange(0.0, WEEK_S, 900 if number else 60)
+        lower, upper = site.comfort.band_c(week_s, site.zone_ids)
+        for index, zone in np.argwhere(lower >= upper)[:1]:
+            when = at(week_s[index])
+            day = when.date().isoformat() if number else DAYS[when.weekday()]
+            yield (
+                f"comfort: min_c {lower[index, zone]:g} is not below max_c "
+                f"{upper[index, zone]:g} in {site.zone_ids[zone]} on {day} at {when:%H:%M}"
+            )
+            return
+
+
+def _plant_faults(site: "Site") -> Iterator[str]:
+    cooled = {zone for group in site.cooling for zone in group.zones or site.zone_ids}
+    for number, group in enumerate(site.heating, 1):
+        if group.changeover_minutes is not None and not cooled & {*(group.zones or site.zone_ids)}:
+            yield f"heating[{number}].changeover_minutes: none of these zones has cooling"
+    for kind in ("heating", "cooling") if site.learns else ():
+        for number, each in enumerate(getattr(site, kind), 1):
+            if each.lag_minutes or (each.min_on_minutes, each.min_off_minutes) != (None, None):
+                yield (
+                    f"{kind}[{number}]: with no fabric the thermostats do the switching and a lag "
+                    "is learnt, so leave out lag_minutes, min_on_minutes and min_off_minutes"
+                )
 
 
 def _point_faults(site: "Site") -> Iterator[str]:
     for table in ("inputs", "outputs"):
-        points = getattr(site, table)
-        for number, point in enumerate(points, 1):
+        for number, point in enumerate(getattr(site, table), 1):
             zones = (point.zone,) if point.zone else ()
             yield from _unknown_zones(site, f"{table}[{number}].zone", zones)
-        for (zone, quantity), count in Counter((p.zone, p.quantity) for p in points).items():
-            if count > 1:
-                yield f"{table}: {quantity} of {zone or 'the site'} is mapped {count} times"
     for number, output in enumerate(site.outputs, 1):
         if output.zone in site.zone_ids and output.quantity in OUTPUT_KINDS:
             zone_index, kind = site.zone_ids.index(output.zone), OUTPUT_KINDS[output.quantity]
             if not site.input_limits[zone_index, kind]:
                 yield f"outputs[{number}]: {output.zone} is in no [[{INPUT_KINDS[kind]}]] group"
+    devices = Counter((o.zone, o.quantity, o.topic, o.template) for o in site.outputs)
+    for (zone, quantity, topic, _), count in devices.items():
+        if count > 1:
+            yield f"outputs: {quantity} of {zone} is mapped {count} times to {topic}"
+
+
+def _input_faults(site: "Site") -> Iterator[str]:
+    entries_of = defaultdict(list)
+    for entry in site.inputs:
+        entries_of[f"{entry.quantity} of {entry.zone or 'the site'}"].append(entry)
+    for what, entries in entries_of.items():
+        sources = {(each.topic, each.path, str(each.match)) for each in entries}
+        ways = {each.combine for each in entries if each.combine}
+        if len(entries) > (1 if entries[0].quantity in FORECASTS else len(sources)):
+            yield f"inputs: {what} is mapped {len(entries)} times; each sensor has its own source"
+        elif ways and len(entries) == 1:
+            yield f"inputs: {what} has one entry, so there is nothing to combine"
+        elif len(ways) > 1:
+            yield f"inputs: {what} can combine in one way, not by {' and '.join(sorted(ways))}"
+        elif len({each.is_total for each in entries}) > 1:
+            yield f"inputs: {what} mixes running totals with rates; give its entries one kind"

@@ -91,6 +91,7 @@ def _implied_plant(
         served = []
         for zone in filter(lambda zone: isinstance(zone, str), zone_ids):
             mapped = [each.get("quantity") for each in outputs if each.get("zone") == zone]
+            mapped = [quantity for quantity in mapped if quantity not in ("mode", "enable")]
             limited = any(band.get(limit) is not None for band in bands)
             served += [zone] * (f"{kind}_setpoint" in mapped if mapped else limited)
         found[kind] = [{"zones": served}] if served else []

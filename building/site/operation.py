@@ -1,10 +1,10 @@
-"""Site file sections for how the building is run: actuators, planning and history."""
+"""Site file sections for how the building is run: periods, planning and history."""
 
 from datetime import date, time
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from building.arrays import Bools, Floats
 from building.clock import DAY_S, weekday
@@ -12,47 +12,12 @@ from building.site.base import (
     DAYS,
     Day,
     NonNegative,
-    OutdoorCelsius,
     Positive,
     Probability,
     Section,
 )
 
 MAX_PERIODS = 200
-
-Efficiency = Annotated[float, Field(ge=0.05, le=30)]
-
-
-class ActuatorGroup(Section):
-    zones: Annotated[tuple[str, ...], Field(min_length=1)] | None = Field(
-        None, description="All zones if left out"
-    )
-    shared: bool = Field(False, description="One input drives all these zones alike")
-    effort_weight: Positive = Field(1.0, description="This input's entry in R")
-
-
-class Blinds(ActuatorGroup):
-    max_closed: Annotated[float, Field(gt=0, le=1)] = 0.9
-    travel_kwh: NonNegative = Field(0.02, description="A full travel in one step costs this much")
-
-
-class HeatOrCool(ActuatorGroup):
-    max_w_m2: Annotated[float, Field(gt=0, le=100_000)]
-    thermostat: bool = Field(False, description="It takes our temperature setpoints, not fluxes")
-    efficiency: Efficiency = Field(1.0, description="Heat moved for each unit of energy bought")
-    efficiency_curve: tuple[tuple[OutdoorCelsius, Efficiency], ...] = Field(
-        (), description="Pairs of outdoor °C and efficiency, which replace `efficiency`"
-    )
-
-    def efficiency_at(self, outdoor_c: Floats) -> Floats:
-        curve = np.array(sorted(self.efficiency_curve) or [(0.0, self.efficiency)])
-        return np.asarray(np.interp(outdoor_c, curve[:, 0], curve[:, 1]))
-
-
-class Heating(HeatOrCool):
-    fuel: Literal["electricity", "gas"] = Field(
-        "electricity", description="Gas has one price all day, and is no part of the peak"
-    )
 
 
 def _time_of_day(text: object) -> object:
@@ -72,10 +37,35 @@ class Period(Section):
     end: TimeOfDay = time()
 
     def covers(self, wall_s: Floats) -> Bools:
-        start_s, end_s = (at.hour * 3600 + at.minute * 60 for at in (self.start, self.end))
+        start_s, end_s = _seconds(self.start), _seconds(self.end)
         length_s = (end_s - start_s) % DAY_S or DAY_S
         since_start_s = wall_s - start_s
         return _falls_on(since_start_s, self.days) & (since_start_s % DAY_S < length_s)
+
+
+class DatedPeriod(Period):
+    first_day: date | None = Field(None, description="It applies from this local date")
+    last_day: date | None = Field(None, description="It applies up to and including this date")
+
+    @model_validator(mode="after")
+    def _dates_are_in_order(self) -> Self:
+        if self.first_day and self.last_day and self.last_day < self.first_day:
+            raise ValueError("last_day cannot be before first_day")
+        return self
+
+    @property
+    def dated_wall_s(self) -> tuple[float, float]:
+        """From the start of its first day to the end of its last."""
+        first, last = _day_numbers((self.first_day or date.min, self.last_day or date.max))
+        return first * DAY_S, (last + 1) * DAY_S
+
+    def applies(self, wall_s: Floats, scheduled_s: Floats | None = None) -> Bools:
+        """On a holiday, `scheduled_s` is the same time on the weekday whose periods it keeps."""
+        covered = self.covers(wall_s if scheduled_s is None else scheduled_s)
+        if not (self.first_day or self.last_day):
+            return covered
+        (first_s, end_s), day_s = self.dated_wall_s, wall_s - _seconds(self.start)
+        return covered & (first_s <= day_s) & (day_s < end_s)
 
 
 Method = Literal["auto", "incremental", "calibrated", "deterministic"]
@@ -131,6 +121,10 @@ class History(Section):
 
     def is_holiday(self, wall_s: Floats) -> Bools:
         return np.isin(wall_s // DAY_S, _day_numbers(self.holidays))
+
+
+def _seconds(at: time) -> int:
+    return at.hour * 3600 + at.minute * 60
 
 
 def _falls_on(wall_s: Floats, days: tuple[Day, ...]) -> Bools:

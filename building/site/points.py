@@ -1,18 +1,15 @@
-"""Site file sections that map a building's own MQTT topics to the controller's points."""
+"""Site file sections that map a building's own MQTT topics to the controller's readings."""
 
-import json
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from building.input_kinds import OUTPUT_KINDS
-from building.site.base import NonNegative, Positive, Section
+from building.site.base import Section
 
 TEMPERATURE_UNITS = ("degC", "degF", "K")
 FUELS, METER_UNITS = ("electricity", "gas"), ("kW", "W", "kWh", "Wh")
 PLANT_SIGNS = ("heating", "cooling", "heating_setpoint", "cooling_setpoint")
 SHARE_UNITS, RUN_TIME_UNITS = ("fraction", "%"), ("s", "min", "h")
-PLACEHOLDER = "$value"
 
 
 def _plain_topic(topic: str) -> str:
@@ -29,6 +26,8 @@ Topic = Annotated[str, AfterValidator(_plain_topic)]
 Unit = Annotated[str, AfterValidator(_unit_name)]
 JsonPath = Annotated[str, Field(min_length=1, max_length=256, description="Keys joined by dots")]
 
+Combine = Literal["median", "mean", "min", "max", "sum"]
+
 FORECASTS = ("weather_forecast", "price_forecast")
 
 
@@ -38,6 +37,7 @@ class InputPoint(Section):
     quantity: Literal[
         "temperature",
         "occupancy",
+        "window",
         "outdoor_temperature",
         "irradiance",
         "weather_forecast",
@@ -65,6 +65,20 @@ class InputPoint(Section):
     min: float | None = Field(None, description="Plausible range, in °C, people, W/m² or kW(h)")
     max: float | None = None
     max_age_minutes: Annotated[float, Field(gt=0, le=10_080)] | None = None
+    match: Annotated[dict[JsonPath, str | float | bool], Field(max_length=8)] = Field(
+        default_factory=dict, description="Only payloads with these values at these paths count"
+    )
+    combine: Combine | None = Field(None, description="How several entries for one quantity join")
+
+    @property
+    def point_name(self) -> str:
+        place = self.zone or ("meter" if self.quantity in FUELS else "outdoor")
+        return f"{place}/{self.quantity.removeprefix('outdoor_')}"
+
+    @property
+    def is_total(self) -> bool:
+        """It sends kWh or hours so far, and not kW or a share."""
+        return self.unit in ("kWh", "Wh", *RUN_TIME_UNITS)
 
     @property
     def is_temperature(self) -> bool:
@@ -72,7 +86,7 @@ class InputPoint(Section):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        zoned = self.quantity in ("temperature", "occupancy", *PLANT_SIGNS)
+        zoned = self.quantity in ("temperature", "occupancy", "window", *PLANT_SIGNS)
         if zoned == (self.zone is None):
             raise ValueError(f"{self.quantity} {'needs a' if zoned else 'takes no'} zone")
         if self.min is not None and self.max is not None and self.min >= self.max:
@@ -89,6 +103,8 @@ class InputPoint(Section):
             raise ValueError("fetch_minutes needs a url")
         if self.sun_path and self.quantity != "weather_forecast":
             raise ValueError("sun_path is for a weather forecast")
+        if (self.match or self.combine) and self.quantity in FORECASTS:
+            raise ValueError("match and combine are not for a forecast")
         return self
 
     @model_validator(mode="after")
@@ -107,57 +123,6 @@ class InputPoint(Section):
                 )
         elif self.unit and not (self.unit in TEMPERATURE_UNITS and self.is_temperature):
             raise ValueError(f"unit is for temperatures, and one of {TEMPERATURE_UNITS}; see scale")
-        return self
-
-
-class OutputPoint(Section):
-    """One more topic for a command, in the device's own terms. Limits are in its unit."""
-
-    quantity: Literal["blind", "heating", "cooling", "heating_setpoint", "cooling_setpoint"]
-    zone: str
-    topic: Topic
-    template: Annotated[str, Field(max_length=2000)] = PLACEHOLDER
-    unit: Unit
-    invert: bool = False
-    step: Positive | None = None
-    min: float | None = None
-    max: float | None = None
-    max_change: Positive | None = Field(None, description="Per control step")
-    on_release: float | None = Field(None, description="Written when the controller lets go")
-    readback_topic: Topic | None = None
-    readback_path: JsonPath | None = None
-    readback_max_age_minutes: Annotated[float, Field(gt=0, le=10_080)] = 1440
-    manual_hold_minutes: NonNegative = Field(120, description="How long a hand-set value stays")
-
-    @property
-    def input_kind(self) -> int:
-        """The input that it drives, directly or through a thermostat."""
-        return OUTPUT_KINDS[self.quantity.removesuffix("_setpoint")]
-
-    @property
-    def is_temperature(self) -> bool:
-        return self.quantity.endswith("setpoint")
-
-    @model_validator(mode="after")
-    def _is_consistent(self) -> Self:
-        units: tuple[str, ...] = SHARE_UNITS
-        if self.quantity != "blind":
-            units = TEMPERATURE_UNITS if self.is_temperature else ("W/m2", "W", *units)
-        if self.unit not in units:
-            raise ValueError(f"the unit of {self.quantity} is one of {units}, not {self.unit!r}")
-        if self.invert and self.unit not in SHARE_UNITS:
-            raise ValueError("only a fraction or a percentage can be inverted")
-        if self.min is not None and self.max is not None and self.min >= self.max:
-            raise ValueError("min must be below max")
-        if self.readback_path and not self.readback_topic:
-            raise ValueError("readback_path needs readback_topic")
-        try:
-            json.loads(self.template.replace(PLACEHOLDER, "1"))
-            usable = PLACEHOLDER in self.template
-        except (ValueError, RecursionError):
-            usable = False
-        if not usable:
-            raise ValueError(f"template must be JSON with {PLACEHOLDER} where the number goes")
         return self
 
 

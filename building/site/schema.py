@@ -9,23 +9,17 @@ import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from building.arrays import Bools, Floats
-from building.clock import DAY_S, wall_clock_s, weekday
+from building.clock import DAY_S, WEEK_S, part_hour_offset_s, wall_clock_s, weekday
 from building.input_kinds import BLIND, COOLING, HEATING, INPUT_KINDS
 from building.site.base import DAYS, Name, NonNegative, OutdoorCelsius, Section
 from building.site.comfort import Comfort
 from building.site.consistency import faults_across_sections
 from building.site.fabric import Construction, Element, Zone
 from building.site.learning import Learning, completed
-from building.site.operation import (
-    Blinds,
-    Estimation,
-    Heating,
-    HeatOrCool,
-    History,
-    Planning,
-    Savings,
-)
-from building.site.points import HomeAssistant, InputPoint, OutputPoint
+from building.site.operation import Estimation, History, Planning, Savings
+from building.site.outputs import OutputPoint
+from building.site.plant import Blinds, Heating, HeatOrCool
+from building.site.points import HomeAssistant, InputPoint
 from building.site.tariff import Tariff
 from building.site.twin import TwinSettings
 
@@ -44,7 +38,8 @@ def known_timezone(name: str) -> str:
 
 @lru_cache(maxsize=8)
 def _tightest_band_c(comfort: Comfort, zone_ids: tuple[str, ...]) -> Floats:
-    lower_c, upper_c = comfort.band_c(np.arange(0.0, 7 * DAY_S, _BAND_SAMPLE_S), zone_ids)
+    week_s = np.arange(0.0, WEEK_S, _BAND_SAMPLE_S)
+    lower_c, upper_c = comfort.band_c(comfort.telling_weeks_s[0] + week_s, zone_ids)
     return np.array([lower_c.max(axis=0), upper_c.min(axis=0)])
 
 
@@ -116,6 +111,11 @@ class Site(Section):
     def step_s(self) -> int:
         return self.planning.step_minutes * 60
 
+    def boundary_s(self, time_s: float, period_s: int | None = None) -> float:
+        """The start of the step, or other period, that holds an instant, by local hours."""
+        period_s, offset_s = period_s or self.step_s, part_hour_offset_s(self.location.timezone)
+        return (time_s + offset_s) // period_s * period_s - offset_s
+
     @property
     def floor_areas_m2(self) -> Floats:
         return np.array([zone.floor_area_m2 for zone in self.zones])
@@ -167,7 +167,7 @@ class Site(Section):
         served = [zone for group in groups for zone in group.zones or self.zone_ids]
         served += [output.zone for output in self.outputs if output.is_temperature]
         if self.twin.obey == "temperature":  # unless the real plant is known to take fluxes
-            fluxes = {each.zone for each in self.outputs if each.quantity in ("heating", "cooling")}
+            fluxes = {each.zone for each in self.outputs if each.is_flux}
             served += set(self.zone_ids) - fluxes
         return np.isin(self.zone_ids, served)
 
@@ -209,9 +209,8 @@ class Site(Section):
 
     def band_c(self, times_s: Floats) -> tuple[Floats, Floats]:
         """Lower and upper comfort limits [time, zone] at these instants."""
-        return self.comfort.band_c(
-            self.as_scheduled_s(wall_clock_s(times_s, self.timezone)), self.zone_ids
-        )
+        wall_s = wall_clock_s(times_s, self.timezone)
+        return self.comfort.band_c(wall_s, self.zone_ids, self.as_scheduled_s(wall_s))
 
     def as_scheduled_s(self, wall_s: Floats) -> Floats:
         """Local times, with those of holidays moved to the weekday whose periods they keep."""

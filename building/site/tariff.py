@@ -7,14 +7,14 @@ from pydantic import Field
 
 from building.arrays import Floats
 from building.site.base import NonNegative, Positive, Section
-from building.site.operation import Period
+from building.site.operation import DatedPeriod
 
 GAS_KG_PER_KWH = 0.18  # carbon dioxide from burning natural gas
 
 Price = Annotated[float, Field(ge=-1e6, le=1e6)]
 
 
-class PricePeriod(Period):
+class PricePeriod(DatedPeriod):
     price_per_kwh: Price
 
 
@@ -37,5 +37,5 @@ class Tariff(Section):
     def prices(self, wall_s: Floats) -> Floats:
         prices = np.full(len(wall_s), self.price_per_kwh)
         for period in self.periods:
-            prices[period.covers(wall_s)] = period.price_per_kwh
+            prices[period.applies(wall_s)] = period.price_per_kwh
         return prices

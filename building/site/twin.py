@@ -22,6 +22,10 @@ class TwinSettings(Section):
         description="Publish what the plant did; by default, unless it is an EnergyPlus file's",
     )
     meters: bool = Field(False, description="Publish the plant's kW, as an EnergyPlus file's does")
+    window_contacts: bool = Field(False, description="Publish whether each zone's window is open")
+    devices: bool = Field(
+        False, description="Play the devices of [[inputs]] and [[outputs]], on their own topics"
+    )
     occupancy: Literal["habits", "office", "poisson"] = "habits"
     bedrooms: Annotated[tuple[str, ...], Field(max_length=1000)] | None = Field(
         None, description="One resident for each entry; one in every zone if left out"

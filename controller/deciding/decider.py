@@ -35,6 +35,7 @@ class Decision:
     support: tuple[int, ...] = ()
     in_use: Bools | bool = True  # [step, zone]; elsewhere the vacant band is kept
     setpoints_c: Floats | None = None  # [(heating, cooling), step, zone], if the plan is for those
+    modes: tuple[int, ...] = ()  # [mode group], where the plan has chosen them
 
     @property
     def band_c(self) -> Floats:
@@ -116,6 +117,7 @@ class Decider:
         self._last_good = boundary_s, trajectory
         if plan.certificate.certified:
             self._audit.enter(boundary_s, plan, scenarios.is_uncounted)
+        certificate = _as_carried_out(self._planner, plan.certificate)
         if (fixed := ~np.isnan(self._operator.fixed_inputs()).all(axis=1)).any():
             zones = ", ".join(np.array(self._site.zone_ids)[fixed])
             objections = [*objections, f"inputs overridden in {zones}"]
@@ -125,11 +127,10 @@ class Decider:
             scenarios,
             "relaxed" if plan.relaxed else "optimal",
             trajectory,
-            qualified(
-                self._site, plan.certificate, scenarios, alive, self._audit.tally, objections
-            ),
+            qualified(self._site, certificate, scenarios, alive, self._audit.tally, objections),
             plan.support_scenarios,
             plan.in_use,
+            modes=plan.modes,
         )
 
     def _fallback(
@@ -158,6 +159,15 @@ class Decider:
         zone_ids, made_s, trajectory = saved
         if tuple(zone_ids) == self._site.zone_ids:
             self._last_good = made_s, Trajectory(**trajectory)
+
+
+def _as_carried_out(planner: Planner, certificate: Certificate) -> Certificate:
+    """Say what the bound leaves out where the plant cannot give the plan's fluxes as they are."""
+    on_off = np.array(planner.site.zone_ids)[planner.predictor.equipment.on_off.any(axis=1)]
+    if not len(on_off):
+        return certificate
+    note = f"covers the mean heat, and not the swing of on/off plant, in {', '.join(on_off)}"
+    return replace(certificate, reason=f"{certificate.reason}; {note}")
 
 
 def qualified(

@@ -36,10 +36,11 @@ def problem_at(
     view = long_view_of(
         site, start_s, state_c, weather.outdoor_c, weather.facade_w_m2, price_per_kwh
     )
-    band_c = _overridden_c(site, start_s, operator, view.band_c[:, :steps])
+    view = _while_away(site, start_s, operator, view)
+    band_c = asked_band_c(site, start_s, operator, view.band_c[:, :steps])
     vacant_c = None
     if view.vacant_c is not None:  # an override holds whoever is in
-        vacant_c = _overridden_c(site, start_s, operator, view.vacant_c[:, :steps])
+        vacant_c = asked_band_c(site, start_s, operator, view.vacant_c[:, :steps])
     return Problem(
         state_c,
         weather.outdoor_c[:steps],
@@ -71,7 +72,15 @@ def on_the_plain_schedule(problem: Problem) -> Problem:
     return replace(problem, vacant_c=None, margins_k=0.0, long_view=view)
 
 
-def _overridden_c(site: Site, start_s: float, operator: Operator, band_c: Floats) -> Floats:
+def _while_away(site: Site, start_s: float, operator: Operator, view: Problem) -> Problem:
+    ends_s = start_s + site.step_s * np.arange(1.0, len(view.lower_c) + 1)
+    band_c, vacant_c = view.band_c, None if view.vacant_c is None else view.vacant_c.copy()
+    for each_c in (band_c, band_c if vacant_c is None else vacant_c):
+        operator.away.widen(ends_s, *each_c)
+    return replace(view, lower_c=band_c[0], upper_c=band_c[1], vacant_c=vacant_c)
+
+
+def asked_band_c(site: Site, start_s: float, operator: Operator, band_c: Floats) -> Floats:
     """A copy of the band [(lower, upper), step, zone], with overrides, inside the hard limits."""
     lower_c, upper_c = band_c = band_c.copy()
     ends_s = start_s + site.step_s * np.arange(1.0, len(lower_c) + 1)

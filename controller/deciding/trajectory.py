@@ -56,11 +56,12 @@ def comfort_trajectory(
     def reached_c() -> Floats:
         return next_air_c(model, problem, inputs, gains_w_m2)
 
-    inputs[:, BLIND] = limits[:, BLIND] * (reached_c() > upper_c - inset_k)
+    least, most = predictor.input_range(problem)[:, 0]
+    inputs[:, BLIND] = np.where(reached_c() > upper_c - inset_k, most[:, BLIND], least[:, BLIND])
     drifted_c, per_w_m2 = reached_c(), model.per_air_w_m2.diagonal()
     inputs[:, HEATING] = (lower_c + inset_k - drifted_c) / per_w_m2
     inputs[:, COOLING] = (drifted_c - upper_c + inset_k) / per_w_m2
-    inputs[:] = np.nan_to_num(inputs).clip(0, limits)
+    inputs[:] = np.nan_to_num(inputs).clip(least, most)
     for actuator in predictor.actuators:
         served = actuator.zone_indices, actuator.kind
         inputs[served] = inputs[served].mean()

@@ -85,6 +85,7 @@ class Estimator(Sensing):
             self._forecaster.past(start_s),
             self._inbox.step_means(INPUT_FIELDS, start_s),
         )
+        judge.windows.during((start_s, now_s, float(weather.outdoor_c[0])))
         unknown_w_m2 = self._take_inputs(start_s, read)
         counted = self._inbox.step_means(("occupancy",), start_s)[:, 0]
         people = np.where(np.isnan(counted), self._expected_people, counted)
@@ -117,6 +118,7 @@ class Estimator(Sensing):
         doubts_k = np.vstack([miscounted_k, otherwise_k])
         expected = self._expected(kalman.air_c, kalman.sigma_k, doubts_k, *moves_k)
         tests_model = (self._used_s >= start_s - site.step_s) & (unknown_w_m2 == 0) & readings.new
+        tests_model &= ~judge.windows.disturbed
         believed_c = self._correct(now_s, readings, expected, np.ones(len(expected), dtype=bool))
         # The walls start as a guess, so the first errors are the estimate's and not the model's.
         tests_model &= np.array([each.is_settled for each in judge.thermometers.values()])
@@ -158,7 +160,8 @@ class Estimator(Sensing):
         self, counted: Floats, per_person_k: Floats, surprise_k: Floats, unknown_w_m2: Floats
     ) -> None:
         site, judge = self._site, self._judge
-        surprise_k = np.where(judge.readings_set_aside | (unknown_w_m2 > 0), np.nan, surprise_k)
+        untold = judge.readings_set_aside | judge.windows.disturbed | (unknown_w_m2 > 0)
+        surprise_k = np.where(untold, np.nan, surprise_k)
         errors_k = [sensor.noise_k for sensor in judge.thermometers.values()]
         columns = counted, site.usual_max_people, site.max_people, per_person_k, surprise_k
         rows = np.column_stack([*columns, np.fmax(errors_k, self.kalman.sigma_k)]).tolist()

@@ -8,11 +8,13 @@ from numpy.typing import NDArray
 
 from building.arrays import Bools, Floats
 from building.clock import DAY_S
+from building.point_names import aired_name
 from building.site import Site
 from controller.estimation.model_error import ModelError
 from controller.evidence.judge import Judge
 from controller.evidence.thermometer import Expected, Heard, Thermometer, Verdict
-from controller.readings.inbox import CLOCK_SKEW_S, Accepted, Inbox
+from controller.readings.clocks import CLOCK_SKEW_S
+from controller.readings.inbox import Accepted, Inbox
 
 MAX_CATCH_UP_S = DAY_S
 
@@ -59,7 +61,8 @@ class Sensing(ABC):
         return ~np.isnan(self.read_c(now_s))
 
     def _can_catch_up(self, boundary_s: float) -> bool:
-        return self.time_s is not None and 0 <= boundary_s - self.time_s <= MAX_CATCH_UP_S
+        behind_s = np.inf if self.time_s is None else boundary_s - self.time_s
+        return 0 <= behind_s <= MAX_CATCH_UP_S and behind_s % self._site.step_s == 0
 
     def _start_afresh(self, boundary_s: float) -> None:
         self.time_s, self._used_s[:] = boundary_s, -np.inf
@@ -115,5 +118,10 @@ class Sensing(ABC):
             verdicts[zone] = self._judge.weigh_reading(
                 zone_id, readings.heard[zone], expected[zone]
             )
+        self._judge.windows.during(None)
+        # A later fit must leave these readings out too.
+        for zone in np.flatnonzero(self._judge.windows.disturbed & judged):
+            name, step_s = aired_name(self._site.zone_ids[zone]), self._site.step_s
+            self._records.append((name, (self.time_s or 0.0) - step_s, 1.0, step_s))
         self._used_s = np.where(judged & readings.new, readings.times_s, self._used_s)
         return verdicts

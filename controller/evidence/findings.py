@@ -3,6 +3,7 @@
 from building.bus.reports import Alarm
 from building.clock import HOUR_S
 from building.point_names import IRRADIANCE
+from building.site.outputs import MODES, SWITCH
 from controller.evidence.counter import Counter
 from controller.evidence.model import ModelFit
 from controller.evidence.plant import Device
@@ -62,12 +63,17 @@ def of_weather_sensor(point: str, sensor: WeatherSensor) -> Alarm:
 
 
 def of_device(point: str, device: Device) -> Alarm:
-    unit = _UNITS.get(point.partition("/")[2], " °C")
+    quantity = point.partition("/")[2]
+    states = {"mode": MODES, "enable": SWITCH}.get(quantity, {})
+    told, read = (
+        next((name for name, number in states.items() if number == value), None)
+        or f"{value:.3g}{_UNITS.get(quantity, '' if states else ' °C')}"
+        for value in (device.told, device.read)
+    )
     return Alarm(
         code="device_disobeys",
         point=point,
-        message=f"Device {point} was sent {device.told:.3g}{unit} and read back "
-        f"{device.read:.3g}{unit}.",
+        message=f"Device {point} was sent {told} and read back {read}.",
         advice="Check the device, its power and its topic, and that nothing else commands it. "
         "The alarm ends when it moves as told, or when the zone is switched off and on.",
     )

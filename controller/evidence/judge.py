@@ -1,7 +1,7 @@
 """Puts each step's evidence to the watchers of all points, and sums up what follows from it."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from building.arrays import Bools, Floats
 from building.bus.reports import Alarm
 from building.input_kinds import BLIND, HEATING, INPUT_FIELDS, OUTPUT_KINDS
 from building.point_names import IRRADIANCE, OUTDOOR_TEMPERATURE
+from building.point_scales import output_scale
 from building.site import Site
 from building.sun import clear_sky_ghi_w_m2
 from controller.evidence import findings, plant
@@ -19,9 +20,9 @@ from controller.evidence.plant import Device, Orders
 from controller.evidence.room import Room
 from controller.evidence.thermometer import Expected, Heard, Thermometer, Verdict
 from controller.evidence.weather_sensors import WeatherSensor
+from controller.evidence.windows import Windows
 from controller.forecasts.weather import WeatherForecaster
 from controller.readings.inbox import Inbox
-from controller.readings.points import output_scale
 
 _OUTDOOR_STEP_K = 3.0
 _ABSURD_K = 10.0  # a doubted reading this far from the model says nothing about the room
@@ -38,19 +39,25 @@ class Judge:
         self.counters = {zone: Counter() for zone in zones}
         self.weather_sensors = {OUTDOOR_TEMPERATURE: WeatherSensor(), IRRADIANCE: WeatherSensor()}
         self.models = {zone: ModelFit() for zone in zones}
+        self.windows = Windows(site, inbox)
         self.rooms = {zone: Room() for zone in zones}
         self.devices = {f"{zone}/{kind}": Device() for zone in zones for kind in OUTPUT_KINDS}
         self._tolerances = plant.FLUX_TOLERANCE * self._limits
         self._tolerances[:, BLIND] = plant.BLIND_TOLERANCE
         self._echoes: dict[str, tuple[int, int]] = {}
+        self._states: dict[str, tuple[int, str]] = {}  # the modes and enables that are read back
         for output in site.outputs:
             zone, kind = zones.index(output.zone), output.input_kind
-            if not output.is_temperature:
+            if kind is None:
+                if output.readback_topic:
+                    self._states[f"{output.zone}/{output.quantity}"] = zone, output.quantity
+            elif not output.is_temperature:
                 step = (output.step or 0) * abs(output_scale(site, output).gain)
-                self._tolerances[zone, kind] += step / 2
+                # A relay is told all or nothing, so there is no rounding to allow for.
+                self._tolerances[zone, kind] += step / 2 * (step < self._limits[zone, kind])
             elif output.readback_topic:
                 self._echoes[f"{output.zone}/{output.quantity}"] = zone, kind
-        self.devices |= {point: Device() for point in self._echoes}
+        self.devices |= {point: Device() for point in (*self._echoes, *self._states)}
         self._orders = self._orders_before = Orders.none(len(zones))
         self._watched_s = -np.inf
 
@@ -98,6 +105,7 @@ class Judge:
             if sensor.doubted:
                 yield findings.of_weather_sensor(point, sensor)
         yield from (findings.of_model(zone, fit) for zone, fit in self.models.items() if fit.wrong)
+        yield from self.windows.alarms()
 
     def objections(self) -> list[str]:
         """Why no plan can be certified now; empty if one can."""
@@ -142,7 +150,9 @@ class Judge:
         self.counters[zone].judge(count, self._site.step_s)
 
     def weigh_reading(self, zone: str, heard: Heard | None, expected: Expected) -> Verdict:
-        return self.thermometers[zone].judge(heard, expected, self._site.step_s)
+        sensor = self.thermometers[zone]
+        verdict = self.windows.weigh(zone, heard, expected, sensor)
+        return verdict or sensor.judge(heard, expected, self._site.step_s)
 
     def allow_for_thermostats(
         self, start_s: float, air_c: Floats, pushed_k: Floats, read: Floats
@@ -192,8 +202,9 @@ class Judge:
         aside = self.readings_set_aside
         air_c = np.where(aside & (abs(read_c - estimated_c) > _ABSURD_K), np.nan, read_c)
         urgent = ~aside & ((air_c < frost_c) | (air_c > overheat_c))
-        # A zone that we do not command has no band of ours to keep.
-        bands_c = np.where(np.isnan(now.band_c), np.array(limits_c)[:, None], now.band_c).T
+        # A zone that we do not command has no band of ours to keep, nor has one that is aired.
+        no_band = np.isnan(now.band_c) | self.windows.disturbed
+        bands_c = np.where(no_band, np.array(limits_c)[:, None], now.band_c).T
         for room, air, band, at_once in zip(
             self.rooms.values(), air_c.tolist(), bands_c, urgent.tolist(), strict=True
         ):
@@ -231,10 +242,15 @@ class Judge:
                 bool(miss) if now.answered_for[at[0]] and not np.isnan(told_c + echo_c) else None
             )
             self.devices[point].judge(told_c, echo_c, tolerance_k, self._site.step_s, wrong=wrong)
+        for point, (zone, quantity) in self._states.items():
+            told = float(now.modes[zone] if quantity == "mode" else now.enabled[zone])
+            echo = self._inbox.value(point, boundary_s)
+            wrong = echo != told if now.answered_for[zone] and not np.isnan(told + echo) else None
+            self.devices[point].judge(told, echo, 0.5, self._site.step_s, wrong=wrong)
 
     def _watchers(self) -> dict[str, dict[str, Any]]:
         names = "thermometers", "counters", "weather_sensors", "models", "rooms", "devices"
-        return {name: getattr(self, name) for name in names}
+        return {name: getattr(self, name) for name in names} | {"openings": self.windows.openings}
 
     def dump(self) -> dict[str, Any]:
         watchers = {
@@ -246,12 +262,15 @@ class Judge:
 
     def restore(self, saved: dict[str, Any]) -> None:
         for group, members in self._watchers().items():
-            for name in members.keys() & saved[group].keys():
+            for name in members.keys() & saved.get(group, {}).keys():
                 known = {field.name for field in fields(members[name])} & saved[group][name].keys()
                 vars(members[name]).update({key: saved[group][name][key] for key in known})
         if saved["zones"] == list(self.rooms):
             self._watched_s = saved["at_s"]
             self._orders, self._orders_before = (
-                Orders(**each | {key: each[key] > 0 for key in ("as_flux", "answered_for")})
+                replace(
+                    Orders.none(len(self.rooms)),
+                    **each | {key: each[key] > 0 for key in ("as_flux", "answered_for")},
+                )
                 for each in saved["orders"]
             )

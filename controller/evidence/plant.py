@@ -29,11 +29,15 @@ class Orders:
     as_flux: Bools  # [zone, kind]: no thermostat has a say in this input
     band_c: Floats  # [(lower, upper), zone], in force during the step
     answered_for: Bools  # [zone]: named in the heartbeat
+    modes: Floats  # [zone]: 1 for heating, −1 for cooling and 0 for off
+    enabled: Floats  # [zone]: 1 or 0
 
     @classmethod
     def none(cls, zones: int) -> "Orders":
         nothing, nowhere = np.full((zones, 3), np.nan), np.zeros((zones, 3), dtype=bool)
-        return cls(-np.inf, nothing, nothing, nowhere, nothing[:, :2].T, nowhere[:, 0])
+        return cls(
+            -np.inf, nothing, nothing, nowhere, nothing[:, :2].T, nowhere[:, 0], *nothing.T[:2]
+        )
 
 
 @dataclass

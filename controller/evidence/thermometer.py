@@ -114,6 +114,11 @@ class Thermometer:
         return self.proven and self.still_s == 0
 
     @property
+    def is_fine(self) -> bool:
+        """It resolves so little that it hardly ever repeats itself."""
+        return self.resolution_k <= _FINE_K and self.repeats < _CHANCE_REPEATS
+
+    @property
     def noise_k(self) -> float:
         return max(self.error_k, min(self.resolution_k, 0.5) / 2)
 
@@ -139,7 +144,7 @@ class Thermometer:
         if math.isnan(self.anchor_c) or self.silent_s > _FORGOTTEN_AFTER_S:
             return self._begin(heard, expected)
         self.silent_s = 0.0
-        was_fine = self.resolution_k <= _FINE_K and self.repeats < _CHANCE_REPEATS
+        was_fine = self.is_fine
         changed = self._listen(heard, expected)
         moved = self._follow(heard, expected, step_s, changed=changed, was_fine=was_fine)
         if moved and not self.proven and _is_likely(heard.air_c, expected):
@@ -147,7 +152,7 @@ class Thermometer:
 
         surprise_k = heard.air_c - expected.air_c
         before_k, self.momentum_k = self.momentum_k, expected.pushed_k + self.momentum_k / 2
-        outside = self._is_outside(surprise_k, expected, before_k)
+        outside = self.is_outside(surprise_k, expected, before_k)
         if not heard.new and (outside or was_fine) and not (self.set_aside or self.unanswered):
             return Verdict.IGNORE  # an old reading accuses nobody, and vouches for little
         young = self.believed_s < _YOUNG_S and abs(surprise_k) <= MAX_JUMP_K and not self.doubted
@@ -213,7 +218,8 @@ class Thermometer:
         self.slow = abs(self.pushed_k) > (2 * _STILL_K if self.slow else overdue_k)
         return False
 
-    def _is_outside(self, surprise_k: float, expected: Expected, momentum_before_k: float) -> bool:
+    def is_outside(self, surprise_k: float, expected: Expected, momentum_before_k: float) -> bool:
+        """Whether a reading is further from the model than a true one could be."""
         doubtful_k = expected.above_k if surprise_k > 0 else expected.below_k
         drift_k = min(_DRIFT_K_S * self.aside_s, MAX_JUMP_K / 2)
         # Air that is tied to its walls more loosely than the model thinks goes much further,

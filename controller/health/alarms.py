@@ -10,6 +10,7 @@ from building.site import Site
 from controller.base import BaseController
 from controller.deciding.decider import Decision
 from controller.learning_core import LearningController
+from controller.readings.clocks import CLOCK_FAULT
 
 # The health check gives it too, which is how the page knows the two for one problem.
 NO_PLAN_ADVICE = "Check the temperature sensors first, then the controller's log."
@@ -103,7 +104,15 @@ def _unreachable_alarm(decision: Decision) -> Alarm:
 
 def _sensor_alarms(status: Status) -> Iterator[Alarm]:
     for name, point in status.points.items():
-        if point.fault and point.fault.startswith(("silent", "never")):
+        if point.fault and point.fault.endswith(CLOCK_FAULT):
+            yield Alarm(
+                code="sensor_clock",
+                point=name,
+                message=f"The readings of {name} are {point.fault.rpartition(';')[0]}.",
+                advice="Set the sender's clock and time zone, or look for what holds its messages "
+                "up. With a path and no time_path, readings are dated as they come.",
+            )
+        elif point.fault and point.fault.startswith(("silent", "never")):
             is_room = name.endswith("/temperature") and not name.startswith("outdoor/")
             falls_back = is_room and not status.shadow
             yield Alarm(

@@ -1,9 +1,10 @@
-"""Alarms about getting commands out: a broker that refuses them, and a cycle that failed."""
+"""Alarms about getting commands out: the broker, the devices, and a cycle that failed."""
 
 from collections.abc import Iterator
 
 from building.bus.link import Link
 from building.bus.reports import Alarm
+from controller.outputs.devices import REPEATED_HOLDS, Device
 
 
 def broker_alarms(link: Link, shortened: dict[str, int]) -> Iterator[Alarm]:
@@ -23,6 +24,27 @@ def broker_alarms(link: Link, shortened: dict[str, int]) -> Iterator[Alarm]:
             advice="Raise the broker's largest packet size (max_packet_size in Mosquitto), and "
             "restart the controller. Control goes on meanwhile.",
         )
+
+
+def device_alarms(devices: list[Device], now_s: float) -> Iterator[Alarm]:
+    for device in devices if now_s else ():
+        if device.holds.left(now_s) < 1:
+            yield Alarm(
+                code="overridden_repeatedly",
+                point=device.name,
+                message=f"Device {device.name} was changed by something else {REPEATED_HOLDS} or "
+                "more times in the last day.",
+                advice="If it does so by itself, turn off its own schedule and its window "
+                "detection. If people do, change the band to suit them.",
+            )
+        if device.writes.left(now_s) < 1:
+            yield Alarm(
+                code="writes_spent",
+                point=device.name,
+                message=f"Device {device.name} has had its writes for the day, and stays at the "
+                "band's limit until one is free.",
+                advice="Give it a coarser step, fewer comfort periods or more max_writes_per_day.",
+            )
 
 
 def cycle_alarm(error: str) -> Alarm:

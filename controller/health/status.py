@@ -1,11 +1,19 @@
 """Writes the controller's health as the `status` message."""
 
-from building.bus.reports import Status, ZoneStatus
+import numpy as np
+
+from building.arrays import nullable_lists
+from building.bus.reports import Action, Status, ZoneStatus
 from building.clock import at
+from building.input_kinds import HEATING
 from controller.base import BaseController
+from controller.deciding.problem import asked_band_c
 from controller.evidence.findings import IMPLAUSIBLE
 from controller.health.alarms import alarms_for
+from controller.health.delivery import device_alarms
 from controller.health.keeping import keeping_alarms
+
+_IDLE_W_M2, _HELD_K = 0.05, 0.2
 
 
 def status_of(controller: BaseController, now_s: float | None) -> Status:
@@ -32,6 +40,7 @@ def status_of(controller: BaseController, now_s: float | None) -> Status:
         *controller.judge.alarms(),
         *alarms_for(controller, status),
         *keeping_alarms(controller),
+        *device_alarms(controller.commander.devices.all, now_s or 0.0),
     ]
     points = dict(status.points)
     for alarm in alarms:
@@ -45,9 +54,18 @@ def _zones(controller: BaseController, now_s: float) -> dict[str, ZoneStatus]:
     enabled, errors_k = controller.operator.enabled, controller.estimator.model_error.rms_k()
     found, answered_for = {}, controller.answered_for
     promise, decision = controller.promise, controller.decider.decision
-    outside_shares = promise.outside_shares()
+    outside_shares, site, windows = (
+        promise.outside_shares(),
+        controller.site,
+        controller.judge.windows,
+    )
+    band_c = np.array(site.band_c(np.array([now_s])))
+    band_c = asked_band_c(site, now_s + 1 - site.step_s, controller.operator, band_c)[:, 0].round(2)
+    held, contacts_open = controller.commander.devices.held(now_s), windows.contacts_open(now_s)
     for index, zone in enumerate(controller.site.zone_ids):
         until_s, error_k = controller.commander.overridden_until_s(zone), errors_k[index]
+        away_s, dropped = controller.operator.away.until_s(zone), windows.openings[zone].is_dropping
+        min_c, max_c = nullable_lists(band_c[:, index])
         found[zone] = ZoneStatus(
             mode=modes.get(zone),
             enabled=bool(enabled[index]),
@@ -57,5 +75,27 @@ def _zones(controller: BaseController, now_s: float) -> dict[str, ZoneStatus]:
             band=decision and ("occupied" if decision.in_use_now[index] else "vacant"),
             outside_share=outside_shares[index],
             care=round(promise.care[index], 3),
+            min_c=min_c,
+            max_c=max_c,
+            action=_action(controller, index),
+            away=away_s is not None,
+            away_until=at(away_s) if away_s and away_s < np.inf else None,
+            window_open="contact" if contacts_open[index] else "drop" if dropped else None,
+            set_by_hand=[device.name for device in held if device.zone == index],
         )
     return found
+
+
+def _action(controller: BaseController, zone: int) -> Action:
+    """By the fluxes sent, or else by where the room stands against its setpoints."""
+    if (
+        not controller.commands
+        or controller.site.zone_ids[zone] not in controller.commands.commanded
+    ):
+        return "off"
+    orders = controller.commands.orders
+    calls = orders.inputs[zone, HEATING:] > _IDLE_W_M2
+    if controller.site.learns:
+        short_k = (orders.setpoints_c[zone, HEATING:] - controller.estimator.air_c[zone]) * [1, -1]
+        calls = (short_k > -_HELD_K) & controller.site.has_plant[:, zone]
+    return "heating" if calls[0] else "cooling" if calls[1] else "idle"

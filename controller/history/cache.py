@@ -10,7 +10,8 @@ from controller.history.grid import OccupancyGrid
 from controller.history.store import REVISION_KEY, SIMULATED_KEY, Origin
 from controller.history.transfer import counted_zones
 from controller.history.writer import StoreWriter
-from controller.readings.inbox import CLOCK_SKEW_S, Inbox
+from controller.readings.clocks import CLOCK_SKEW_S
+from controller.readings.inbox import Inbox
 from controller.readings.recent import SPAN_S
 
 _SPARE_S = 30 * DAY_S
@@ -81,7 +82,7 @@ class HistoryCache:
         if self._changed_from_s < revisited_s:
             self._writer.flush()
             self.simulated = bool(store.get(SIMULATED_KEY))
-            first_s = max(self.grid.first_s, self._changed_from_s) // step_s * step_s
+            first_s = self._site.boundary_s(max(self.grid.first_s, self._changed_from_s))
             rows = self.grid.people[self.grid.index(first_s) : self.grid.index(boundary_s)]
             for zone, name in enumerate(self._names):
                 if name in self._inbox.points:

@@ -95,7 +95,9 @@ def as_readings(site: Site, logs: Logs) -> list[Accepted]:
 def read_logs(store: Store, site: Site, end_s: float = np.inf) -> Logs:
     """The whole hours of the last MAX_DAYS before an instant, from the first that was logged."""
     step_s, (begun_s, last_s) = site.step_s, store.span_s("outdoor/logged_air") or (0.0, 0.0)
-    begun_s, end_s = begun_s // HOUR_S * HOUR_S, min(end_s, last_s + step_s) // HOUR_S * HOUR_S
+    begun_s, end_s = (
+        site.boundary_s(at_s, HOUR_S) for at_s in (begun_s, min(end_s, last_s + step_s))
+    )
     start_s = np.arange(max(begun_s, end_s - MAX_DAYS * DAY_S), end_s, step_s)
 
     def column(name: str) -> Floats:

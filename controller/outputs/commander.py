@@ -6,25 +6,28 @@ from typing import Any
 import numpy as np
 
 from building.arrays import Bools, Floats
-from building.bus.messages import Mode, Setpoint
+from building.bus.messages import Mode, PlantMode, Setpoint
 from building.bus.topics import Message, Topics
-from building.clock import at, rfc3339
+from building.clock import at
 from building.input_kinds import BLIND, COOLING, HEATING
 from building.site import Site
 from controller.deciding.decider import Decision
 from controller.evidence.limits import Guard
 from controller.evidence.plant import Orders
 from controller.history.edits import Edits
-from controller.outputs.devices import Device
+from controller.outputs.device_set import DeviceSet, ZoneCommand
+from controller.outputs.switching import Switching, Wishes
 from controller.outputs.thermostats import (
     MAX_GIVE_K,
     around_a_bad_sensor_c,
+    kept_apart_c,
     temperature_setpoints_c,
 )
 from controller.readings.inbox import Inbox
 from controller.readings.operator import Operator
 
 VALID_STEPS = 2  # so that one lost message does not hand the zone back
+_PLANT_MODES: dict[float, PlantMode] = {1: "heating", -1: "cooling", 0: "off"}
 
 
 @dataclass(frozen=True)
@@ -33,15 +36,14 @@ class Commands:
     valid_until_s: float
     modes: dict[str, Mode]  # for every zone, commanded or not
     commanded: list[str]
-    sent: Floats  # [zone, kind]; NaN where nothing was
     exact: Bools  # [zone]: the plant takes the fluxes as sent
     orders: Orders
+    ours: Bools  # [zone]: it is commanded, and no person has taken over its plant
 
     @property
-    def ours(self) -> Bools:
-        """[zone]: it is commanded, and no person has taken over its plant."""
-        overridden = np.array([mode == "override" for mode in self.modes.values()])
-        return np.asarray(~np.isnan(self.orders.band_c[0]) & ~overridden)
+    def sent(self) -> Floats:
+        """[zone, kind]; NaN where nothing was."""
+        return self.orders.inputs
 
 
 @dataclass(frozen=True)
@@ -54,55 +56,63 @@ class Caution:
     unsteerable: Bools
     air_c: Floats  # the estimate
     doubted_c: Floats  # the reading, where it is held to be wrong; else NaN
+    paused: Bools  # a window is open
 
 
 class Commander:
     def __init__(self, site: Site, inbox: Inbox, operator: Operator, *, shadow: bool) -> None:
         self._site, self._inbox, self._operator, self.shadow = site, inbox, operator, shadow
         self._topics, self._limits = Topics(site.name), site.input_limits
-        self.devices = [Device(site, output) for output in site.outputs]
-        self._gives_k = min(MAX_GIVE_K, site.comfort.tolerance_k) * site.has_thermostat
-        self._temperatures_only = site.learns
+        self.devices, self.switching = DeviceSet(site, inbox), Switching(site)
+        self._has_thermostat, self._temperatures_only = site.has_thermostat, site.learns
+        self._gives_k = min(MAX_GIVE_K, site.comfort.tolerance_k) * self._has_thermostat
         self.edits = Edits(site, None)
-        self._setpoints: dict[int, Setpoint] = {}
-        self._urgent = np.zeros(len(site.zones), dtype=bool)
+        self._commands: dict[int, ZoneCommand] = {}
         self._seq = 0
 
+    def look(self, now_s: float) -> None:
+        """Before a plan: see what has been set by hand, and where the blinds stand that we left."""
+        self.devices.look(now_s)
+        held = self.devices.held_blinds(now_s)[1] > now_s
+        for zone, zone_id in enumerate(self._site.zone_ids):
+            is_ours = zone in self._commands and not held[zone]
+            if not is_ours and (read := self._inbox.fresh(f"{zone_id}/blind_closed", now_s)):
+                self.switching.blinds.closed[zone] = round(read[1], 2)
+
     def command(self, now_s: float, decision: Decision, alive: Bools, caution: Caution) -> Commands:
-        site, trajectory = self._site, decision.trajectory
-        bands_c, aimed_c = decision.band_c[:, 0], decision.aimed_c[:, 0]
-        guard, boundary_s = caution.guard, now_s // site.step_s * site.step_s
-        valid_until_s = boundary_s + VALID_STEPS * site.step_s
-        fixed = guard.allowed(self._operator.fixed_inputs())
-        inputs = np.where(np.isnan(fixed), trajectory.inputs[0], fixed).clip(0, self._limits)
-        inputs[fixed[:, HEATING] > 0, COOLING] = inputs[fixed[:, COOLING] > 0, HEATING] = 0
-        inputs = guard.limited(inputs).clip(0, self._limits).round(4)
-        active = self._operator.enabled & (not self.shadow)
+        site, boundary_s = self._site, self._site.boundary_s(now_s)
+        valid_until_s, bands_c = boundary_s + VALID_STEPS * site.step_s, decision.band_c[:, 0]
+        active, urgent = self._operator.enabled & (not self.shadow), caution.guard.urgent & alive
+        fixed = caution.guard.allowed(self._operator.fixed_inputs())
+        taken = ~np.isnan(fixed)  # [zone, kind]: by a person
+        for device in self.devices.held(now_s):
+            taken[device.zone, BLIND if device.kind == BLIND else HEATING] |= ~urgent[device.zone]
+        inputs, limited = self._inputs(decision, fixed, caution)
+        wishes = Wishes(decision, caution.air_c, taken | limited, active, urgent)
+        inputs = self.switching.fit(now_s, inputs, wishes).round(4)
+        plant_modes, enabled = self._plant_states(
+            inputs, active & ~(caution.paused & ~limited.any(1))
+        )
         self._seq += 1
 
         modes: dict[str, Mode] = {}
-        self._setpoints, self._urgent = {}, guard.urgent & alive
-        setpoints_c = np.full(inputs.shape, np.nan)
+        self._commands, setpoints_c = {}, np.full(inputs.shape, np.nan)
         for zone, zone_id in enumerate(site.zone_ids):
-            modes[zone_id] = decision.mode if alive[zone] else "fallback"
-            plain = modes[zone_id] == "fallback" or caution.wary[zone]
-            if not np.isnan(fixed[zone]).all():
-                modes[zone_id] = "override"
+            mode = decision.mode if alive[zone] else "fallback"
+            modes[zone_id] = "override" if taken[zone].any() else mode
             if not active[zone]:
                 continue
-            lower_c, upper_c = (bands_c if plain else aimed_c)[:, zone]
-            limits_c = guard.frost_c, guard.overheat_c
-            planned_c = None if plain else trajectory.expected_c[0, zone]
-            heat_to_c, cool_to_c = setpoints_c[zone, HEATING:] = around_a_bad_sensor_c(
-                temperature_setpoints_c(
-                    inputs[zone], planned_c, lower_c, upper_c, *limits_c, self._gives_k[zone]
-                ),
-                caution.air_c[zone],
-                caution.doubted_c[zone],
-                limits_c,
+            band_c = bands_c[:, zone].clip(*site.comfort.hard_limits_c)
+            working = self._working(zone, inputs[zone], caution.air_c[zone], band_c)
+            plain = mode == "fallback" or bool(caution.wary[zone])
+            heat_to_c, cool_to_c = setpoints_c[zone, HEATING:] = kept_apart_c(
+                self._setpoints_c(zone, inputs[zone], decision, caution, plain=plain),
+                band_c,
+                site.comfort.setpoint_gap_k,
+                working,
             )
             blind, heating, cooling = inputs[zone] + 0.0  # no negative zeros
-            self._setpoints[zone] = Setpoint(
+            setpoint = Setpoint(
                 seq=self._seq,
                 time=at(boundary_s),
                 valid_until=at(valid_until_s),
@@ -113,11 +123,17 @@ class Commander:
                 heating_setpoint_c=heat_to_c,
                 cooling_setpoint_c=cool_to_c,
                 temperatures_only=self._temperatures_only,
+                plant_mode=_PLANT_MODES.get(plant_modes[zone]),
+                plant_enabled=bool(enabled[zone]),
             )
+            self._commands[zone] = ZoneCommand(setpoint, band_c, working, bool(urgent[zone]))
 
-        commanded = [site.zone_ids[zone] for zone in self._setpoints]
-        topics = map(self._topics.setpoint, commanded)
-        messages = [*map(Message.of, topics, self._setpoints.values()), *self.write_devices(now_s)]
+        commanded = [site.zone_ids[zone] for zone in self._commands]
+        messages = [
+            Message.of(self._topics.setpoint(site.zone_ids[zone]), command.setpoint)
+            for zone, command in self._commands.items()
+        ]
+        messages += self.devices.write(self._commands, now_s)
         orders = Orders(
             boundary_s,
             np.where(active[:, None] & (not self._temperatures_only), inputs, np.nan),
@@ -125,54 +141,83 @@ class Commander:
             as_flux=~np.isnan(fixed) | (np.arange(3) == BLIND),
             band_c=np.where(active, bands_c, np.nan),
             answered_for=active & alive & ~caution.unsteerable,
+            modes=plant_modes,
+            enabled=1.0 * enabled,
         )
-        exact = orders.answered_for & ~site.has_thermostat  # a BMS may have taken the others back
-        self._as_devices_took(orders)
-        return Commands(messages, valid_until_s, modes, commanded, orders.inputs, exact, orders)
+        exact = orders.answered_for & ~self._has_thermostat  # a BMS may have taken the others back
+        self.devices.correct(orders)
+        ours = ~np.isnan(orders.band_c[0]) & ~taken[:, HEATING:].any(axis=1)
+        return Commands(messages, valid_until_s, modes, commanded, exact, orders, ours)
+
+    def _inputs(self, decision: Decision, fixed: Floats, caution: Caution) -> tuple[Floats, Bools]:
+        """The plan's, then an operator's, within the hard limits; and where those had a say."""
+        planned = decision.trajectory.inputs[0].copy()
+        planned[caution.paused, HEATING:] = 0  # a plan that is followed on may not know
+        inputs = np.where(np.isnan(fixed), planned, fixed).clip(0, self._limits)
+        inputs[fixed[:, HEATING] > 0, COOLING] = inputs[fixed[:, COOLING] > 0, HEATING] = 0
+        safe = caution.guard.limited(inputs).clip(0, self._limits)
+        return safe, safe != inputs
+
+    def _plant_states(self, inputs: Floats, running: Bools) -> tuple[Floats, Bools]:
+        """Each zone's mode as in `Orders`, and whether its group's plant has anything to do."""
+        busy = running & (self._has_thermostat | (inputs[:, HEATING:] > 0).any(axis=1))
+        modes = np.array([0, 1, -1, np.nan])[np.nan_to_num(self.switching.modes, nan=3).astype(int)]
+        for group in self.switching.equipment.mode_groups:
+            zones = list(group.zones)
+            busy[zones] = busy[zones].any()
+            modes[zones] *= running[zones].any()
+        return modes, busy
+
+    def _working(self, zone: int, inputs: Floats, air_c: float, band_c: Floats) -> int:
+        """HEATING or COOLING: by the group's mode, or else the plan, or else the nearer limit."""
+        if not np.isnan(mode := self.switching.modes[zone]):
+            return int(mode)
+        cools = inputs[COOLING] - inputs[HEATING] or air_c - band_c.mean()
+        return COOLING if cools > 0 else HEATING
+
+    def _setpoints_c(
+        self, zone: int, inputs: Floats, decision: Decision, caution: Caution, *, plain: bool
+    ) -> tuple[float, float]:
+        is_paused, mode = caution.paused[zone], self.switching.modes[zone]
+        frost_c, overheat_c = limits_c = caution.guard.frost_c, caution.guard.overheat_c
+        lower_c, upper_c = (decision.band_c if plain else decision.aimed_c)[:, 0, zone]
+        # A slow emitter's thermostat must call now for the air that is planned for later.
+        expected_c, lag_s = decision.trajectory.expected_c, self.switching.equipment.lag_s[zone]
+        ahead = min(int(lag_s @ (inputs > 0) // self._site.step_s), len(expected_c) - 1)
+        planned_c = None if plain else expected_c[ahead, zone]
+        heat_to_c, cool_to_c = around_a_bad_sensor_c(
+            temperature_setpoints_c(
+                inputs, planned_c, lower_c, upper_c, *limits_c, self._gives_k[zone]
+            ),
+            caution.air_c[zone],
+            caution.doubted_c[zone],
+            limits_c,
+        )
+        return (
+            frost_c if is_paused or mode == COOLING else heat_to_c,
+            overheat_c if is_paused or mode == HEATING else cool_to_c,
+        )
 
     def write_devices(self, now_s: float) -> list[Message]:
-        """The last setpoints in each device's terms, but for those that were set by hand."""
-        messages = (
-            device.write(setpoint, self._inbox, now_s, urgent=bool(self._urgent[device.zone]))
-            if (setpoint := self._setpoints.get(device.zone))
-            else device.release(rfc3339(now_s))
-            for device in self.devices
-        )
-        return [message for message in messages if message]
-
-    def _as_devices_took(self, orders: Orders) -> None:
-        """Correct them, in place, for the devices' limits and holds."""
-        for device in self.devices:
-            where = device.zone, device.output.input_kind
-            if device.kind is None:
-                orders.setpoints_c[where] = device.sent_value
-            else:
-                orders.as_flux[where], orders.inputs[where] = True, device.sent_value
-            if device.sent_value is None:  # a person has the room now
-                orders.band_c[:, device.zone] = np.nan
-
-    def held_by_hand(self, now_s: float) -> list[str]:
-        return [device.name for device in self.devices if device.is_held(self._inbox, now_s)]
+        """The last setpoints again in each device's terms, but for those set by hand since."""
+        self.devices.look(now_s)
+        return self.devices.write(self._commands, now_s, again=True)
 
     def overridden_until_s(self, zone: str) -> float:
         """By an operator's command or by hand at a device; 0 if it never was."""
-        by_hand = [device.manual_until_s for device in self.devices if device.output.zone == zone]
+        by_hand = [each.manual_until_s for each in self.devices.all if each.output.zone == zone]
         return max([self._operator.override_until_s(zone) or 0.0, *by_hand])
-
-    def release(self, now_s: float) -> list[Message]:
-        return [m for device in self.devices if (m := device.release(rfc3339(now_s)))]
 
     def dump(self) -> dict[str, Any]:
         return {
             "seq": self._seq,
-            "devices": {device.name: device.dump() for device in self.devices},
+            "devices": self.devices.dump(),
+            "switching": self.switching.dump(),
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
-        """Numbers saved in another definition's units would mislead, so only a hold outlives it."""
         self._seq = saved["seq"]
-        for device in self.devices if not self.shadow else ():
-            if state := saved["devices"].get(self.edits.name_before(device.output)):
-                device.restore(state)
-                if self.edits.redefines(device.output):
-                    device.forget()
+        if not self.shadow:
+            self.devices.restore(saved["devices"], self.edits)
+        if "switching" in saved:
+            self.switching.restore(saved["switching"])

@@ -55,3 +55,17 @@ def around_a_bad_sensor_c(
         heat_to_c = read_c + _NUDGE_K if harmless else heat_to_c
         cool_to_c = min(overheat_c, max(cool_to_c, read_c + _NUDGE_K + MIN_DEADBAND_K))
     return round(float(heat_to_c), 2), round(float(cool_to_c), 2)
+
+
+def kept_apart_c(
+    setpoints_c: tuple[float, float], band_c: Floats, gap_k: float, working: int
+) -> tuple[float, float]:
+    """The `working` side gives way as far as its limit of the band, and then the idle side does."""
+    heat_to_c, cool_to_c = setpoints_c
+    if working == HEATING:
+        cool_to_c = max(cool_to_c, min(heat_to_c, band_c[0]) + gap_k)
+        heat_to_c = min(heat_to_c, cool_to_c - gap_k)
+    else:
+        heat_to_c = min(heat_to_c, max(cool_to_c, band_c[1]) - gap_k)
+        cool_to_c = max(cool_to_c, heat_to_c + gap_k)
+    return round(float(heat_to_c), 2), round(float(cool_to_c), 2)

@@ -28,21 +28,24 @@ class Feedback:
 
     @classmethod
     def around(
-        cls, site: Site, inputs: Floats, expected_w_m2: Floats, counted: Bools
+        cls, site: Site, inputs: Floats, most: Floats, expected_w_m2: Floats, counted: Bools
     ) -> "Feedback":
-        """With the reserve that these inputs [step, zone, kind] leave.
+        """With the reserve that these inputs [step, zone, kind] leave below the `most`.
 
-        Shared plant cannot serve one zone. A flux needs a count to go by, and room under a cap.
+        Shared plant cannot serve one zone, and a slow emitter comes too late. A flux needs a count
+        to go by, and room under a cap.
         """
         shared = [a.zone_indices for a in site.actuators if a.kind != BLIND and a.zone_indices[1:]]
         own = ~np.isin(np.arange(len(site.zones)), [zone for zones in shared for zone in zones])
+        slow = [g.zones or site.zone_ids for g in (*site.heating, *site.cooling) if g.lag_minutes]
+        own &= ~np.isin(site.zone_ids, [zone for zones in slow for zone in zones])
         prompt = own & site.has_thermostat
         reacts = prompt | (own & counted & (site.tariff.peak_cap_kw is None))
-        return cls(expected_w_m2, _USABLE_SHARE * reacts * _headroom_w_m2(site, inputs), prompt)
+        return cls(expected_w_m2, _USABLE_SHARE * reacts * _headroom_w_m2(inputs, most), prompt)
 
-    def within(self, site: Site, inputs: Floats) -> "Feedback":
+    def within(self, inputs: Floats, most: Floats) -> "Feedback":
         """As far as the plant can follow it, on top of the inputs that were planned in the end."""
-        return replace(self, reserve_w_m2=self.reserve_w_m2.clip(0, _headroom_w_m2(site, inputs)))
+        return replace(self, reserve_w_m2=self.reserve_w_m2.clip(0, _headroom_w_m2(inputs, most)))
 
     @property
     def reacts(self) -> Bools:
@@ -67,6 +70,6 @@ class Feedback:
         return wanted_w_m2.clip(-self.reserve_w_m2[0], self.reserve_w_m2[1])
 
 
-def _headroom_w_m2(site: Site, inputs: Floats) -> Floats:
-    net_w_m2, limits = inputs[..., HEATING] - inputs[..., COOLING], site.input_limits
-    return np.array([limits[:, HEATING] - net_w_m2, limits[:, COOLING] + net_w_m2]).clip(0)
+def _headroom_w_m2(inputs: Floats, most: Floats) -> Floats:
+    net_w_m2 = inputs[..., HEATING] - inputs[..., COOLING]
+    return np.array([most[..., HEATING] - net_w_m2, most[..., COOLING] + net_w_m2]).clip(0)

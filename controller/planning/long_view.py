@@ -135,6 +135,10 @@ class StoredHeatValuer:
             merged(limits_c)[:, -1]
             for limits_c in view.where_empty(aimed_c, scenarios.usually_in_use)
         )
+        input_range = None
+        if view.input_range is not None:
+            input_range = self._coarse.input_range(replace(view, input_range=None))
+            input_range[1, ..., BLIND] = merged(view.input_range[1, ..., BLIND]).mean(axis=1)
         return replace(
             problem,
             outdoor_c=merged(view.outdoor_c).mean(axis=1),
@@ -145,5 +149,6 @@ class StoredHeatValuer:
             vacant_c=None,
             known_gains_w_m2=problem.known_gains_w_m2 + people_w_m2,
             margins_k=0.0,
+            input_range=input_range,
             long_view=None,
         )

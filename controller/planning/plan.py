@@ -35,6 +35,7 @@ class Plan:
     in_use: Bools | bool = True  # [step, zone]
     vacant_slack_k: Floats | None = None  # [(below, above), step, zone]: more, where nobody is
     feedback: Feedback | None = None
+    modes: tuple[int, ...] = ()  # [mode group]: HEATING or COOLING, in the first step
 
     @property
     def claim(self) -> "Claim":

@@ -7,6 +7,7 @@ import numpy as np
 
 from building.arrays import Floats
 from building.energy import bought_kw_per_input
+from building.equipment import Equipment
 from building.input_kinds import BLIND, COOLING, HEATING, INPUT_KINDS
 from building.network import require_fabric
 from building.site import Site
@@ -41,15 +42,19 @@ class Predictor:
 
         self.per_gain = self._toeplitz(self.model.per_air_w_m2)  # H
         self._per_sun_w = self._toeplitz(self.model.per_window_sun_w)
-        self._per_flux = self.per_gain.reshape(-1, self.zones) @ self.heats.T
+        self.equipment = Equipment.of(site)
+        # [state, actuator]
+        self._per_plant = self.model.per_heating_w_m2 @ self.drives[:, :, HEATING].T
+        self._per_plant -= self.model.per_cooling_w_m2 @ self.drives[:, :, COOLING].T
+        self._per_flux = self._toeplitz(self._per_plant).reshape(-1, len(self.actuators))
 
     @property
     def variables(self) -> int:
         return self.steps * len(self.actuators)
 
     def _toeplitz(self, per_unit: Floats) -> Floats:
-        """The air's response [step, zone] to an input [step, zone]. Block (i, j) is A^(i−j)."""
-        matrix = np.zeros((self.steps, self.zones, self.steps, self.zones))
+        """The air's response [step, zone] to inputs [step, input]. Block (i, j) is A^(i−j)."""
+        matrix = np.zeros((self.steps, self.zones, self.steps, per_unit.shape[1]))
         for lag in range(self.steps):
             acted = np.arange(self.steps - lag)
             matrix[acted + lag, :, acted, :] = per_unit[: self.zones]
@@ -73,9 +78,7 @@ class Predictor:
         for step in reversed(range(self.steps)):
             values[step], value_per_k = value_per_k, value_per_k @ self.model.transition
         sun = values @ self.model.per_window_sun_w * self.model.window_sun_w(problem.facade_w_m2)
-        per_input = (
-            values @ self.model.per_air_w_m2 @ self.heats.T - sun @ self.drives[:, :, BLIND].T
-        )
+        per_input = values @ self._per_plant - sun @ self.drives[:, :, BLIND].T
         return np.asarray(per_input.ravel())
 
     def bought_kw(self, problem: Problem) -> Floats:
@@ -96,6 +99,22 @@ class Predictor:
     def steady_effect_k(self, gains_w_m2: Floats) -> Floats:
         """H δ [row] for gains that broadcast to [step, zone]."""
         return self.per_gain @ np.broadcast_to(gains_w_m2, (self.steps, self.zones)).ravel()
+
+    def input_range(self, problem: Problem) -> Floats:
+        """[(least, most), step, zone, kind]."""
+        if problem.input_range is not None:
+            return problem.input_range
+        most = np.tensordot(self.limits, self.drives, axes=1)
+        return np.repeat(np.array([0 * most, most])[:, None], self.steps, axis=1)
+
+    def actuator_range(self, input_range: Floats) -> Floats:
+        """[(least, most), variable]. Shared plant runs for any zone; a blind must suit all."""
+        found = np.empty((2, self.steps, len(self.actuators)))
+        for index, each in enumerate(self.actuators):
+            least, most = input_range[:, :, each.zone_indices, each.kind]
+            found[1, :, index] = most.min(axis=1) if each.kind == BLIND else most.max(axis=1)
+            found[0, :, index] = np.minimum(least.max(axis=1), found[1, :, index])
+        return found.reshape(2, -1)
 
     def zone_inputs(self, actuator_inputs: Floats) -> Floats:
         """U as [step, zone, kind]."""

@@ -8,6 +8,16 @@ from building.arrays import Bools, Floats
 
 
 @dataclass(frozen=True)
+class Positions:
+    """Where the plant stands that cannot be changed at every step."""
+
+    blinds: Floats  # [zone]
+    moves_left: Floats  # [zone]
+    modes: tuple[int | None, ...]  # [mode group]: HEATING or COOLING, once it has had one
+    locked_steps: tuple[int, ...]  # [mode group]: before its mode may change
+
+
+@dataclass(frozen=True)
 class Problem:
     """The state, the forecast and the limits. Limits apply at the end of each step."""
 
@@ -20,6 +30,9 @@ class Problem:
     known_gains_w_m2: Floats | float = 0.0  # broadcasts to [step, zone]
     margins_k: Floats | float = 0.0  # kept clear of both limits; broadcasts as `vacant_c` is
     closed_loop: bool = False  # the plan reacts to who comes, and is made again at every step
+    # [(least, most), step, zone, kind], where the inputs cannot have their whole range
+    input_range: Floats | None = None
+    positions: Positions | None = None
     # The rest matters to the `cost` objective alone.
     price_per_kwh: Floats | float = 1.0  # [step]
     inputs_now: Floats | None = None  # [zone, kind]

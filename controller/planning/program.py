@@ -100,15 +100,27 @@ class ComfortProgram:
         self.qp, self._peak_limits_kw = with_peak_rows(qp, predictor, problem, self._scale)
         self._warm = warm or WarmStart()
         self._solver = CheckedSolver(self.qp, self._warm.optimum)
+        self.input_range = predictor.input_range(problem)
+        self._x_min, self._x_max = np.zeros_like(self.qp.x_max), self.qp.x_max.copy()
+        if problem.input_range is not None:
+            self.restrict(problem.input_range)
 
-    def _limits(self, lower_k: Floats, upper_k: Floats, x_max: Floats | None = None) -> Limits:
-        x_max = self.qp.x_max if x_max is None else x_max
+    def restrict(self, input_range: Floats) -> None:
+        """Keep the inputs within [(least, most), step, zone, kind] from now on."""
+        least, most = self._predictor.actuator_range(input_range)
+        self.input_range, self._x_max[: len(most)] = input_range, most.clip(_SLIT_W_M2)
+        self._x_min[: len(least)] = np.minimum(least, most - _SLIT_W_M2).clip(0)
+
+    def _limits(self, lower_k: Floats, upper_k: Floats, slack_k: Floats | None = None) -> Limits:
+        """`slack_k` is the most for each further variable."""
+        more = np.empty(0) if slack_k is None else slack_k
+        x_min, x_max = np.append(self._x_min, np.zeros_like(more)), np.append(self._x_max, more)
         no_floor = np.full(len(self._peak_limits_kw), -np.inf)
         upper = np.append(upper_k, self._peak_limits_kw)
-        return Limits(np.append(lower_k, no_floor), upper, np.zeros(len(x_max)), x_max.copy())
+        return Limits(np.append(lower_k, no_floor), upper, x_min, x_max)
 
     def _solution(self, x: Floats, multipliers: Floats) -> Solution:
-        inputs = x.clip(0, self.qp.x_max)
+        inputs = np.where(self._x_max > _SLIT_W_M2, x.clip(self._x_min, self._x_max), 0.0)
         value = self._scale * float(inputs @ (self.qp.hessian @ inputs / 2 + self.qp.linear))
         rows, variables = self.per_input.shape
         return Solution(
@@ -125,9 +137,9 @@ class ComfortProgram:
         reacts = len(envelope.low) > rows
         if reacts:
             taken = envelope.low[rows:], envelope.high[rows:]
-            limits.x_min[:variables], limits.x_max[:variables] = _leaving_room(
-                self._predictor, *taken
-            )
+            floor, room = _leaving_room(self._predictor, self.input_range[1], *taken)
+            limits.x_min[:variables] += floor
+            limits.x_max[:variables] = (limits.x_max[:variables] - room).clip(_SLIT_W_M2)
         self._warm.optimum = optimum = self._solver.solve(limits)
         solution = self._solution(optimum.x, optimum.row_multipliers)
         if not reacts:
@@ -174,24 +186,24 @@ class ComfortProgram:
 
     def _least_violation(self, lower: Floats, upper: Floats, slack_k: Floats) -> Floats:
         soft = _least_violation_qp(self.qp, slack_k)
-        optimum = CheckedSolver(soft).solve(self._limits(lower, upper, soft.x_max))
+        optimum = CheckedSolver(soft).solve(self._limits(lower, upper, slack_k))
         return optimum.x[: len(self.qp.linear)]
 
 
 def _leaving_room(
-    predictor: Predictor, least_w_m2: Floats, most_w_m2: Floats
+    predictor: Predictor, capacity_w_m2: Floats, least_w_m2: Floats, most_w_m2: Floats
 ) -> tuple[Floats, Floats]:
-    """Bounds on U under which the plant can also take out from the least to the most heat [row]."""
+    """How far U must stay from its lower and upper bounds for the plant [step, zone, kind] to be
+    able to take out from the least to the most heat [row].
+    """
     heats, cools = (predictor.drives[:, :, kind].T for kind in (HEATING, COOLING))
     less_w_m2, more_w_m2 = (
         w_m2.reshape(predictor.steps, -1).clip(0) for w_m2 in (-least_w_m2, most_w_m2)
     )
-    capacity_w_m2 = predictor.site.input_limits
     # What one side of the plant cannot add, the other must be able to give up.
-    x_min = (more_w_m2 - capacity_w_m2[:, COOLING]).clip(0) @ heats
-    x_min += (less_w_m2 - capacity_w_m2[:, HEATING]).clip(0) @ cools
-    x_max = predictor.limits - less_w_m2 @ heats - more_w_m2 @ cools
-    return x_min.ravel(), x_max.clip(_SLIT_W_M2).ravel()
+    x_min = (more_w_m2 - capacity_w_m2[..., COOLING]).clip(0) @ heats
+    x_min += (less_w_m2 - capacity_w_m2[..., HEATING]).clip(0) @ cools
+    return x_min.ravel(), (less_w_m2 @ heats + more_w_m2 @ cools).ravel()
 
 
 def _zone_groups(predictor: Predictor) -> tuple[Ints, Ints] | None:

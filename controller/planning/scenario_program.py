@@ -11,6 +11,7 @@ import numpy as np
 
 from building.arrays import Bools, Floats
 from building.certificate import Certificate
+from controller.planning.commitments import committed
 from controller.planning.feedback import Feedback
 from controller.planning.long_view import StoredHeatValuer
 from controller.planning.plan import Plan
@@ -57,7 +58,8 @@ class ScenarioProgram:
         self._slack_k = problem.slack_k(problem.aimed_c).reshape(2, -1)
         end_value = valuer.value_per_k(problem, scenarios) if valuer else None
         self.comfort = ComfortProgram(predictor, problem, self.expected_k, warm, end_value)
-        self.feedback = self._feedback(expected_w_m2) if problem.closed_loop else None
+        self.modes: tuple[int, ...] = ()
+        self.feedback = self._settle(expected_w_m2) if problem.closed_loop else None
 
         # A zone with no scenarios is empty in all of them, and may hold its prior on top.
         nobody = np.zeros_like(expected_w_m2)
@@ -73,16 +75,35 @@ class ScenarioProgram:
         fixed = self._demands(self._cover) if self._cover else None
         self._extremes = RunningExtremes(len(self._uncounted), fixed)
 
-    def _feedback(self, expected_w_m2: Floats) -> Feedback:
-        """With the reserve of the plan for the expected occupancy, or else of idle plant."""
-        predictor = self.predictor
-        inputs: Floats = np.zeros(predictor.variables)
+    def _expected_inputs(self, *, at_best: bool = False) -> Floats:
+        """U for the expected occupancy. If that breaks the band: the least breach, or else 0."""
         expected = Cover(Envelope(self.expected_k, self.expected_k), self.presence.usual)
         with suppress(InfeasibleError):
-            inputs = self.comfort.solve(self._demands(expected)).inputs
-        counted = ~self.scenarios.is_uncounted
+            return self.comfort.solve(self._demands(expected)).inputs
+        if at_best:
+            return self.comfort.relax(self._demands(expected)).inputs
+        return np.zeros(self.predictor.variables)
+
+    def _settle(self, expected_w_m2: Floats) -> Feedback:
+        """Commit to blinds and modes, and size the feedback's reserve, from the expected plan."""
+        predictor, problem, comfort = self.predictor, self.problem, self.comfort
+        inputs = self._expected_inputs(at_best=problem.positions is not None)
+        if problem.positions:
+            air_c = comfort.free_c + comfort.per_input @ inputs + self.expected_k
+            input_range, self.modes = committed(
+                predictor,
+                problem,
+                predictor.zone_inputs(inputs),
+                air_c.reshape(predictor.steps, -1),
+            )
+            comfort.restrict(input_range)
+            inputs = self._expected_inputs() if self.modes else inputs
         return Feedback.around(
-            predictor.site, predictor.zone_inputs(inputs), expected_w_m2, counted
+            predictor.site,
+            predictor.zone_inputs(inputs),
+            comfort.input_range[1],
+            expected_w_m2,
+            counted=~self.scenarios.is_uncounted,
         )
 
     def _sudden_changes_w_m2(self) -> Floats:
@@ -194,7 +215,8 @@ class ScenarioProgram:
             room_above_k=problem.upper_c - unoccupied_c - uncounted_k,
             in_use=cover.in_use,
             vacant_slack_k=problem.slack_k(problem.band_c) if self.scenarios.presence else None,
-            feedback=self.feedback and self.feedback.within(self.predictor.site, inputs),
+            feedback=self.feedback and self.feedback.within(inputs, self.comfort.input_range[1]),
+            modes=self.modes,
         )
 
     def _most_crowded(self) -> tuple[int, ...]:

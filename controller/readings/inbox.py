@@ -1,6 +1,8 @@
 """Checks readings as they come, and keeps those that pass."""
 
 from collections import defaultdict, deque
+from collections.abc import Callable
+from statistics import fmean, median
 
 import numpy as np
 
@@ -11,14 +13,22 @@ from building.bus.reports import PointStatus
 from building.bus.topics import Message
 from building.clock import HOUR_S
 from building.site import Site
-from controller.readings.points import Point, points_of
+from controller.readings.clocks import CLOCK_FAULT, CLOCK_SKEW_S, Lateness, stamp_fault
+from controller.readings.points import OtherEventError, Point, points_of
 from controller.readings.recent import Recent
 
-CLOCK_SKEW_S = 300
 MAX_READINGS_PER_MINUTE = 600  # for each point
 MAX_UNDATED = 10_000
 
 Accepted = tuple[str, float, float, float]  # point, time, value, how long it stands
+
+_COMBINED: dict[str, Callable[[list[float]], float]] = {
+    "median": median,
+    "mean": fmean,
+    "min": min,
+    "max": max,
+    "sum": sum,
+}
 
 
 class Inbox:
@@ -26,12 +36,15 @@ class Inbox:
         self.points = points_of(site)
         self.recent = {name: Recent(point.max_age_s) for name, point in self.points.items()}
         self.points_on: dict[str, list[Point]] = defaultdict(list)
-        for point in self.points.values():
+        for point in (each for each in self.points.values() if each.topic):
             self.points_on[point.topic].append(point)
+        self._whole_of = {part: point for point in self.points.values() for part in point.parts}
+        self._lateness: dict[str, Lateness] = {}
         self._step_s, self._zone_ids = site.step_s, site.zone_ids
         self._rejections = rejections
         self._accepted: list[Accepted] = []
         self._awaiting_tick: deque[tuple[Point, float, float | None]] = deque(maxlen=MAX_UNDATED)
+        self._ticks_s = -np.inf, -np.inf  # the last two
         self._faults: dict[str, str] = {}
         self._rates: dict[str, tuple[float, int]] = {}
 
@@ -43,21 +56,23 @@ class Inbox:
         except PayloadError as error:
             self._reject(points[0], error)
             return
-        for point in points:
+        for point in (each for each in points if each.is_meant(content)):
             try:
-                value, time_s = point.read(content)
+                value, time_s = point.read(content, now_s)
                 if time_s is None and message.retain:
                     raise PayloadError("retained", "a retained reading with no time may be any age")
-                # An echo has no time of its own, and its last value is the device's state.
-                if time_s is None and message.backlog and not point.name.endswith("setpoint"):
+                if time_s is None and message.backlog and not point.is_a_state:
                     raise PayloadError("backlog", "it waited at the broker, and has no time")
             except PayloadError as error:
-                self._reject(point, error)
+                if not (isinstance(error, OtherEventError) and self.recent[point.name].last()):
+                    self._reject(point, error)
                 continue
+            if now_s and time_s and not (message.retain or message.backlog):
+                self._note_lateness(point, time_s, now_s)
             if now_s is not None and not between_ticks:
                 self._accept(point, value, time_s, now_s)
             elif now_s is not None and time_s is not None and time_s <= now_s + self._step_s:
-                self._accept(point, value, time_s, time_s)
+                self._accept(point, value, time_s, max(time_s, now_s))
             else:
                 self._awaiting_tick.append((point, value, time_s))
 
@@ -67,8 +82,13 @@ class Inbox:
         for point, value, time_s in waiting:
             if time_s is not None:
                 self._accept(point, value, time_s, now_s)
+        if now_s != self._ticks_s[1]:
+            self._ticks_s = self._ticks_s[1], now_s
+        follows = 0 < now_s - self._ticks_s[0] <= self._step_s
         for point, value in undated.values():
-            self._accept(point, value, None, now_s)
+            # What the plant says that it is doing, it has done since it was last commanded.
+            tells_of_step = follows and "_w_m2" in point.name
+            self._accept(point, value, self._ticks_s[0] if tells_of_step else None, now_s)
 
     def take_accepted(self) -> list[Accepted]:
         accepted, self._accepted = self._accepted, []
@@ -107,7 +127,11 @@ class Inbox:
         found = {}
         for name, point in self.points.items():
             last, fault = self.recent[name].last(now_s + CLOCK_SKEW_S), self._faults.get(name)
-            if not self.fresh(name, now_s):
+            stands = bool(self.fresh(name, now_s)) or point.may_be_silent
+            # Meters and read-backs are rightly stamped with the start of the time that they cover.
+            if name in self._lateness and (not stands or "temperature" in name):
+                fault = fault or self._lateness[name].fault(now_s, point.max_age_s)
+            if not stands and not (fault and fault.endswith(CLOCK_FAULT)):
                 silent = f"silent for over {point.max_age_s / 60:g} min" if last else "never heard"
                 fault = f"{silent}; last rejected: {fault}" if fault else silent
             if last or point.required or name in self._faults:
@@ -119,9 +143,8 @@ class Inbox:
 
     def _accept(self, point: Point, value: float, time_s: float | None, now_s: float) -> None:
         undated, time_s = time_s is None, now_s if time_s is None else time_s
-        if time_s > now_s + CLOCK_SKEW_S:
-            ahead = f"stamped {time_s - now_s:.0f} s in the future; check the sender's clock"
-            self._reject(point, PayloadError("future", ahead))
+        if fault := stamp_fault(time_s, now_s):
+            self._reject(point, PayloadError("future" if time_s > now_s else "bad_time", fault))
             return
         minute, count = self._rates.get(point.name, (0.0, 0))
         count = count + 1 if minute == time_s // 60 else 1
@@ -135,6 +158,26 @@ class Inbox:
         self._faults.pop(point.name, None)
         if self.recent[point.name].add(time_s, value):
             self._accepted.append((point.name, time_s, value, point.max_age_s))
+            if whole := self._whole_of.get(point.name):
+                self._combine(whole, time_s)
+
+    def _combine(self, whole: Point, time_s: float) -> None:
+        """From the parts that stand at this instant. Part of a meter's sum would be a wrong sum."""
+        values = [found[1] for part in whole.parts if (found := self.recent[part].fresh(time_s))]
+        if whole.combine == "sum" and len(values) < len(whole.parts):
+            return
+        value = float(_COMBINED[whole.combine](values))
+        self.recent[whole.name].put(time_s, value)
+        # Of two for one instant the store keeps the first, so the earlier one has to go.
+        unsaved = self._accepted[-len(self.points) :]
+        self._accepted[-len(unsaved) :] = [a for a in unsaved if a[:2] != (whole.name, time_s)]
+        self._accepted.append((whole.name, time_s, value, whole.max_age_s))
+
+    def _note_lateness(self, point: Point, time_s: float, now_s: float) -> None:
+        """A reading that is sent again, or fills a gap in the past, says nothing of the clock."""
+        last = self.recent[point.name].last()
+        if last is None or time_s > last[0]:
+            self._lateness[point.name] = Lateness(now_s, now_s - time_s)
 
     def _reject(self, point: Point, error: PayloadError) -> None:
         self._faults[point.name] = str(error)

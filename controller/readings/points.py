@@ -6,15 +6,36 @@ from dataclasses import dataclass, field, replace
 from datetime import tzinfo
 from typing import Any
 
-from building.bus.payloads import PayloadError, follow, parse_time_s
+from building.bus.payloads import PayloadError, as_fields, follow, parse_time_s
 from building.bus.topics import Topics
-from building.input_kinds import BLIND, INPUT_FIELDS, OUTPUT_KINDS
+from building.clock import WEEK_S
+from building.input_kinds import INPUT_FIELDS
 from building.point_names import IRRADIANCE, METERS, OUTDOOR_TEMPERATURE
+from building.point_scales import input_scale, numbered, output_scale, readback_name
 from building.series.head_counts import MAX_PEOPLE
 from building.series.values import MISSING_WORDS, STATE_WORDS
 from building.site import Site
-from building.site.points import FUELS, InputPoint, OutputPoint
-from building.units import CELSIUS_FROM, HOURS_FROM, KILO_FROM, SHARE_FROM, Scale
+from building.site.outputs import OutputPoint
+from building.site.points import FUELS, Combine, InputPoint
+from building.units import CELSIUS_FROM, HOURS_FROM, Scale
+
+_ABSENT = object()
+_WINDOW_WORDS = STATE_WORDS | {"open": 1.0, "opened": 1.0, "tilted": 1.0, "closed": 0.0}
+# Two counters in one room usually see the same people.
+_USUALLY: dict[str, Combine] = {
+    "occupancy": "max",
+    "window": "max",
+    "electricity": "sum",
+    "gas": "sum",
+}
+
+
+class OtherEventError(PayloadError):
+    """A payload that says nothing of this point. It is a fault only if none ever does."""
+
+
+def _as_word(value: Any) -> str:
+    return f"{value:.15g}" if type(value) is float else str(value).lower()
 
 
 @dataclass(frozen=True)
@@ -33,20 +54,54 @@ class Point:
     required: bool = True  # silence is a fault
     is_total: bool = False  # it sends kWh or hours so far, and not kW or a share
 
-    def read(self, content: Any) -> tuple[float, float | None]:
+    is_mapped: bool = False  # its topic is a device's own, and may carry other things too
+    match: Mapping[str, Any] = field(default_factory=dict)
+    parts: tuple[str, ...] = ()  # the points that it is made of, if it has no topic itself
+    combine: Combine = "mean"
+
+    @property
+    def is_a_state(self) -> bool:
+        """It is sent when it changes, so the last one stands however long it has waited."""
+        return self.name.partition("#")[0].endswith(("setpoint", "/window"))
+
+    @property
+    def may_be_silent(self) -> bool:
+        """A window's contact may have nothing to say for weeks."""
+        return "/window" in self.name and not self.required
+
+    def is_meant(self, content: Any) -> bool:
+        """False for the payload of another device on the same topic."""
+        return all(
+            _as_word(follow(content, path)) == _as_word(value) for path, value in self.match.items()
+        )
+
+    def read(self, content: Any, now_s: float | None = None) -> tuple[float, float | None]:
         """The value in the controller's units, and its time if the payload gives one."""
-        raw, stamp = content, None
-        if isinstance(content, dict | list):
-            raw = follow(content, self.path)
-            stamp = follow(content, self.time_path) if self.time_path else None
-            if raw is None:
-                raise PayloadError("missing", f"the payload has no value at {self.path!r}")
+        raw, stamp = self._pick(content)
         value = self.scale.from_device(self._number(raw))
         if not self.low <= value <= self.high:
             raise PayloadError("implausible", self._implausible(value))
         if self.people_when_present is not None:
             value = self.people_when_present * (value > 0)
-        return value, None if stamp is None else parse_time_s(stamp, self.local_zone)
+        return value, None if stamp is None else parse_time_s(stamp, self.local_zone, now_s)
+
+    def _pick(self, content: Any) -> tuple[Any, Any]:
+        """The value and the time, as they were sent."""
+        path = self.path
+        if self.is_mapped and isinstance(content, str) and {";", "="} & {*content}:
+            content = as_fields(content)
+            path = next(iter(content), "") if isinstance(content, dict) else "0"
+            path = path if self.path == "value" else self.path
+        if not isinstance(content, dict | list):
+            is_word = isinstance(content, str) and content.isalpha()
+            known = is_word and content.lower() in (*self.states, *MISSING_WORDS)
+            if self.is_mapped and path != "value" and is_word and not known:
+                raise OtherEventError("malformed", f"{content[:40]!r} is not a number")
+            return content, None
+        if (raw := follow(content, path, _ABSENT)) is None or raw is _ABSENT:
+            error = OtherEventError if raw is _ABSENT and self.is_mapped else PayloadError
+            raise error("missing", f"the payload has no value at {path!r}")
+        return raw, follow(content, self.time_path) if self.time_path else None
 
     def _number(self, raw: Any) -> float:
         word = str(raw).strip().lower()
@@ -64,7 +119,11 @@ class Point:
     def _implausible(self, value: float) -> str:
         text = f"{value:g} is outside {self.low:g} to {self.high:g}"
         could_be_fahrenheit = self.low <= CELSIUS_FROM["degF"].from_device(value) <= self.high
-        if self.name.endswith("temperature") and self.scale == Scale() and could_be_fahrenheit:
+        if (
+            "temperature" in self.name.partition("/")[2]
+            and self.scale == Scale()
+            and could_be_fahrenheit
+        ):
             return f'{text} °C; if the sensor sends °F, set unit = "degF" in its [[inputs]] entry'
         return text
 
@@ -72,24 +131,21 @@ class Point:
 def points_of(site: Site) -> dict[str, Point]:
     """The controller's own points, changed by the site's [[inputs]] and [[outputs]]."""
     points = {point.name: point for point in _own_points(site)}
-    for entry in site.inputs:
-        place = "meter" if entry.quantity in FUELS else "outdoor"
-        name = f"{entry.zone or place}/{entry.quantity.removeprefix('outdoor_')}"
-        if name in points:
-            points[name] = _mapped(points[name], entry, site)
-    for output in site.outputs:
-        if output.readback_topic:
-            kind = OUTPUT_KINDS.get(output.quantity)
-            name = f"{output.zone}/{output.quantity if kind is None else INPUT_FIELDS[kind]}"
-            points[name] = replace(
-                points.get(name) or Point(name, "", -10, 50, 0),
-                topic=output.readback_topic,
-                max_age_s=60 * output.readback_max_age_minutes,
-                path=output.readback_path or "value",
-                time_path=None,
-                scale=output_scale(site, output),
-                required=True,
-            )
+    for name in dict.fromkeys(each.point_name for each in site.inputs if each.point_name in points):
+        entries = [entry for entry in site.inputs if entry.point_name == name]
+        parts = [_mapped(points[name], entry, site) for entry in entries]
+        if parts[1:]:
+            parts = [replace(part, name=f"{name}#{n}") for n, part in enumerate(parts, 1)]
+        asked = next((entry.combine for entry in entries if entry.combine), None)
+        points |= _joined(parts, asked or _USUALLY.get(entries[0].quantity, "median"))
+    echoing = [output for output in site.outputs if output.readback_topic]
+    for name in dict.fromkeys(map(readback_name, echoing)):
+        parts = [
+            replace(_read_back(points.get(name), each, site), name=numbered(site, each, name))
+            for each in echoing
+            if readback_name(each) == name
+        ]
+        points |= _joined(parts, "mean")
     return points
 
 
@@ -106,6 +162,8 @@ def _own_points(site: Site) -> Iterator[Point]:
                 states=STATE_WORDS,
                 people_when_present=presence,
             )
+        topic = topics.sensor(zone.id, "window")
+        yield Point(f"{zone.id}/window", topic, 0, 1, WEEK_S, states=_WINDOW_WORDS, required=False)
         for kind, (name, limit) in enumerate(zip(INPUT_FIELDS, limits, strict=True)):
             if limit:
                 high = 2 * limit if kind else 1.0
@@ -125,7 +183,6 @@ def _own_points(site: Site) -> Iterator[Point]:
 
 
 def _mapped(point: Point, entry: InputPoint, site: Site) -> Point:
-    unit = (CELSIUS_FROM | KILO_FROM | SHARE_FROM | HOURS_FROM)[entry.unit or "degC"]
     if entry.unit in HOURS_FROM:
         point = replace(point, high=1e9)
     elif entry.unit == "%":  # "on" is all of it
@@ -139,20 +196,40 @@ def _mapped(point: Point, entry: InputPoint, site: Site) -> Point:
         path=entry.path or point.path,
         time_path=entry.time_path or (None if entry.path else point.time_path),
         local_zone=site.timezone if entry.time_path else None,
-        scale=Scale(unit.gain * entry.scale, unit.offset),
+        scale=input_scale(entry),
         states={**point.states, **{word.lower(): value for word, value in entry.states.items()}},
-        required=True,
-        is_total=entry.unit in ("kWh", "Wh", *HOURS_FROM),
+        required=entry.quantity != "window" or bool(entry.max_age_minutes),
+        is_total=entry.is_total,
+        is_mapped=True,
+        match=entry.match,
     )
 
 
-def output_scale(site: Site, output: OutputPoint) -> Scale:
-    """To °C, W/m² or the fraction closed."""
-    if output.is_temperature:
-        return CELSIUS_FROM[output.unit]
-    zone, kind = site.zone_ids.index(output.zone), OUTPUT_KINDS[output.quantity]
-    if output.unit in ("W", "W/m2"):
-        return Scale(1 / site.zones[zone].floor_area_m2 if output.unit == "W" else 1.0)
-    full = 1.0 if kind == BLIND else float(site.input_limits[zone, kind])
-    gain = full / (100 if output.unit == "%" else 1)
-    return Scale(-gain, full) if output.invert else Scale(gain)
+def _read_back(point: Point | None, output: OutputPoint, site: Site) -> Point:
+    words = {str(word).lower(): number for number, word in output.word_for.items()}
+    return replace(
+        point or Point(readback_name(output), "", -10, 50, 0),
+        topic=output.readback_topic or "",
+        max_age_s=60 * output.readback_max_age_minutes,
+        path=output.readback_path or "value",
+        time_path=None,
+        scale=output_scale(site, output),
+        states=(STATE_WORDS if output.is_flux or output.quantity == "enable" else {}) | words,
+        required=True,
+        is_mapped=True,
+    )
+
+
+def _joined(parts: list[Point], combine: Combine) -> dict[str, Point]:
+    """The sensors of one quantity, each under its own name, and the point that they add up to."""
+    whole = replace(
+        parts[0],
+        name=parts[0].name.partition("#")[0],
+        topic="",
+        max_age_s=max(part.max_age_s for part in parts),
+        parts=tuple(part.name for part in parts),
+        combine=combine,
+    )
+    return {
+        point.name: point for point in (parts if parts[0].name == whole.name else [whole, *parts])
+    }

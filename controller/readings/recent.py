@@ -32,6 +32,11 @@ class Recent:
             del self._times_s[0], self._values[0]
         return True
 
+    def put(self, time_s: float, value: float) -> None:
+        """Add a reading, or replace the one for that instant."""
+        if not self.add(time_s, value):
+            self._values[bisect_left(self._times_s, time_s)] = value
+
     def amend_last(self, value: float) -> None:
         self._values[-1:] = [value] * bool(self._values)
 

@@ -83,6 +83,7 @@ class Tracker(Sensing):
         site, times_s = self._site, np.array([start_s])
         self._judge.weigh_weather(start_s)
         weather, people = self._forecaster.past(start_s), self._people(start_s)
+        self._judge.windows.during((start_s, now_s, float(weather.outdoor_c[0])))
         setpoints_c = self._setpoints_c(start_s)
         drivers = self.drivers(
             start_s, weather.outdoor_c, weather.facade_w_m2, np.nan_to_num(people)[None]

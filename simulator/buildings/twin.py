@@ -150,7 +150,10 @@ def counted(people: Floats, rng: np.random.Generator) -> Floats:
 
 
 def refuse_what_it_cannot_do(world: World, external: tuple[str, ...]) -> None:
-    impossible = (*ACTUATOR_FAULTS, *FABRIC_FAULTS, *(() if world.recording else ("crowd",)))
+    impossible: tuple[str, ...] = (*ACTUATOR_FAULTS, *FABRIC_FAULTS, "window_open")
+    impossible += () if world.recording else ("crowd",)
+    if world.site.twin.devices:
+        raise InputError("twin.devices: an EnergyPlus file keeps its own plant; leave the key out")
     if kinds := sorted({fault.kind for fault in world.faults} & {*impossible}):
         raise InputError(f"--faults: an EnergyPlus file's building cannot have {', '.join(kinds)}")
     if actuators := [name for name in external if name not in sensor_names(world.site)]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from building.arrays import Floats
 from building.clock import DAY_S, HOUR_S
+from building.equipment import Equipment
 from building.input_kinds import BLIND, COOLING, HEATING
 from building.network import AIR_CAPACITY_J_M3K
 from building.site import Site
@@ -42,6 +43,8 @@ class EnergyPlusPlant:
             [AIR_CAPACITY_J_M3K * z.volume_m3 + z.furniture_j_k for z in site.zones]
         )
         self._fabric_heat_j = 0.0
+        self._kept = np.exp(-site.twin.plant_step_s / Equipment.of(site).lag_s.clip(1e-9))
+        self._emitted = np.zeros_like(self._kept)
         self._holding_w = np.zeros(len(site.zones))
         self._handles: dict[str, list[int]] = {}
         self._driven = False
@@ -55,7 +58,8 @@ class EnergyPlusPlant:
 
     def step(self, conditions: Conditions, inputs: Floats, gains_w_m2: Floats) -> None:
         areas_m2 = self._site.floor_areas_m2
-        plant_w = (inputs[:, HEATING] - inputs[:, COOLING]) * areas_m2
+        self._emitted = inputs + self._kept * (self._emitted - inputs)
+        plant_w = (self._emitted[:, HEATING] - self._emitted[:, COOLING]) * areas_m2
         self._order = plant_w, gains_w_m2 * areas_m2, inputs[:, BLIND]
         self._runner.resume()
 

@@ -96,7 +96,7 @@ def identify(
     from zonewise.identify.files import explained, from_files
     from zonewise.identify.finder import Columns
     from zonewise.identify.learnt import logs_from_files
-    from zonewise.identify.logs import Logs
+    from zonewise.identify.logs import Logs, through_emitters
     from zonewise.identify.result import conclude
     from zonewise.plots.identify import plot_fit
 
@@ -138,6 +138,7 @@ def identify(
         logs = from_files(files, columns, options, known.zone_ids if known else (), areas_m2)
     if len(areas_m2) not in (0, len(logs.zone_ids)):
         raise InputError(_ONE_EACH)
+    logs = through_emitters(logs, known) if known else logs
     with explained(logs.notes):
         parts = fitting.split(logs)
         with progress_bar("Fitting", 4 * len(logs.zone_ids)) as advance:

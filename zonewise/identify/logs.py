@@ -1,13 +1,16 @@
 """A building's logs on one grid of steps, and reading them from the controller's store."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy.signal import lfilter
 
 from building.arrays import Floats
 from building.clock import HOUR_S
+from building.equipment import Equipment
 from building.errors import InputError
-from building.point_names import IRRADIANCE, OUTDOOR_TEMPERATURE, sent_name
+from building.input_kinds import HEATING
+from building.point_names import IRRADIANCE, OUTDOOR_TEMPERATURE, aired_name, sent_name
 from building.series.holding import Held
 from building.site import Site
 from controller.history.store import Store
@@ -52,11 +55,13 @@ def from_store(store: Store, site: Site) -> Logs:
     if (outdoor_c := means(OUTDOOR_TEMPERATURE)) is None:
         raise InputError(f"{store.path}: has no outdoor temperature; map one in [[inputs]]")
     ghi_w_m2 = means(IRRADIANCE)
+    aired = np.column_stack([grid.means(store.held(aired_name(z))) > 0 for z in site.zone_ids])
+    aired[1:] |= aired[:-1]  # a step's end is the next one's start
     return Logs(
         site.zone_ids,
         grid.first_s,
         grid.step_s,
-        np.column_stack([grid.instants(held) for held in indoor]),
+        np.where(aired, np.nan, np.column_stack([grid.instants(held) for held in indoor])),
         outdoor_c,
         by_zone("heating_w_m2") * site.floor_areas_m2,
         by_zone("cooling_w_m2") * site.floor_areas_m2,
@@ -64,6 +69,18 @@ def from_store(store: Store, site: Site) -> Logs:
         by_zone("occupancy"),
         np.zeros(grid.steps) if ghi_w_m2 is None else ghi_w_m2.clip(0),
     )
+
+
+def through_emitters(logs: Logs, site: Site) -> Logs:
+    """The heat as it reached the air, so that a fit does not learn a lag that the site states."""
+    lags_s, powers_w = Equipment.of(site).lag_s[:, HEATING:].T, [logs.heating_w, logs.cooling_w]
+    for side, zone in np.argwhere(lags_s > 0):
+        steps, powers_w[side] = logs.step_s / lags_s[side, zone], powers_w[side].copy()
+        given_w, kept = powers_w[side][:, zone], np.exp(-steps)
+        known_w = np.nan_to_num(given_w)
+        before_w = lfilter([0, 1 - kept], [1, -kept], known_w)
+        given_w += (before_w - known_w) * (1 - kept) / steps  # the mean over the step
+    return replace(logs, heating_w=powers_w[0], cooling_w=powers_w[1])
 
 
 class Grid:

@@ -10,7 +10,8 @@ from scipy.optimize import linprog
 
 from building.arrays import Floats
 from building.clock import HOUR_S
-from building.input_kinds import BLIND, COOLING, HEATING
+from building.equipment import Equipment
+from building.input_kinds import BLIND
 from building.thermal import ThermalModel
 from simulator.faults import as_built
 from simulator.plant import RcPlant
@@ -32,15 +33,17 @@ def lower_bound(world: World, people: Floats, accounts: Accounts) -> dict[str, f
     model, areas_m2 = ThermalModel(site, site.step_s), site.floor_areas_m2
     free_c, sun_w = _free_run(world, model, people)
     capacity_j_k = model.network.capacity_j_k
-    # The outputs are the air and the mean temperature of the fabric; the inputs, heat and shade.
+    # The outputs are the air and the mean temperature of the fabric; the inputs are by kind.
     outputs = np.vstack([np.eye(zones, model.states), capacity_j_k / capacity_j_k.sum()])
-    per_input = np.hstack([model.per_air_w_m2, -model.per_window_sun_w * areas_m2])
+    per_input = np.hstack(
+        [-model.per_window_sun_w * areas_m2, model.per_heating_w_m2, -model.per_cooling_w_m2]
+    )
     decay, to_modes, from_modes = _reduce(model.transition, per_input, outputs)
 
     # Variables: inputs [step, zone, kind], then modes [step, mode], then the stored-heat debt.
     acts = np.zeros((steps, len(decay), zones, 3))
-    acts[..., BLIND] = to_modes[:, zones:] * (sun_w / areas_m2)[:, None, :]
-    acts[..., HEATING], acts[..., COOLING] = to_modes[:, :zones], -to_modes[:, :zones]
+    acts[:] = to_modes.reshape(-1, 3, zones).swapaxes(1, 2)
+    acts[..., BLIND] *= (sun_w / areas_m2)[:, None, :]
     driven = sparse.block_diag(list(acts.reshape(steps, len(decay), -1)))
     evolves = sparse.eye(steps * len(decay)) - sparse.kron(sparse.eye(steps, k=-1), decay)
     dynamics = sparse.hstack([-driven, evolves, sparse.coo_matrix((evolves.shape[0], 1))])
@@ -79,7 +82,10 @@ def lower_bound(world: World, people: Floats, accounts: Accounts) -> dict[str, f
     ]
     bounds = np.full((len(kwh), 2), [-np.inf, np.inf])
     bounds[:inputs, 0] = bounds[-1, 0] = 0
-    bounds[:inputs, 1] = np.tile(site.input_limits.ravel(), steps)
+    most = np.tile(site.input_limits, (steps, 1, 1))
+    needs_daylight = (people > 0) & (sun_w > 0) & site.senses_people
+    most[..., BLIND] = np.where(needs_daylight, Equipment.of(site).daylight_limit, most[..., BLIND])
+    bounds[:inputs, 1] = most.ravel()
     result = linprog(
         prices * kwh / (prices * kwh)[:inputs].max(),
         A_ub=sparse.vstack([air, -air, debt]).tocsr()[limited],

@@ -1,0 +1,69 @@
+"""Narrows a problem for the people in it: daylight, blinds set by hand, and open windows."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from building.arrays import Bools, Floats
+from building.input_kinds import BLIND, HEATING
+from building.site import Site
+from controller.planning.problem import Problem
+from controller.planning.scenarios import ScenarioSet
+
+_STAYING_S = 1800  # whoever is in now is taken to stay this long
+
+
+def _range_of(site: Site, problem: Problem) -> Floats:
+    if problem.input_range is not None:
+        return problem.input_range.copy()
+    most = np.tile(site.input_limits, (len(problem.lower_c), 1, 1))
+    return np.array([0 * most, most])
+
+
+def with_daylight(
+    site: Site, problem: Problem, limit: Floats, scenarios: ScenarioSet, someone_in: Bools
+) -> Problem:
+    """Keep the blinds to their `limit` [zone] by day, where someone is or usually will be."""
+
+    def limited(each: Problem, gains_w_m2: Floats) -> Problem:
+        is_day = each.facade_w_m2.any(axis=1, keepdims=True)
+        people = gains_w_m2 / site.gain_per_person_w_m2.clip(1e-9)
+        wanted = np.broadcast_to(site.is_occupied(people), each.lower_c.shape).copy()
+        wanted[0] = False
+        wanted[: max(1, _STAYING_S // site.step_s)] |= someone_in
+        input_range = _range_of(site, each)
+        most = input_range[1, ..., BLIND]
+        most[:] = np.where(wanted & is_day, limit, most)
+        return replace(each, input_range=input_range)
+
+    expected_w_m2, view = scenarios.expected_w_m2(site), problem.long_view
+    usual_w_m2 = (
+        expected_w_m2.mean(axis=0) if scenarios.usual_w_m2 is None else scenarios.usual_w_m2
+    )
+    return replace(limited(problem, expected_w_m2), long_view=view and limited(view, usual_w_m2))
+
+
+def with_blinds_held(site: Site, problem: Problem, closed: Floats, until_s: Floats) -> Problem:
+    """Where a person has put each blind [zone], and until when it is left there."""
+    starts_s = problem.start_s + site.step_s * np.arange(len(problem.lower_c))
+    held, input_range = starts_s[:, None] < until_s, _range_of(site, problem)
+    input_range[..., BLIND] = np.where(held, closed, input_range[..., BLIND])
+    return replace(problem, input_range=input_range)
+
+
+def with_windows_open(site: Site, problem: Problem, paused: Bools) -> Problem:
+    """For the coming step these zones have no plant, and only the hard limits for a band."""
+    band_c, input_range = problem.band_c, _range_of(site, problem)
+    vacant_c = None if problem.vacant_c is None else problem.vacant_c.copy()
+    margins_k = np.broadcast_to(problem.margins_k, band_c.shape).copy()
+    for each_c in (band_c, band_c if vacant_c is None else vacant_c):
+        each_c[:, 0, paused] = np.array(site.comfort.hard_limits_c)[:, None]
+    margins_k[:, 0, paused] = input_range[:, 0, paused, HEATING:] = 0
+    return replace(
+        problem,
+        lower_c=band_c[0],
+        upper_c=band_c[1],
+        vacant_c=vacant_c,
+        margins_k=margins_k,
+        input_range=input_range,
+    )
