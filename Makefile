@@ -1,4 +1,5 @@
 PYTHON ?= python3
+HOME_ASSISTANT_PYTHON ?= python3.13
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 export OMP_NUM_THREADS := 1
@@ -45,6 +46,14 @@ study: .venv/.dev
 
 houses: .venv/.dev
 	$(BIN)/python -m benchmarks.houses
+
+home-assistant: .venv/.dev .venv/home-assistant/.installed
+	$(BIN)/python -m benchmarks.home_assistant .venv/home-assistant/bin/python
+
+.venv/home-assistant/.installed: | $(BIN)/python
+	PYENV_VERSION=3.13 $(HOME_ASSISTANT_PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet "homeassistant==2025.4.*" paho-mqtt==2.1.0
+	touch $@
 
 soak: .venv/.dev
 	$(BIN)/python -m benchmarks.soak

@@ -39,6 +39,7 @@ from controller.history.sampling import draw_scenarios
 from controller.history.store import Store
 from controller.history.writer import Kept, StoreWriter
 from controller.outputs.commander import Caution, Commander, Commands
+from controller.outputs.home_assistant import Announced
 from controller.outputs.schedule import schedule_of
 from controller.planning.long_view import long_view_steps
 from controller.planning.presence import Presence
@@ -109,6 +110,7 @@ class BaseController(ABC):
         """Go on from the store, but for what an edit of the site file has made meaningless."""
         self.commander.edits = edits = self.writer.edits
         self.operator.switches.zones_before = edits.zones_before
+        self.announced = Announced(self.site, edits.zones_before)
         # These names are keys in users' stores.
         self.writer.keep(
             **own_parts,
@@ -120,6 +122,7 @@ class BaseController(ABC):
             evidence=self.judge,
             promise=self.promise,
             savings=self.experiment,
+            home_assistant=self.announced,
         )
         self.writer.resume_audits(self.audit.resume)
         for device in self.commander.devices.all:

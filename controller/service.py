@@ -50,8 +50,14 @@ class ControllerService:
         self._claim = Claim(site.name, store_id)
         self._offline = Message(topics.status, b'{"state":"offline"}', retain=True)
         self._birth_topic = home_assistant.birth_topic(site)
+        self._config_topic = home_assistant.config_topic(site)
         # At QoS 0 most brokers do not save up ticks for steps that are over.
-        own = topics.status, self._birth_topic, topics.clock if clock == "bus" else None
+        own = (
+            topics.status,
+            self._birth_topic,
+            self._config_topic,
+            topics.clock if clock == "bus" else None,
+        )
         self.link = Link(
             broker,
             controller.subscriptions | {topic: 0 for topic in own if topic} | {topics.ping: 1},
@@ -130,8 +136,12 @@ class ControllerService:
                 self.link.publish([Message(topics.ping, self._claim.instance.encode())])
         elif message.topic == topics.ping:
             self._status_soon()
+        elif message.topic == self._config_topic:
+            if message.retain:
+                self.controller.announced.recall(message.payload)
         elif message.topic == self._birth_topic:
             if message.payload == b"online" and self._claim.held:
+                self.link.publish(self.controller.announced.on_birth())
                 self._greet()
         else:
             if self._recorder:
@@ -210,7 +220,7 @@ class ControllerService:
             self._send([*commands.messages[: len(commands.commanded)], *writes])
 
     def _greet(self) -> None:
-        self.link.publish(home_assistant.discovery(self.controller.site))
+        self.link.publish(self.controller.announced.messages())
         self._send_answer_again()
         self._status_at_s = self._heartbeat_at_s = self._switches_sent = 0
 

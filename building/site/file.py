@@ -11,6 +11,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from building.errors import InputError
+from building.site.idle import idle_keys
 from building.site.schema import Site
 from building.text import MEGABYTE, decode, guessed_line, read_bytes
 
@@ -34,7 +35,10 @@ def load_site(source: str | Path = "home") -> Site:
         return validated(Site, tomllib.loads(example_text(source)), source)
     if not Path(source).exists():
         raise InputError(f"{source}: no such file; the examples are {', '.join(EXAMPLES)}")
-    return load_toml(Site, Path(source))
+    site = load_toml(Site, Path(source))
+    for line in idle_keys(site):
+        log.warning("%s: %s", source, line)
+    return site
 
 
 def load_toml(model: type[ModelT], path: Path) -> ModelT:

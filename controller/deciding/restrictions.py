@@ -25,22 +25,26 @@ def with_daylight(
 ) -> Problem:
     """Keep the blinds to their `limit` [zone] by day, where someone is or usually will be."""
 
-    def limited(each: Problem, gains_w_m2: Floats) -> Problem:
+    def limited(each: Problem, shares: Floats) -> Problem:
         is_day = each.facade_w_m2.any(axis=1, keepdims=True)
-        people = gains_w_m2 / site.gain_per_person_w_m2.clip(1e-9)
-        wanted = np.broadcast_to(site.is_occupied(people), each.lower_c.shape).copy()
-        wanted[0] = False
-        wanted[: max(1, _STAYING_S // site.step_s)] |= someone_in
+        shares = np.broadcast_to(shares, each.lower_c.shape).copy()
+        shares[0] = 0
+        shares[: max(1, _STAYING_S // site.step_s), someone_in] = 1
         input_range = _range_of(site, each)
         most = input_range[1, ..., BLIND]
-        most[:] = np.where(wanted & is_day, limit, most)
+        most -= shares * is_day * (most - limit)
         return replace(each, input_range=input_range)
 
     expected_w_m2, view = scenarios.expected_w_m2(site), problem.long_view
     usual_w_m2 = (
         expected_w_m2.mean(axis=0) if scenarios.usual_w_m2 is None else scenarios.usual_w_m2
     )
-    return replace(limited(problem, expected_w_m2), long_view=view and limited(view, usual_w_m2))
+    # The expected people stand for the chance that anyone is in. The long view goes by the mean.
+    soon, later = (
+        (w_m2 / site.gain_per_person_w_m2.clip(1e-9)).clip(0, 1)
+        for w_m2 in (expected_w_m2, usual_w_m2)
+    )
+    return replace(limited(problem, soon.round()), long_view=view and limited(view, later))
 
 
 def with_blinds_held(site: Site, problem: Problem, closed: Floats, until_s: Floats) -> Problem:

@@ -40,9 +40,11 @@ class BlockSolver:
         qp, x, multipliers = self._qp, self._x.copy(), self._multipliers.copy()
         bound_multipliers = np.zeros_like(x)
         values, gradient = qp.rows @ x, qp.hessian @ x + qp.linear + multipliers @ qp.rows
+        stuck: list[_Block] = []
         for _ in range(MAX_SWEEPS):
-            stuck = False
-            for block in self._blocks:
+            # To find a block infeasible is slow, so it waits until the rest have settled.
+            waiting, stuck = stuck, []
+            for block in (each for each in self._blocks if each not in waiting):
                 own_x, own_multipliers = x[block.variables], multipliers[block.rows]
                 from_others = values[block.rows] - block.matrix @ own_x
                 try:
@@ -58,7 +60,7 @@ class BlockSolver:
                         ),
                     )
                 except InfeasibleError:
-                    stuck = True
+                    stuck.append(block)
                     continue
                 x[block.variables], multipliers[block.rows] = answer.x, answer.row_multipliers
                 bound_multipliers[block.variables] = answer.bound_multipliers
@@ -67,8 +69,11 @@ class BlockSolver:
             if _settled(before[0], values) and _settled(before[1], gradient):
                 if stuck:
                     raise InfeasibleError
-                self._x, self._multipliers = x, multipliers
-                return Optimum(x, multipliers, bound_multipliers)
+                if not waiting:
+                    self._x, self._multipliers = x, multipliers
+                    return Optimum(x, multipliers, bound_multipliers)
+            else:
+                stuck += waiting
         raise SolveError(f"the blocks did not settle in {MAX_SWEEPS} sweeps")
 
 

@@ -32,14 +32,14 @@ class Feedback:
     ) -> "Feedback":
         """With the reserve that these inputs [step, zone, kind] leave below the `most`.
 
-        Shared plant cannot serve one zone, and a slow emitter comes too late. A flux needs a count
-        to go by, and room under a cap.
+        Shared plant cannot serve one zone. A flux needs a count to go by, room under a cap, and
+        no slow emitter, which could not make good what a late reaction had taken out.
         """
         shared = [a.zone_indices for a in site.actuators if a.kind != BLIND and a.zone_indices[1:]]
         own = ~np.isin(np.arange(len(site.zones)), [zone for zones in shared for zone in zones])
+        prompt = own & site.has_thermostat
         slow = [g.zones or site.zone_ids for g in (*site.heating, *site.cooling) if g.lag_minutes]
         own &= ~np.isin(site.zone_ids, [zone for zones in slow for zone in zones])
-        prompt = own & site.has_thermostat
         reacts = prompt | (own & counted & (site.tariff.peak_cap_kw is None))
         return cls(expected_w_m2, _USABLE_SHARE * reacts * _headroom_w_m2(inputs, most), prompt)
 
@@ -71,5 +71,7 @@ class Feedback:
 
 
 def _headroom_w_m2(inputs: Floats, most: Floats) -> Floats:
+    """Plant whose `most` is 0 has no part in it, whatever it is doing."""
+    inputs = np.minimum(inputs, most)
     net_w_m2 = inputs[..., HEATING] - inputs[..., COOLING]
     return np.array([most[..., HEATING] - net_w_m2, most[..., COOLING] + net_w_m2]).clip(0)

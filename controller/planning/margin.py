@@ -153,6 +153,8 @@ class _Heat:
         if feedback is None:
             return Envelope(air.low.clip(0), air.high)  # people never cool
         air_k = np.array([air.low, air.high]) * ~feedback.prompt.all()
+        if not (feedback.reacts & ~feedback.prompt).any():
+            air_k = air_k.clip(0)  # only a late reaction can cool
         # Both the heat taken out and the heat left rise with the gains, so their ends bound them.
         box = self._gains.envelope(size)
         gains_w_m2 = np.array([box.low, box.high]).reshape(2, self._predictor.steps, -1).clip(0)

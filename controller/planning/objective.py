@@ -17,6 +17,7 @@ FULL_SWING_STEPS = 0.5  # off to full load in one step counts as this many steps
 CLOSED_LOOP_MARKUP, CLOSED_LOOP_SWING_STEPS = 0.05, 0.3
 _TRAVEL_STEP_S = 900
 _LEAST_GAS_SHARE = 0.01  # keeps the program strictly convex if gas is free
+_SHADE_WORTH_PER_K = 0.03
 CLOSED_BLIND_KW = 0.002  # shutting out daylight counts as this much, so idle blinds open
 
 
@@ -58,6 +59,9 @@ def cost(predictor: Predictor, problem: Problem) -> Objective:
         predictor.model.window_sun_w(problem.facade_w_m2) @ predictor.drives[is_blind, :, BLIND].T
     )
     closed_kw = CLOSED_BLIND_KW * np.where(sun_w > 0, 1, 1e-3)  # at night it may stay as it is
+    linear[:, is_blind] -= (
+        usual_price * _shade_worth(predictor, problem) * sun_w / 1000 * site.step_s / HOUR_S
+    )
     curvature[:, is_blind] = 2 * usual_price * closed_kw * site.step_s / HOUR_S
     travel = usual_price * np.array([actuator.travel_kwh for actuator in predictor.actuators])
     travel += usual_price * swing_steps * bought_kwh.mean(axis=0) / predictor.limits
@@ -74,6 +78,23 @@ def cost(predictor: Predictor, problem: Problem) -> Objective:
     bands = [curvature.ravel(), -2 * moves, -2 * moves]
     hessian = sparse.diags_array(bands, offsets=[0, count, -count], format="csr")
     return Objective(hessian, linear.ravel(), constant)
+
+
+def _shade_worth(predictor: Predictor, problem: Problem) -> Floats:
+    """The kWh that a kWh of sun kept out counts as [blind], in case the weather turns warmer.
+
+    A blind that moves seldom cannot make up for lost time, and can always let the sun in later.
+    """
+    site, model, drives = predictor.site, predictor.model, predictor.drives[..., BLIND]
+    lower_c, upper_c = site.tightest_band_c
+    shaded = np.isfinite(predictor.equipment.moves_per_day + upper_c - lower_c)
+    if not shaded.any():
+        return np.zeros(1)
+    surfaces_c = problem.state_c @ model.network.sun_shares
+    warm_k = np.zeros_like(surfaces_c)
+    warm_k[shaded] = surfaces_c[shaded] - (2 * lower_c[shaded] + upper_c[shaded]) / 3
+    drives = drives[predictor.kinds == BLIND]
+    return np.asarray(drives @ (_SHADE_WORTH_PER_K * warm_k.clip(0, 1)) / drives.sum(axis=1))
 
 
 def with_tracking(base: Objective, weight: float, per_input: Floats, offset_k: Floats) -> Objective:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import takewhile
 from typing import Literal
 
 import numpy as np
@@ -23,6 +24,8 @@ from controller.scenario import sizes
 from controller.scenario.after_the_fact import risk_bound
 from controller.scenario.extremes import Envelope
 from controller.scenario.incremental import incremental
+
+_SPARE_SUPPORT = 1
 
 
 @dataclass(frozen=True)
@@ -133,7 +136,15 @@ class _Procedures:
         stages = sizes.stage_sizes(
             self._variables, self._epsilon, self._beta, explicit=rule.explicit_sizes
         )
-        stop = incremental(program.solve_first, stages, self._unbroken, strict=rule.strict_stop)
+        hopeless = np.inf
+        # Support seldom shrinks as scenarios are added. To give up is always valid, as each
+        # procedure has its own β.
+        if program.problem.closed_loop and self._calibrated in self._to_try:
+            stages = iter(reachable := list(takewhile(lambda n: n <= self._unbroken, stages)))
+            hopeless = len(reachable) + _SPARE_SUPPORT
+        stop = incremental(
+            program.solve_first, stages, self._unbroken, strict=rule.strict_stop, hopeless=hopeless
+        )
         if stop is None:
             return None
         cover = program.cover_of_first(stop.scenarios)

@@ -99,11 +99,16 @@ class ComfortProgram:
         )
         self.qp, self._peak_limits_kw = with_peak_rows(qp, predictor, problem, self._scale)
         self._warm = warm or WarmStart()
-        self._solver = CheckedSolver(self.qp, self._warm.optimum)
+        self._solver = CheckedSolver(self.qp, self._warm.optimum, thorough=not problem.closed_loop)
         self.input_range = predictor.input_range(problem)
         self._x_min, self._x_max = np.zeros_like(self.qp.x_max), self.qp.x_max.copy()
         if problem.input_range is not None:
             self.restrict(problem.input_range)
+
+    @property
+    def prompt_most(self) -> Floats:
+        """The inputs [step, zone, kind] that feedback can draw on. A slow emitter is too late."""
+        return np.asarray(self.input_range[1] * (self._predictor.equipment.lag_s == 0))
 
     def restrict(self, input_range: Floats) -> None:
         """Keep the inputs within [(least, most), step, zone, kind] from now on."""
@@ -137,7 +142,7 @@ class ComfortProgram:
         reacts = len(envelope.low) > rows
         if reacts:
             taken = envelope.low[rows:], envelope.high[rows:]
-            floor, room = _leaving_room(self._predictor, self.input_range[1], *taken)
+            floor, room = _leaving_room(self._predictor, self.prompt_most, *taken)
             limits.x_min[:variables] += floor
             limits.x_max[:variables] = (limits.x_max[:variables] - room).clip(_SLIT_W_M2)
         self._warm.optimum = optimum = self._solver.solve(limits)

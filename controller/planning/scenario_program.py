@@ -26,6 +26,7 @@ from controller.scenario.extremes import Envelope, RunningExtremes
 # Widening also adds this share of the prior, or hours that used to be empty would stay bare.
 _WIDENING_PRIOR_SHARE = 0.25
 _STAYING_S = 1800
+_BUSY_BAND_SHARE = 1 / 3
 _SUDDEN_BAND_SHARE = 0.4
 _SUDDEN_MOST = 1.1  # of the prior; the tenth is for what the neighbours' changes add
 
@@ -75,19 +76,30 @@ class ScenarioProgram:
         fixed = self._demands(self._cover) if self._cover else None
         self._extremes = RunningExtremes(len(self._uncounted), fixed)
 
-    def _expected_inputs(self, *, at_best: bool = False) -> Floats:
+    def _busy_k(self) -> Floats:
+        """The effect [row] of a busy day, for which blinds and modes must leave room."""
+        site, fitting_w_m2 = self.predictor.site, self.scenarios.fitting_w_m2
+        busy_w_m2 = site.usual_max_people * site.gain_per_person_w_m2
+        if fitting_w_m2 is not None and len(fitting_w_m2):
+            busy_w_m2 = fitting_w_m2.max(axis=0)
+        above_k = self.predictor.steady_effect_k(busy_w_m2) - self.expected_k
+        widest_k = _BUSY_BAND_SHARE * (self.comfort.highest_k - self.comfort.lowest_k)
+        return np.asarray(self.expected_k + above_k.clip(0, widest_k.clip(0)))
+
+    def _expected_inputs(self, *, to_commit: bool = False) -> Floats:
         """U for the expected occupancy. If that breaks the band: the least breach, or else 0."""
-        expected = Cover(Envelope(self.expected_k, self.expected_k), self.presence.usual)
+        high_k = self._busy_k() if to_commit else self.expected_k
+        expected = Cover(Envelope(self.expected_k, high_k), self.presence.usual)
         with suppress(InfeasibleError):
             return self.comfort.solve(self._demands(expected)).inputs
-        if at_best:
+        if to_commit:
             return self.comfort.relax(self._demands(expected)).inputs
         return np.zeros(self.predictor.variables)
 
     def _settle(self, expected_w_m2: Floats) -> Feedback:
         """Commit to blinds and modes, and size the feedback's reserve, from the expected plan."""
         predictor, problem, comfort = self.predictor, self.problem, self.comfort
-        inputs = self._expected_inputs(at_best=problem.positions is not None)
+        inputs = self._expected_inputs(to_commit=problem.positions is not None)
         if problem.positions:
             air_c = comfort.free_c + comfort.per_input @ inputs + self.expected_k
             input_range, self.modes = committed(
@@ -101,7 +113,7 @@ class ScenarioProgram:
         return Feedback.around(
             predictor.site,
             predictor.zone_inputs(inputs),
-            comfort.input_range[1],
+            comfort.prompt_most,
             expected_w_m2,
             counted=~self.scenarios.is_uncounted,
         )
@@ -215,7 +227,7 @@ class ScenarioProgram:
             room_above_k=problem.upper_c - unoccupied_c - uncounted_k,
             in_use=cover.in_use,
             vacant_slack_k=problem.slack_k(problem.band_c) if self.scenarios.presence else None,
-            feedback=self.feedback and self.feedback.within(inputs, self.comfort.input_range[1]),
+            feedback=self.feedback and self.feedback.within(inputs, self.comfort.prompt_most),
             modes=self.modes,
         )
 

@@ -27,8 +27,9 @@ _Attempt = Callable[[Limits], Optimum]
 class CheckedSolver:
     """Solves one program for a series of limits. `guess` is the optimum of a similar one."""
 
-    def __init__(self, qp: Qp, guess: Optimum | None = None) -> None:
-        self._qp = qp
+    def __init__(self, qp: Qp, guess: Optimum | None = None, *, thorough: bool = True) -> None:
+        """Unless `thorough`, a block that is infeasible by itself is not left to its neighbours."""
+        self._qp, self._thorough = qp, thorough and len(qp.linear) <= MAX_VARIABLES_TO_CONFIRM
         self._last: tuple[Optimum, Floats, Limits] | None = None
         # A solver that fails is dropped, so that it cannot be slow to fail again.
         self._makers = self._solvers(guess)
@@ -59,18 +60,18 @@ class CheckedSolver:
         qp = self._qp
         for start in (guess, None) if guess else (None,):
             if qp.groups:
-                yield partial(_solve_by_blocks, BlockSolver(qp, *qp.groups, start), len(qp.linear))
+                yield partial(_solve_by_blocks, BlockSolver(qp, *qp.groups, start), self._thorough)
             if not qp.groups or start is None:
                 whole = ActiveSetSolver(qp.hessian.toarray(), qp.rows, start)
                 yield partial(whole.solve, qp.linear)
         yield partial(solve_with_osqp, qp)
 
 
-def _solve_by_blocks(blocks: BlockSolver, variables: int, limits: Limits) -> Optimum:
+def _solve_by_blocks(blocks: BlockSolver, thorough: bool, limits: Limits) -> Optimum:
     try:
         return blocks.solve(limits)
     except InfeasibleError:
-        if variables > MAX_VARIABLES_TO_CONFIRM:
+        if not thorough:
             raise
         raise SolveError("a block is infeasible by itself") from None
 

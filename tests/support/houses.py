@@ -22,6 +22,7 @@ from zonewise.studies.runs import Setup, run_unplanned
 WEEKS = {"winter": 1_768_194_000, "spring": 1_776_052_800}  # from 2026-01-12 and 2026-04-13
 MIN_ON_MINUTES, MIN_OFF_MINUTES, CHANGEOVER_MINUTES = 10, 20, 120
 _TIMES = {"min_on_minutes": MIN_ON_MINUTES, "min_off_minutes": MIN_OFF_MINUTES}
+_FLOOR = {"max_w_m2": 60, "efficiency": 3.0, "lag_minutes": 180}
 _PUMP = {"max_w_m2": 100, "efficiency": 3.0, "thermostat": True}
 
 
@@ -58,7 +59,15 @@ HOUSES = {
             ),
         ],
     },
-    "heated floor": {"heating": [{"max_w_m2": 60, "efficiency": 3.0, "lag_minutes": 180}]},
+    "heated floor": {
+        "heating": [_FLOOR],
+        "outputs": [
+            _output(zone, quantity, unit=unit)
+            for zone in ZONES
+            for quantity, unit in (("heating", "%"), ("cooling_setpoint", "degC"))
+        ],
+    },
+    "heated floor, cooled by flux": {"heating": [_FLOOR]},
 }
 
 

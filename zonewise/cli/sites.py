@@ -57,14 +57,18 @@ def check(
     site: o.SiteOption = "home",
     broker: Annotated[str | None, Option(help="Also listen here, and show each point.")] = None,
     seconds: Annotated[float, Option(min=0.1, max=86_400, help="How long to listen.")] = 10,
+    strict: Annotated[bool, Option("--strict", help="Refuse a key that has no effect.")] = False,
     as_json: o.JsonOption = False,
 ) -> None:
     """Validate and describe a site. With --broker, exits 1 if a point has a fault."""
     from building.site import load_site
+    from building.site.idle import idle_keys
     from zonewise.inspection import describe, listen
 
     loaded = load_site(site)
-    facts = describe(loaded)
+    if (idle := idle_keys(loaded)) and strict:
+        raise InputError(f"{site}: remove the {len(idle)} key(s) named above, which have no effect")
+    facts = describe(loaded) | {"without_effect": idle}
     points = listen(loaded, broker, seconds) if broker else {}
     if as_json:
         print_json(facts | ({"points": points} if broker else {}))

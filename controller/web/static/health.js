@@ -15,6 +15,7 @@ const WEATHER = {
   assumed: "no forecast and no outdoor sensor; assumed",
   fixed: "fixed by the site file",
 };
+const WINDOWS = { contact: "by its contact", drop: "by the drop in temperature" };
 const PRICES = { forecast: "forecast", extended: "forecast, extended where it stops", tariff: "the site's tariff" };
 
 // Alarms with one remedy share a card, or a dead gateway would fill the screen.
@@ -43,6 +44,7 @@ export function showHealth({ site, health, status, schedule }) {
   fillList("health", {
     Mode: MODES[status?.mode] ?? "waiting for readings",
     Setpoints: status?.shadow ? "none are written (shadow mode)" : status?.enabled === false && "switched off",
+    ...peopleRows(site, status?.zones ?? {}),
     Broker: health.broker_connected ? "connected" : "not connected",
     "Last plan": health.last_plan_age_s === null ? "none yet" : `${duration(health.last_plan_age_s)} ago${took}`,
     Weather: WEATHER[schedule?.weather],
@@ -52,8 +54,23 @@ export function showHealth({ site, health, status, schedule }) {
   showPoints(site, status?.points ?? {});
 }
 
+// What people have done that the plan gives way to.
+function peopleRows(site, zones) {
+  const listed = (describe) => Object.entries(zones).filter(([, zone]) => describe(zone))
+    .map(([id, zone]) => `${site.zones[id]} (${describe(zone)})`).join(", ");
+  const until = (time) => (time
+    ? `until ${new Date(time).toLocaleString([], { timeZone: site.timezone, dateStyle: "medium", timeStyle: "short" })}`
+    : "until further notice");
+  const devices = (zone) => zone.set_by_hand.map((name) => name.split("/")[1].replace("_", " ")).join(", ");
+  return {
+    Away: listed((zone) => zone.away && until(zone.away_until)),
+    "Window open": listed((zone) => WINDOWS[zone.window_open]),
+    "Set by hand": listed((zone) => zone.override_until && `${devices(zone) || "override"}, ${until(zone.override_until)}`),
+  };
+}
+
 function showPoints(site, points) {
-  const isReadback = (name) => /\/(blind_closed|heating_w_m2|cooling_w_m2)$/.test(name);
+  const isReadback = (name) => /\/(blind_closed|heating_w_m2|cooling_w_m2)(#\d+)?$/.test(name);
   const entries = Object.entries(points).filter(([name, point]) => point.fault || !isReadback(name));
   const faulty = entries.filter(([, point]) => point.fault).length;
   const ages = entries.map(([, point]) => point.age_s).filter((age) => age !== null);
@@ -63,7 +80,7 @@ function showPoints(site, points) {
   const units = unitsOf(site);
   fill(byId("points"), ...entries.map(([name, point]) => {
     const age = duration(point.age_s) + (point.fault ? ` (${point.fault})` : "");
-    const cells = [name, reading(name.split("/")[1], point.value, units), age];
+    const cells = [name, reading(name.split(/[/#]/)[1], point.value, units), age];
     return element("tr", point.fault ? "bad" : "", ...cells.map((text) => element("td", "", text)));
   }));
 }
@@ -72,6 +89,9 @@ function reading(quantity, value, units) {
   if (value === null) return "–";
   if (/temperature|setpoint/.test(quantity)) return `${units.temperature(value).toFixed(1)} ${units.degree}`;
   if (quantity === "electricity" || quantity === "gas") return `${+value.toFixed(2)}`;
+  if (quantity === "window") return value ? "open" : "shut";
+  if (quantity === "mode") return ["cooling", "off", "heating"][Math.round(value) + 1];
+  if (quantity === "enable") return value ? "on" : "off";
   if (quantity === "occupancy") return value === 1 ? "1 person" : `${+value.toFixed(1)} people`;
   return quantity === "blind_closed" ? `${Math.round(100 * value)}% closed` : `${Math.round(value)} W/m²`;
 }
