@@ -35,7 +35,8 @@ def _site_rules(site: Site) -> Iterator[_Rule]:
     if not site.home_assistant.discovery:
         yield "home_assistant", site.home_assistant, "prefix", "without discovery = true"
     if not site.savings.measure:
-        yield "savings", site.savings, "block_days one_block_in seed", "without measure = true"
+        seed = "" if site.learning.probe_k else "seed"  # which draws the probes too
+        yield "savings", site.savings, f"block_days one_block_in {seed}", "without measure = true"
     if not site.history.holidays:
         yield "comfort", site.comfort, "holidays_as", "without history.holidays"
     if site.comfort.vacant and not site.senses_people.any():

@@ -93,6 +93,13 @@ def test_a_room_that_stays_out_of_its_band_is_named_after_an_hour():
     assert found == [False] * 5 + [True] * 2
 
 
+@pytest.mark.parametrize(("limit_k", "named"), [(0.3, True), (1.0, False)])
+def test_the_site_says_how_large_an_error_calls_for_a_new_fit(limit_k, named):
+    judge = Bench(home(estimation={"refit_error_k": limit_k})).core.judge
+    judge.weigh_model([0.6, None, None], np.zeros(3))
+    assert [alarm.code for alarm in judge.alarms()] == ["model_needs_fitting"] * named
+
+
 def test_a_wrong_model_withdraws_the_certificate():
     leaky = {"kind": "window_u", "value": 4}
     # The leak shows as an unexplained gain, on the second night.

@@ -176,10 +176,9 @@ def server(monkeypatch):
         running.shutdown()
 
 
-def fetcher(server, path, **pace):
-    return Fetcher(
-        InputPoint(quantity="price_forecast", url=server.url + path), home().location, Pace(**pace)
-    )
+def fetcher(server, path, minutes=60, **pace):
+    entry = InputPoint(quantity="price_forecast", url=server.url + path, fetch_minutes=minutes)
+    return Fetcher(entry, home().location, Pace(**pace))
 
 
 def test_a_url_is_asked_for_the_sites_place(server):
@@ -211,9 +210,9 @@ def test_it_waits_twice_as_long_after_each_failure_up_to_its_interval(server):
 
         wait = list.append
 
-    fetcher(server, "/error").start(waits_s := Stop())
+    fetcher(server, "/error", 30).start(waits_s := Stop())
     wait_for(waits_s.is_set)
-    assert waits_s == [30, 60, 120, 240, 480, 960, 1920, 3600, 3600]
+    assert waits_s == [30, 60, 120, 240, 480, 960, 1800, 1800, 1800]
 
 
 def test_only_a_web_address_is_taken():

@@ -7,7 +7,7 @@ from controller.history.grid import OccupancyGrid
 from controller.history.store import Origin, Store
 from controller.history.transfer import seed_counts
 from controller.pacing import WallPacer
-from tests.support.bench import Bench
+from tests.support.bench import Bench, brief
 from tests.support.sites import JANUARY_S, JULY_S, home
 
 
@@ -73,3 +73,17 @@ def test_a_jumping_wall_clock_keeps_control_and_history():
         sent = bench.step()
         assert sent["setpoint/Z0001"]["mode"] == "optimal"
     assert sent["schedule"]["certificate"]["certified"]
+
+
+def test_readings_are_kept_for_as_long_as_the_site_says():
+    bench = Bench(brief(history={"keep_sensor_days": 2}))
+    bench.step()
+    writer, kept = bench.core.writer, []
+    for days in (1.9, 2.1):
+        writer.prune_soon(JANUARY_S + days * 86_400)
+        writer.save_all()
+        writer.flush()
+        kept.append(
+            [len(writer.store.held(f"Z0001/{n}").values) for n in ("temperature", "occupancy")]
+        )
+    assert kept == [[1, 1], [0, 1]]

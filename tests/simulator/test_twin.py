@@ -1,5 +1,6 @@
 import json
 import os
+import tomllib
 
 import numpy as np
 import pytest
@@ -8,12 +9,16 @@ from building.bus.messages import Setpoint
 from building.bus.topics import Message
 from building.clock import at
 from building.weather import read_weather
+from controller.core import Controller
+from controller.history.store import Store
 from simulator.faults import Fault
 from simulator.occupants import record
 from simulator.trace import Trace
 from simulator.twin import Twin
 from simulator.world import World, make_plant
-from tests.support.sites import JANUARY_S, JULY_S, home
+from tests.support.bench import output
+from tests.support.sites import JANUARY_S, JULY_S, ROOT, home
+from zonewise.loop import run_loop
 
 WEATHER = read_weather()
 
@@ -106,3 +111,45 @@ def test_energyplus_needs_about_the_heat_that_the_network_does():
         heat_w_m2.append(Trace.join(steps).heating_w_m2.mean())
     assert heat_w_m2[1] == pytest.approx(heat_w_m2[0], rel=0.5)
     assert heat_w_m2[1] != pytest.approx(heat_w_m2[0], rel=0.001)
+
+
+def device_twin(**changes):
+    site = home(twin={"devices": True, "warmup_days": 0}, **changes)
+    return Twin(World(site, read_weather(), JANUARY_S), on_step=(steps := []).append), steps
+
+
+def test_the_twin_s_relay_refuses_a_run_that_is_too_short():
+    relay = output("heating", words={"on": "ON", "off": "OFF"})
+    twin, steps = device_twin(heating=[{"max_w_m2": 60, "min_on_minutes": 10}], outputs=[relay])
+    twin.receive(Message("heating", b"ON"))
+    twin.step(JANUARY_S + 60)
+    twin.receive(Message("heating", b"OFF"))
+    twin.step(JANUARY_S + 900)
+    assert steps[0].heating_w_m2[0] == pytest.approx(60 * 10 / 15)
+
+
+def test_the_twin_s_heat_pump_serves_only_the_mode_that_it_is_told():
+    outputs = [
+        output("mode"),
+        output("heating", unit="%"),
+        output("cooling", zone="Z0002", unit="%"),
+    ]
+    twin, steps = device_twin(heating=[{"max_w_m2": 60, "changeover_minutes": 0}], outputs=outputs)
+    for topic in ("heating", "cooling"):
+        twin.receive(Message(topic, b"10"))
+    for step, mode in enumerate((b"heat", b"cool", b"off"), 1):
+        twin.receive(Message("mode", mode))
+        twin.step(JANUARY_S + 900 * step)
+    assert [(s.heating_w_m2[0], s.cooling_w_m2[1]) for s in steps] == [(6, 0), (0, 10), (0, 0)]
+
+
+def test_the_twin_plays_the_example_maps_so_that_the_controller_hears_every_point():
+    for path in (ROOT / "examples" / "maps").glob("*.toml"):
+        twin, _ = device_twin(planning={"horizon_steps": 4}, **tomllib.loads(path.read_text()))
+        run_loop(twin, controller := Controller(twin.site, Store(None)), 3)
+        controller.inbox.tick(twin.now_s)
+        faults = {
+            name: p.fault for name, p in controller.inbox.status(twin.now_s).items() if p.fault
+        }
+        assert (faults, controller.rejections.total) == ({}, 0), path
+        assert not any(np.isnan(device.number) for device in twin.actuators.devices.all)

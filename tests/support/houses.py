@@ -106,9 +106,9 @@ def most_blind_moves(trace, step_s):
     return int((moved[day - 1 :] - np.vstack([0 * moved[0], moved[:-day]])).max())
 
 
-def run_house(site, start_s, days, lead_days=3, seed=0):
-    world = World(site, read_weather(), start_s - lead_days * DAY_S, seed)
-    setup = Setup(world, days * DAY_S // site.step_s, 130, lead_days=lead_days)
+def run_house(site, start_s, days, lead_days=3, history_days=130):
+    world = World(site, read_weather(), start_s - lead_days * DAY_S)
+    setup = Setup(world, days * DAY_S // site.step_s, history_days, lead_days=lead_days)
     seed_history(store := Store(None), world, setup.history_days)
     controller, steps, writes = Controller(site, store), [], defaultdict(list)
     twin, certified, alarms = Twin(world, on_step=steps.append), [], set()
