@@ -20,6 +20,11 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: item.path.stem not in LONG_FILES)
 
 
+def pytest_make_parametrize_id(val):
+    """An archive holds the time, so each worker would give its test another name."""
+    return "binary" if isinstance(val, bytes) and b"\0" in val else None
+
+
 @pytest.fixture
 def processes(tmp_path):
     with Processes(tmp_path) as running:

@@ -91,11 +91,12 @@ def _has_dropped(
     if heard is None or not heard.new or sensor.accused or sensor.doubted or sensor.strikes_s:
         return False
     fall_k, colder_k = sensor.last_c - heard.read_c, sensor.last_c - outdoor_c
+    # To pause a healthy room makes it cold, so a fall that the model began is allowed much more.
     return (
         colder_k >= _COLDER_OUTDOORS_K
         and _LEAST_FALL_K <= fall_k <= _DEEPEST_SHARE * colder_k
         and heard.air_c < expected.air_c
-        and sensor.is_outside(heard.air_c - expected.air_c, expected, sensor.momentum_k)
+        and sensor.is_outside(heard.air_c - expected.air_c, expected, 2 * expected.pushed_k)
     )
 
 

@@ -121,7 +121,6 @@ class Device:
         was_writing, self._sent = self._sent is not None, None
         if was_writing and (left_at := self.output.on_release) is not None:
             self._released_until_s, self._step_s = math.inf, -math.inf
-            self._written_s = math.inf  # so that the next write is not taken for needless
             return self._message(left_at, now)
         return None
 
@@ -184,9 +183,7 @@ class Device:
     def _is_needless(self, number: float, echo: float | None, now_s: float, terms: Terms) -> bool:
         output = self.output
         shown = echo is not None and abs(echo - number) <= 0.4 * (self._step or self._tolerance / 5)
-        shown &= self._sent in (None, number)  # or the echo may be from before our last write
-        if shown and self._written_s == -math.inf:
-            self._written_s = now_s
+        shown &= self._sent == number  # or the echo may be from before our last write
         since_s = now_s - self._written_s
         if not (output.refresh_minutes or output.max_writes_per_day):
             # A flux, or a value that expires, may be feeding a watchdog.

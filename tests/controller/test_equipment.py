@@ -221,7 +221,7 @@ def setpoint_writes(steps, limits_c, *, echoes=True, **keys):
 
 
 def test_a_value_that_a_device_shows_already_is_only_refreshed():
-    assert setpoint_writes(8, [21.5])[0] == [None] * 6 + [21.5, None]
+    assert setpoint_writes(8, [21.5])[0] == [21.5, *[None] * 5, 21.5, None]
 
 
 def test_without_a_read_back_an_unchanged_value_is_written_at_each_refresh():

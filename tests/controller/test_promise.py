@@ -110,7 +110,7 @@ def test_a_thermostat_gets_a_margin_only_after_earlier_starts():
 
 def outside_share_with_a_wrong_model(adapts):
     comfort = {"vacant": None, "periods": [], "max_outside_share": 0.02 if adapts else 1}
-    site = with_fluxes(office(comfort=comfort, twin={"warmup_days": 1}))
+    site = with_fluxes(office(comfort=comfort, blinds=[{}], twin={"warmup_days": 1}))
     site = site.model_copy(
         update={"zones": tuple(z.model_copy(update={"usual_max_people": 0.1}) for z in site.zones)}
     )

@@ -40,8 +40,10 @@ def renamed(site):
 @pytest.mark.parametrize("echo_is_late", [False, True])
 def test_our_own_release_is_not_taken_for_a_persons(tmp_path, echo_is_late):
     bench = Bench(home(outputs=[VALVE | {"on_release": 16}]), Store(tmp_path))
+    shown_c = None
     for _ in range(2):
-        bench.send("!echo", bench.step()["valve"])
+        shown_c = bench.step().get("valve", shown_c)
+        bench.send("!echo", shown_c)
     assert [message.payload for message in bench.core.release(bench.now_s)] == [b"16"]
     bench = restarted(bench)
     bench.now_s += 1
