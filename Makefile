@@ -13,7 +13,7 @@ demo: .venv/.base
 demo-office: .venv/.base
 	$(BIN)/zonewise demo --site office --start 2026-01-15 --days 3 $(ARGS)
 
-test: .venv/.dev
+test: .venv/.dev tests/bacnet/peer/node_modules
 	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: .venv/.dev
@@ -25,6 +25,7 @@ lint: .venv/.dev
 bench: .venv/.bench .venv/.dev
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.page
+	$(BIN)/python -m benchmarks.bacnet
 
 guarantee: .venv/.dev
 	$(BIN)/python -m benchmarks.guarantee
@@ -57,6 +58,10 @@ home-assistant: .venv/.dev .venv/home-assistant/.installed
 
 soak: .venv/.dev
 	$(BIN)/python -m benchmarks.soak
+
+tests/bacnet/peer/node_modules: tests/bacnet/peer/package.json
+	npm install --prefix $(@D) --no-package-lock --no-audit --no-fund --ignore-scripts --silent \
+		&& touch $@ || echo "Without npm, the test with another BACnet stack will skip"
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

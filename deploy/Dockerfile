@@ -5,7 +5,7 @@ COPY building /src/building
 COPY controller /src/controller
 COPY simulator /src/simulator
 COPY zonewise /src/zonewise
-RUN pip install --no-cache-dir --constraint /src/constraints.txt /src \
+RUN pip install --no-cache-dir --constraint /src/constraints.txt "/src[bacnet]" \
     && useradd --uid 10001 zonewise \
     && install -d -o zonewise /var/lib/zonewise
 USER 10001

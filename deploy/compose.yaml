@@ -36,6 +36,20 @@ services:
     secrets: [controller]
     ports: ["127.0.0.1:8080:8080"]
     volumes: ["state:/var/lib/zonewise"]
+  # Only with --profile bacnet. It needs ./site.toml, which the controller must be given too.
+  bacnet:
+    <<: *zonewise
+    profiles: [bacnet]
+    network_mode: host  # BACnet devices answer to the address that asked
+    command: [bacnet, bridge, --site, /etc/zonewise/site.toml, --broker, "mqtt://127.0.0.1:1883",
+              --listen, "${BACNET_LISTEN:-127.0.0.1:0}"]
+    environment:
+      ZONEWISE_MQTT_USERNAME: bacnet
+      ZONEWISE_MQTT_PASSWORD_FILE: /run/secrets/bacnet
+    secrets: [bacnet]
+    volumes: ["./site.toml:/etc/zonewise/site.toml:ro"]
+    healthcheck: {disable: true}
+    stop_grace_period: 15s  # to relinquish
 
 volumes:
   broker: {}
@@ -44,4 +58,5 @@ volumes:
 secrets:
   passwords: {file: ./secrets/passwords}
   twin: {file: ./secrets/twin}
+  bacnet: {file: ./secrets/bacnet}
   controller: {file: ./secrets/controller}

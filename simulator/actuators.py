@@ -7,7 +7,7 @@ import numpy as np
 from building.arrays import Bools, Floats
 from building.bus.messages import Setpoint
 from building.equipment import Equipment
-from building.input_kinds import BLIND, COOLING, HEATING
+from building.input_kinds import BLIND, COOLING, HEATING, INPUT_FIELDS
 from building.site import Site
 from building.thermal import ThermalModel
 from simulator.devices import Devices, Told
@@ -25,7 +25,6 @@ class Actuators:
     def __init__(self, site: Site) -> None:
         zones = len(site.zones)
         self._obey_flux = site.twin.obey == "flux"
-        self._temperatures_only = np.zeros(zones, dtype=bool)
         self._limits = site.input_limits
         model, equipment = ThermalModel(site, site.twin.plant_step_s), Equipment.of(site)
         self._thermostat = Thermostat(site, model, equipment)
@@ -52,7 +51,11 @@ class Actuators:
             self.commanded_at_s[zone] = setpoint.time.timestamp()
             self._valid_until_s[zone] = setpoint.valid_until.timestamp()
             self._inputs[zone] = setpoint.blind_closed, setpoint.heating_w_m2, setpoint.cooling_w_m2
-            self._temperatures_only[zone] = setpoint.temperatures_only
+            is_command = np.array([True, self._obey_flux, self._obey_flux])
+            is_command &= not setpoint.temperatures_only
+            if (only := getattr(setpoint, "only", None)) is not None:
+                is_command = np.array([name in only for name in INPUT_FIELDS])
+            self._inputs[zone, ~is_command] = np.nan
             self._modes[zone] = _MODES.get(setpoint.plant_mode or "", np.nan)
             self._stopped[zone] = setpoint.plant_mode == "off"
             targets = setpoint.heating_setpoint_c, setpoint.cooling_setpoint_c
@@ -71,13 +74,8 @@ class Actuators:
     ) -> Floats:
         """Inputs [zone, kind] for the plant step that begins at `start_s`."""
         expired = self._expired(start_s)
-        unplanned = expired | self._temperatures_only
-        given = self._inputs.copy()  # NaN where the building's own control decides
-        given[unplanned] = np.nan
-        if not self._obey_flux:
-            given[:, HEATING:] = np.nan
         told = Told(
-            given,
+            np.where(expired[:, None], np.nan, self._inputs),
             np.where(expired, np.nan, self._targets_c),
             np.where(expired, np.nan, self._modes),
             self._stopped & ~expired,

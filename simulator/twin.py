@@ -7,7 +7,7 @@ import numpy as np
 import simpy
 
 from building.arrays import Floats
-from building.bus.messages import Clock, Heartbeat, Readback, Reading, Setpoint
+from building.bus.messages import Clock, Heartbeat, PartialSetpoint, Readback, Reading
 from building.bus.payloads import decode_payload, validate
 from building.bus.topics import Message, Topics
 from building.clock import at
@@ -80,7 +80,7 @@ class Twin:
         if message.retain:
             return
         if message.topic in self._zone_of:
-            setpoint = validate(Setpoint, decode_payload(message.payload))
+            setpoint = validate(PartialSetpoint, decode_payload(message.payload))
             # One from the future, such as an earlier run's, would shut out the right ones.
             if setpoint.time.timestamp() <= self.now_s + self.site.step_s:
                 self.actuators.command(self._zone_of[message.topic], setpoint)

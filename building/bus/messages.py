@@ -91,6 +91,14 @@ class Setpoint(Payload):
     plant_enabled: bool = Field(True, description="False while its plant has nothing to do")
 
 
+class PartialSetpoint(Setpoint):
+    """What the twin takes: a setpoint that may leave some inputs to the building's own control."""
+
+    only: list[Literal["blind_closed", "heating_w_m2", "cooling_w_m2"]] | None = Field(
+        None, description="The inputs that are commands, whatever the twin's `obey`"
+    )
+
+
 class Override(Payload):
     """Other limits or fixed inputs for one zone, for a while. An empty payload ends it."""
 

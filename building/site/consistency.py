@@ -11,7 +11,7 @@ from building.input_kinds import INPUT_KINDS, OUTPUT_KINDS
 from building.site.base import DAYS
 from building.site.fabric import BOUNDARIES
 from building.site.learning import Learning
-from building.site.points import FORECASTS, PLANT_SIGNS
+from building.site.points import FORECASTS, PLANT_SIGNS, SHARE_UNITS, InputPoint
 
 if TYPE_CHECKING:
     from building.site.schema import Site
@@ -71,15 +71,26 @@ def _element_faults(site: "Site") -> Iterator[str]:
             yield f"zones: {zone.id} has no walls; add [[elements]] or [zones.lumped]"
 
 
+def _is_a_valve_s_only_word(site: "Site", point: InputPoint) -> bool:
+    """With a fabric, a valve's position can stand for the heat of plant that has no read-back."""
+    read_back = {(each.zone, each.quantity) for each in site.outputs if each.readback_topic}
+    groups = getattr(site, point.quantity, ())
+    return (
+        point.unit in SHARE_UNITS
+        and (point.zone, point.quantity) not in read_back
+        and any(point.zone in (group.zones or site.zone_ids) for group in groups)
+    )
+
+
 def _learning_faults(site: "Site") -> Iterator[str]:
     if not site.learns:
         if site.learning != Learning():
             yield "learning: is for a site with no fabric; remove it, or the fabric"
         for number, point in enumerate(site.inputs, 1):
-            if point.quantity in PLANT_SIGNS:
+            if point.quantity in PLANT_SIGNS and not _is_a_valve_s_only_word(site, point):
                 yield (
                     f"inputs[{number}]: {point.quantity} is for a site with no fabric; with one, "
-                    "use readback_topic in [[outputs]]"
+                    "use readback_topic in [[outputs]], or give the share of plant that has none"
                 )
         return
     mend = "a site with no fabric can send only heating_setpoint and cooling_setpoint"
@@ -147,6 +158,10 @@ def _point_faults(site: "Site") -> Iterator[str]:
             zone_index, kind = site.zone_ids.index(output.zone), OUTPUT_KINDS[output.quantity]
             if not site.input_limits[zone_index, kind]:
                 yield f"outputs[{number}]: {output.zone} is in no [[{INPUT_KINDS[kind]}]] group"
+    objects = Counter((o.bacnet.address, o.bacnet.object) for o in site.outputs if o.bacnet)
+    for (address, name), count in objects.items():
+        if count > 1:
+            yield f"outputs: {name} of {address} is commanded by {count} entries"
     devices = Counter((o.zone, o.quantity, o.topic, o.template) for o in site.outputs)
     for (zone, quantity, topic, _), count in devices.items():
         if count > 1:

@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from building.input_kinds import OUTPUT_KINDS
+from building.site.bacnet import COMMAND, BacnetOutput
 from building.site.base import NonNegative, Positive, Section
 from building.site.points import SHARE_UNITS, TEMPERATURE_UNITS, JsonPath, Topic, Unit
 
@@ -50,6 +51,7 @@ class OutputPoint(Section):
     readback_path: JsonPath | None = None
     readback_max_age_minutes: _Minutes = 1440
     manual_hold_minutes: NonNegative = Field(120, description="How long a hand-set value stays")
+    bacnet: BacnetOutput | None = Field(None, description="An object that the bridge commands")
 
     @property
     def input_kind(self) -> int | None:
@@ -131,6 +133,27 @@ class OutputPoint(Section):
             usable = False
         if not usable:
             raise ValueError(f"template must be JSON with {PLACEHOLDER} where the number goes")
+        return self
+
+    @model_validator(mode="after")
+    def _suits_the_bridge(self) -> Self:
+        if not self.bacnet:
+            return self
+        usual_minutes = type(self).model_fields["manual_hold_minutes"].default
+        if (
+            self.template != COMMAND
+            or self.readback_path
+            or self.manual_hold_minutes != usual_minutes
+        ):
+            raise ValueError(
+                "a bacnet point takes no template, readback_path or manual_hold_minutes"
+            )
+        if not self.bacnet.object.partition(",")[0].endswith(("output", "value")):
+            raise ValueError("only an output or a value object can be commanded")
+        if not all(type(word) is int for word in self.word_for.values()):
+            raise ValueError(
+                "give the object's number for each state, as words = { heating = 1, … }"
+            )
         return self
 
 

@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from building.site.bacnet import BacnetInput
 from building.site.base import Section
 
 TEMPERATURE_UNITS = ("degC", "degF", "K")
@@ -69,6 +70,7 @@ class InputPoint(Section):
         default_factory=dict, description="Only payloads with these values at these paths count"
     )
     combine: Combine | None = Field(None, description="How several entries for one quantity join")
+    bacnet: BacnetInput | None = Field(None, description="An object that the bridge reads")
 
     @property
     def point_name(self) -> str:
@@ -97,6 +99,9 @@ class InputPoint(Section):
     def _has_one_source(self) -> Self:
         if (self.file or self.url) and self.quantity not in FORECASTS:
             raise ValueError("only a forecast can come from a file or a url")
+        in_payload = self.path or self.time_path or self.match
+        if self.bacnet and (in_payload or self.quantity in FORECASTS):
+            raise ValueError("a bacnet point is no forecast, and takes no path, time_path or match")
         if self.url and self.file:
             raise ValueError("give a file or a url, not both")
         if not self.url and self.fetch_minutes != type(self).model_fields["fetch_minutes"].default:

@@ -11,6 +11,7 @@ from pydantic import AfterValidator, Field, model_validator
 from building.arrays import Bools, Floats
 from building.clock import DAY_S, WEEK_S, part_hour_offset_s, wall_clock_s, weekday
 from building.input_kinds import BLIND, COOLING, HEATING, INPUT_KINDS
+from building.site.bacnet import with_bacnet_topics
 from building.site.base import DAYS, Name, NonNegative, OutdoorCelsius, Section
 from building.site.comfort import Comfort
 from building.site.consistency import faults_across_sections
@@ -250,8 +251,8 @@ class Site(Section):
 
     @model_validator(mode="before")
     @classmethod
-    def _may_lack_a_fabric(cls, content: Any) -> Any:
-        return completed(content)
+    def _fill_in_what_follows(cls, content: Any) -> Any:
+        return completed(with_bacnet_topics(content))
 
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:

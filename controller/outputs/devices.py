@@ -40,7 +40,7 @@ class Terms:
 
 class Device:
     def __init__(self, site: Site, output: OutputPoint) -> None:
-        self.output = output
+        self.output, self._site_step_s = output, site.step_s
         self.zone = site.zone_ids.index(output.zone)
         self.kind = OUTPUT_KINDS.get(output.quantity)
         self.name = numbered(site, output, f"{output.zone}/{output.quantity}")
@@ -75,6 +75,11 @@ class Device:
 
     def look(self, inbox: Inbox, now_s: float) -> None:
         """Begin a hold if someone else has set the device."""
+        if self.output.bacnet:  # its priorities say so, for exactly as long as it lasts
+            is_held = inbox.is_overridden(self.readback_name, now_s)
+            self.manual_until_s = now_s + self._site_step_s if is_held else -math.inf
+            self._sent = None if is_held else self._sent
+            return
         hold_s = 60 * self.output.manual_hold_minutes
         if (echo := self._echo(inbox, now_s)) is not None and self._was_set(echo, inbox, now_s):
             log.info("%s was set by hand to %g; leaving it for now", self.name, echo)

@@ -7,7 +7,7 @@ from statistics import fmean, median
 import numpy as np
 
 from building.arrays import Floats
-from building.bus.payloads import PayloadError, decode_payload
+from building.bus.payloads import PayloadError, decode_payload, follow
 from building.bus.rejections import Rejections
 from building.bus.reports import PointStatus
 from building.bus.topics import Message
@@ -39,6 +39,7 @@ class Inbox:
         for point in (each for each in self.points.values() if each.topic):
             self.points_on[point.topic].append(point)
         self._whole_of = {part: point for point in self.points.values() for part in point.parts}
+        self._overridden: dict[str, bool] = {}
         self._lateness: dict[str, Lateness] = {}
         self._step_s, self._zone_ids = site.step_s, site.zone_ids
         self._rejections = rejections
@@ -67,6 +68,8 @@ class Inbox:
                 if not (isinstance(error, OtherEventError) and self.recent[point.name].last()):
                     self._reject(point, error)
                 continue
+            if point.tells_of_overrides:
+                self._overridden[point.name] = follow(content, "overridden") is True
             if now_s and time_s and not (message.retain or message.backlog):
                 self._note_lateness(point, time_s, now_s)
             if now_s is not None and not between_ticks:
@@ -96,6 +99,9 @@ class Inbox:
 
     def fresh(self, name: str, now_s: float) -> tuple[float, float] | None:
         return self.recent[name].fresh(now_s, CLOCK_SKEW_S) if name in self.recent else None
+
+    def is_overridden(self, name: str, now_s: float) -> bool:
+        return self._overridden.get(name, False) and self.fresh(name, now_s) is not None
 
     def value(self, name: str, now_s: float) -> float:
         """The fresh reading, or NaN."""

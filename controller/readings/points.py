@@ -8,8 +8,8 @@ from typing import Any
 
 from building.bus.payloads import PayloadError, as_fields, follow, parse_time_s
 from building.bus.topics import Topics
-from building.clock import WEEK_S
-from building.input_kinds import INPUT_FIELDS
+from building.clock import HOUR_S, WEEK_S
+from building.input_kinds import INPUT_FIELDS, OUTPUT_KINDS
 from building.point_names import IRRADIANCE, METERS, OUTDOOR_TEMPERATURE
 from building.point_scales import input_scale, numbered, output_scale, readback_name
 from building.series.head_counts import MAX_PEOPLE
@@ -58,6 +58,7 @@ class Point:
     match: Mapping[str, Any] = field(default_factory=dict)
     parts: tuple[str, ...] = ()  # the points that it is made of, if it has no topic itself
     combine: Combine = "mean"
+    tells_of_overrides: bool = False  # its payloads say whether someone else commands the device
 
     @property
     def is_a_state(self) -> bool:
@@ -131,8 +132,10 @@ class Point:
 def points_of(site: Site) -> dict[str, Point]:
     """The controller's own points, changed by the site's [[inputs]] and [[outputs]]."""
     points = {point.name: point for point in _own_points(site)}
-    for name in dict.fromkeys(each.point_name for each in site.inputs if each.point_name in points):
-        entries = [entry for entry in site.inputs if entry.point_name == name]
+    entries_of: dict[str, list[InputPoint]] = {}
+    for entry in site.inputs:
+        entries_of.setdefault(entry.point_name + "_w_m2" * _is_heat(site, entry), []).append(entry)
+    for name, entries in ((name, each) for name, each in entries_of.items() if name in points):
         parts = [_mapped(points[name], entry, site) for entry in entries]
         if parts[1:]:
             parts = [replace(part, name=f"{name}#{n}") for n, part in enumerate(parts, 1)]
@@ -182,7 +185,20 @@ def _own_points(site: Site) -> Iterator[Point]:
         yield Point(name, topics.meter(fuel), -1e6, 1e12, 3600, required=False)
 
 
+def _is_heat(site: Site, entry: InputPoint) -> bool:
+    """Where the capacity is known, a valve's position is read as that share of it."""
+    return entry.quantity in ("heating", "cooling") and not site.learns
+
+
 def _mapped(point: Point, entry: InputPoint, site: Site) -> Point:
+    scale = input_scale(entry)
+    if _is_heat(site, entry):
+        most = site.input_limits[site.zone_ids.index(str(entry.zone)), OUTPUT_KINDS[entry.quantity]]
+        topic, scale = (
+            Topics(site.name).sensor(*entry.point_name.split("/")),
+            Scale(scale.gain * most),
+        )
+        point = replace(point, topic=topic, path="value", max_age_s=HOUR_S, states=STATE_WORDS)
     if entry.unit in HOURS_FROM:
         point = replace(point, high=1e9)
     elif entry.unit == "%":  # "on" is all of it
@@ -196,7 +212,7 @@ def _mapped(point: Point, entry: InputPoint, site: Site) -> Point:
         path=entry.path or point.path,
         time_path=entry.time_path or (None if entry.path else point.time_path),
         local_zone=site.timezone if entry.time_path else None,
-        scale=input_scale(entry),
+        scale=scale,
         states={**point.states, **{word.lower(): value for word, value in entry.states.items()}},
         required=entry.quantity != "window" or bool(entry.max_age_minutes),
         is_total=entry.is_total,
@@ -217,6 +233,7 @@ def _read_back(point: Point | None, output: OutputPoint, site: Site) -> Point:
         states=(STATE_WORDS if output.is_flux or output.quantity == "enable" else {}) | words,
         required=True,
         is_mapped=True,
+        tells_of_overrides=bool(output.bacnet),
     )
 
 

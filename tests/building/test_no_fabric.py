@@ -67,7 +67,7 @@ def test_what_it_cannot_use_is_refused(changes, said):
     "changes",
     [
         {"learning": {"probe_k": 1}},
-        {"inputs": [{"quantity": "heating", "zone": "Z0001", "unit": "%"}]},
+        {"inputs": [{"quantity": "heating", "zone": "Z0001", "unit": "min"}]},
     ],
 )
 def test_a_site_with_a_fabric_refuses_the_keys_of_learning(changes):

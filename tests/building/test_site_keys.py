@@ -137,6 +137,7 @@ SHOWN_BY = {
         "learning.base_load",
         "learning.plant_hours",
     ],
+    "bacnet/test_bridge.py": ["inputs.bacnet", "outputs.bacnet"],
     "building/test_site.py": ["format"],
 }
 

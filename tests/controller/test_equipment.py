@@ -286,3 +286,12 @@ def test_other_real_plant_keeps_them_there_too(name, start_s):
     assert (outcome.trace.heating_w_m2 + outcome.trace.cooling_w_m2).mean() > 3
     assert most_blind_moves(outcome.trace, 900) <= 6
     assert not outcome.alarms
+
+
+def test_a_valve_s_position_tells_the_estimator_what_a_thermostat_did():
+    valve = {"quantity": "heating", "zone": "Z0001", "topic": "valve", "unit": "%"}
+    bench = Bench(brief(heating=[{"max_w_m2": 80, "thermostat": True}], inputs=[valve]))
+    for _ in range(2):
+        bench.send("!valve", 25)
+        bench.step()
+    assert bench.core.estimator.last_inputs[0, 1] == 20

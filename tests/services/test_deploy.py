@@ -4,12 +4,15 @@ import re
 import socket
 import subprocess
 import sys
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
 import yaml
 
-from building.site import example_text
+from building.site import example_text, write_site
+from tests.support.bacnet_device import Device
+from tests.support.bench import brief
 from tests.support.processes import cli, need, wait_for
 from tests.support.sites import ROOT
 from zonewise.lifetime import free_port
@@ -40,8 +43,7 @@ def test_the_manifests_meet_their_schemas(tmp_path):
         run(need("systemd-analyze"), "verify", copy)
 
 
-@pytest.mark.parametrize("source", ["compose", "kubernetes", "systemd"])
-def test_the_deployed_commands_run_under_the_deployed_acl(processes, tmp_path, source):
+def deployed_broker(processes, tmp_path):
     need("mosquitto_passwd")
     run(DEPLOY / "make-secrets.sh", secrets := tmp_path / "secrets")
     settings = (DEPLOY / "mosquitto" / "mosquitto.conf").read_text().replace("listener 1883", "")
@@ -51,11 +53,17 @@ def test_the_deployed_commands_run_under_the_deployed_acl(processes, tmp_path, s
         ("/mosquitto/data", tmp_path),
     ):
         settings = settings.replace(there, str(here))
-    broker, port = processes.mosquitto(settings), free_port()
+    broker = processes.mosquitto(settings)
     operator = processes.listen(
         broker, login=("operator", (secrets / "operator").read_text().strip())
     )
 
+    return broker, operator, secrets
+
+
+@pytest.mark.parametrize("source", ["compose", "kubernetes", "systemd"])
+def test_the_deployed_commands_run_under_the_deployed_acl(processes, tmp_path, source):
+    (broker, operator, secrets), port = deployed_broker(processes, tmp_path), free_port()
     services = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]
     commands = {name: " ".join(services[name]["command"]) for name in ("controller", "twin")}
     if source == "kubernetes":
@@ -101,3 +109,46 @@ def test_the_deployed_commands_run_under_the_deployed_acl(processes, tmp_path, s
     said = cli("check", "--broker", broker.url, status=2, env=wrong).stderr
     assert "refused the connection" in said
     assert "not-it" not in said
+
+
+def test_the_deployed_bridge_closes_the_loop_under_the_deployed_acl(processes, tmp_path):
+    broker, operator, secrets = deployed_broker(processes, tmp_path)
+    device = Device(
+        {
+            "analog-input,1": ("room", 20.0, "degrees-celsius"),
+            "analog-value,1": ("set", 5.0, "degrees-celsius"),
+        }
+    )
+    room, setpoint = (
+        {
+            "quantity": quantity,
+            "zone": "Z0001",
+            "bacnet": {"address": device.address, "object": name},
+        }
+        for quantity, name in (
+            ("temperature", "analog-input,1"),
+            ("heating_setpoint", "analog-value,1"),
+        )
+    )
+    write_site(brief(inputs=[room], outputs=[setpoint]), site := tmp_path / "site.toml", "")
+    composed = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]["bacnet"][
+        "command"
+    ]
+    unit = (DEPLOY / "systemd" / "zonewise-bacnet@.service").read_text()
+    words = unit.partition("/bin/zonewise ")[2].partition(" $OPTIONS")[0].split()
+    assert [word for word in words if word[0] not in "$/"] == [
+        w for w in composed if w[0] not in "$/m"
+    ]
+    values = {"--site": site, "--broker": broker.url, "--listen": "127.0.0.1:0"}
+    for name, command in (
+        (
+            "controller",
+            ["controller", "--state", tmp_path / "state", "--site", site, "--broker", broker.url],
+        ),
+        ("bacnet", [values.get(before, word) for before, word in pairwise(["", *words])]),
+    ):
+        login = {"ZONEWISE_MQTT_USERNAME": name, "ZONEWISE_MQTT_PASSWORD_FILE": str(secrets / name)}
+        processes.zonewise(*command, env=os.environ | login)
+        wait_for(lambda: operator.on("/status"))
+    assert wait_for(lambda: device.commands("analog-value,1"))[12] >= 21
+    device.close()

@@ -8,6 +8,7 @@ import typer
 from building.errors import InputError
 from zonewise.cli import (
     backtest,
+    bacnet,
     compare,
     demo,
     history,
@@ -32,6 +33,7 @@ for group in (demo, services, sites, paper, backtest, compare, identify, savings
     app.add_typer(group.app)
 app.add_typer(history.app, name="history")
 app.add_typer(model.app, name="model")
+app.add_typer(bacnet.app, name="bacnet")
 
 
 def main() -> None:
