@@ -136,9 +136,7 @@ def large_site(flats):
     problem = settled_problem(
         planner.predictor, now_s, np.full(48, 32.0), np.array(150.0), air_c=23.5
     )
-    plan, seconds = timed(
-        lambda: planner.plan(problem, draw_scenarios(site, grid.windows(now_s)).scenarios)
-    )
+    plan, seconds = timed(lambda: planner.plan(problem, draw_scenarios(site, grid.windows(now_s))))
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     answer = "relaxed" if plan.relaxed else plan.certificate.method
     print(

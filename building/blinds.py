@@ -23,9 +23,11 @@ class BlindMoves:
 
     def move(self, now_s: float, wanted: Floats) -> Floats:
         """Where the blinds then are."""
-        if self.counted.any():
+        moves = abs(wanted - self.closed) > _SAME
+        if not (moves & self.counted).any():
+            wanted = np.where(self.counted, self.closed, wanted)
+        else:
             left = self.left(now_s)
-            moves = abs(wanted - self.closed) > _SAME
             wanted = np.where(moves & (left < 2), np.minimum(wanted, self._daylight), wanted)
             moves = (abs(wanted - self.closed) > _SAME) & (left >= 1)
             for zone in np.flatnonzero(moves & self.counted):

@@ -38,7 +38,7 @@ class Shading:
         sunlit = sun_w > self._sunny_w
         most = np.where((someone_in | self._unsensed) & (sun_w > 0), self._daylight, self._most)
         wanted = most * (self._too_warm & sunlit)
-        if moves.counted.any():
+        if (moves.counted & (wanted != moves.closed)).any():
             rested = np.array([each.since_last_s(now_s) >= _REST_S for each in moves.budgets])
             stays = moves.counted & ~(sunlit & rested)
             wanted = np.where(stays, np.minimum(moves.closed, most), wanted)

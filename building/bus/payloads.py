@@ -71,6 +71,8 @@ def validate(model: type[ModelT], content: Any) -> ModelT:
 
 def follow(content: Any, path: str, otherwise: Any = None) -> Any:
     """The value at keys or list positions joined by dots. A key may have dots of its own."""
+    if isinstance(content, dict) and path in content:
+        return content[path]
     keys = path.removeprefix("$.").split(".")
     while keys:
         if isinstance(content, list) and keys[0].isdecimal() and int(keys[0]) < len(content):
@@ -91,6 +93,11 @@ def as_fields(text: str) -> list[str] | dict[str, str]:
     return parts
 
 
+def _nearer_s(local: datetime, zone: tzinfo | None, near_s: float | None) -> float:
+    either_s = (local.replace(tzinfo=zone, fold=fold).timestamp() for fold in (0, 1))
+    return min(either_s, key=lambda each_s: abs(each_s - near_s) if near_s else 0)
+
+
 def parse_time_s(
     stamp: Any, local_zone: tzinfo | None = None, near_s: float | None = None
 ) -> float:
@@ -105,9 +112,7 @@ def parse_time_s(
             parsed = datetime.fromisoformat(stamp)
             if not (parsed.tzinfo or local_zone):
                 raise PayloadError("bad_time", f"the time {stamp[:40]!r} has no UTC offset")
-            zone = parsed.tzinfo or local_zone
-            either_s = (parsed.replace(tzinfo=zone, fold=fold).timestamp() for fold in (0, 1))
-            time_s = min(either_s, key=lambda each_s: abs(each_s - near_s) if near_s else 0)
+            time_s = parsed.timestamp() if parsed.tzinfo else _nearer_s(parsed, local_zone, near_s)
     except PayloadError:
         raise
     except (TypeError, ValueError, OverflowError):

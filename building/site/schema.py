@@ -1,8 +1,9 @@
 """The site file as a whole."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import Annotated, Any, Literal, Self
+from functools import cached_property, lru_cache, wraps
+from typing import Annotated, Any, Literal, Self, TypeVar
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -28,6 +29,8 @@ MAX_ZONES = 100
 _BAND_SAMPLE_S = 300
 _SOMEONE = 0.25  # people, as a step's mean: counters leave small fractions in empty rooms
 
+_Value = TypeVar("_Value")
+
 
 def known_timezone(name: str) -> str:
     try:
@@ -42,6 +45,18 @@ def _tightest_band_c(comfort: Comfort, zone_ids: tuple[str, ...]) -> Floats:
     week_s = np.arange(0.0, WEEK_S, _BAND_SAMPLE_S)
     lower_c, upper_c = comfort.band_c(comfort.telling_weeks_s[0] + week_s, zone_ids)
     return np.array([lower_c.max(axis=0), upper_c.min(axis=0)])
+
+
+def _derived(compute: Callable[["Site"], _Value]) -> "cached_property[_Value]":
+    """Worked out once for each site, as every step asks for it. An array is shared, so read-only."""
+
+    @wraps(compute)
+    def frozen(site: "Site") -> _Value:
+        if isinstance(value := compute(site), np.ndarray):
+            value.flags.writeable = False
+        return value
+
+    return cached_property(frozen)
 
 
 class Location(Section):
@@ -95,16 +110,16 @@ class Site(Section):
     savings: Savings = Savings()
     learning: Learning = Learning()
 
-    @property
+    @_derived
     def learns(self) -> bool:
         """It has no fabric, so the controller must learn how its rooms behave."""
         return not (self.elements or self.constructions or any(z.lumped for z in self.zones))
 
-    @property
+    @_derived
     def zone_ids(self) -> tuple[str, ...]:
         return tuple(zone.id for zone in self.zones)
 
-    @property
+    @_derived
     def timezone(self) -> ZoneInfo:
         return ZoneInfo(self.location.timezone)
 
@@ -117,23 +132,23 @@ class Site(Section):
         period_s, offset_s = period_s or self.step_s, part_hour_offset_s(self.location.timezone)
         return (time_s + offset_s) // period_s * period_s - offset_s
 
-    @property
+    @_derived
     def floor_areas_m2(self) -> Floats:
         return np.array([zone.floor_area_m2 for zone in self.zones])
 
-    @property
+    @_derived
     def gain_per_person_w_m2(self) -> Floats:
         return np.array([zone.heat_per_person_w / zone.floor_area_m2 for zone in self.zones])
 
-    @property
+    @_derived
     def usual_max_people(self) -> Floats:
         return np.array([zone.usual_max_people for zone in self.zones])
 
-    @property
+    @_derived
     def max_people(self) -> Floats:
         return np.array([zone.most_people for zone in self.zones])
 
-    @property
+    @_derived
     def actuators(self) -> tuple[Actuator, ...]:
         found: list[Actuator] = []
         index_of = {zone: index for index, zone in enumerate(self.zone_ids)}
@@ -148,7 +163,7 @@ class Site(Section):
                 found.append(Actuator(kind, zones, limit, group.effort_weight, travel_kwh))
         return tuple(found)
 
-    @property
+    @_derived
     def input_limits(self) -> Floats:
         """The most each input can be [zone, kind]; 0 where a zone lacks it."""
         limits = np.zeros((len(self.zones), len(INPUT_KINDS)))
@@ -161,7 +176,7 @@ class Site(Section):
         """[(heating, cooling), zone]."""
         return np.asarray(self.input_limits[:, HEATING:].T > 0)
 
-    @property
+    @_derived
     def has_thermostat(self) -> Bools:
         """[zone]: some of its plant is known to take temperatures."""
         groups = (group for group in (*self.heating, *self.cooling) if group.thermostat)
@@ -172,14 +187,14 @@ class Site(Section):
             served += set(self.zone_ids) - fluxes
         return np.isin(self.zone_ids, served)
 
-    @property
+    @_derived
     def burns_gas(self) -> Bools:
         """[zone, kind]: this input is bought as gas."""
         groups = (group for group in self.heating if group.fuel == "gas")
         served = [zone for group in groups for zone in group.zones or self.zone_ids]
         return np.outer(np.isin(self.zone_ids, served), np.arange(len(INPUT_KINDS)) == HEATING)
 
-    @property
+    @_derived
     def senses_people(self) -> Bools:
         """[zone]: it has a counter or a presence sensor."""
         return np.array([zone.occupancy_sensor != "none" for zone in self.zones])
@@ -199,6 +214,12 @@ class Site(Section):
         if self.comfort.vacant is None:
             return band_c
         return np.where(self.senses_people, self.comfort.vacant.widened_c(band_c), band_c)
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        copy = super().model_copy(update=update, deep=deep)
+        for derived in vars(copy).keys() - type(self).model_fields.keys():
+            del vars(copy)[derived]
+        return copy
 
     def with_planning(self, **changes: object) -> Self:
         return self.model_copy(update={"planning": self.planning.model_copy(update=changes)})

@@ -5,6 +5,7 @@ the whole program's optimality conditions, at a cost that grows about linearly w
 """
 
 import numpy as np
+from scipy import sparse
 
 from building.arrays import Floats, Ints
 from controller.planning.qp import ActiveSetSolver, InfeasibleError, Limits, Optimum, Qp, SolveError
@@ -13,10 +14,20 @@ MAX_SWEEPS = 60
 _SETTLED = 1e-7
 
 
+def _square_part(matrix: sparse.csr_array, chosen: Ints) -> Floats:
+    """These rows and columns, dense. SciPy's own indexing takes longer than the solve."""
+    place = np.full(matrix.shape[0], -1)
+    place[chosen] = np.arange(len(chosen))
+    rows, columns = np.repeat(place, np.diff(matrix.indptr)), place[matrix.indices]
+    inside, part = (rows >= 0) & (columns >= 0), np.zeros((len(chosen), len(chosen)))
+    part[rows[inside], columns[inside]] = matrix.data[inside]
+    return part
+
+
 class _Block:
     def __init__(self, qp: Qp, variables: Ints, rows: Ints, guess: Optimum | None) -> None:
         self.variables, self.rows = variables, rows
-        self.hessian = qp.hessian[variables][:, variables].toarray()
+        self.hessian = _square_part(qp.hessian, variables)
         self.matrix = qp.rows[np.ix_(rows, variables)]
         guess = guess and Optimum(
             guess.x[variables], guess.row_multipliers[rows], guess.bound_multipliers[variables]

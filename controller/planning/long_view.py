@@ -25,6 +25,7 @@ BEYOND_HORIZON_S = 60 * HOUR_S
 # The coarse plan must have a price for every limit, so its plant cannot run out.
 _CAPACITY_FACTOR = 20
 _SMOOTHING_S = 1.5 * HOUR_S
+_RENEWED_S = HOUR_S / 2  # the smoothing hides most of what solving it more often would show
 
 
 def long_view_steps(site: Site) -> int:
@@ -63,8 +64,9 @@ class StoredHeatValuer:
         self._coarse.limits[self._coarse.kinds != BLIND] *= _CAPACITY_FACTOR
         self._can = site.input_limits > 0
         self._warm = WarmStart()
-        self._smoothed_s = -np.inf
+        self._smoothed_s = self._latest_s = -np.inf
         self._smoothed: Floats = np.zeros(predictor.model.states)
+        self._latest: Floats = self._smoothed
 
     def value_per_k(self, problem: Problem, scenarios: ScenarioSet) -> Floats:
         """The later cost of one more kelvin in each state at the horizon's end.
@@ -72,21 +74,23 @@ class StoredHeatValuer:
         In closed loop it is smoothed over time. Near the break-even point a change of 2 % starts
         or stops pre-cooling, and the plant would hunt.
         """
-        value = self._latest_value(problem, scenarios)
         if not problem.closed_loop:
-            return value
-        since_s = problem.start_s - self._smoothed_s
+            return self._latest_value(problem, scenarios)
+        if not 0 < problem.start_s - self._latest_s < _RENEWED_S:
+            self._latest_s, self._latest = problem.start_s, self._latest_value(problem, scenarios)
+        value, since_s = self._latest, problem.start_s - self._smoothed_s
         if 0 <= since_s < _SMOOTHING_S:
             value = value + (self._smoothed - value) * np.exp(-since_s / _SMOOTHING_S)
         self._smoothed_s, self._smoothed = problem.start_s, value
         return value
 
     def dump(self) -> list[Any]:
-        return [self._smoothed_s, self._smoothed]
+        return [self._smoothed_s, self._smoothed, self._latest_s, self._latest]
 
     def restore(self, saved: list[Any]) -> None:
         if saved[1].shape == self._smoothed.shape:
-            self._smoothed_s, self._smoothed = saved
+            self._smoothed_s, self._smoothed, *latest = saved
+            self._latest_s, self._latest = latest or (-np.inf, self._smoothed)
 
     def _latest_value(self, problem: Problem, scenarios: ScenarioSet) -> Floats:
         fine, coarse = self._fine, self._coarse
