@@ -35,8 +35,17 @@ class Controller(BaseController):
         self.estimator = Estimator(site, model, self.inbox, self.weather, self.judge)
         self.audit = Audit(self.planner.predictor, self.writer.add_audit)
         self.decider = Decider(self.planner, self.audit, self.operator)
+        self._left_dark = np.zeros(len(site.zones), dtype=bool)  # by day, as nobody was in
         valuer = {"stored_heat_value": self.planner.valuer} if self.planner.valuer else {}
         self._resume(observer=self.estimator, last_good=self.decider, **valuer)
+
+    def is_overtaken(self, now_s: float) -> bool:
+        """Also when someone has come into a room whose blind leaves them no daylight."""
+        switching = self.commander.switching
+        dark = self._left_dark & (switching.blinds.closed > switching.equipment.daylight_limit)
+        return super().is_overtaken(now_s) or bool(
+            dark.any() and (dark & self.site.is_occupied(self.people.at(now_s))).any()
+        )
 
     def _estimate(self, boundary_s: float, now_s: float) -> None:
         self.estimator.advance(boundary_s, now_s)
@@ -65,6 +74,7 @@ class Controller(BaseController):
         if (limit < site.input_limits[:, BLIND]).any():
             someone_in = self.people.lately_in(now_s) | np.isnan(self.people.at(now_s))
             problem = with_daylight(site, problem, limit, scenarios, someone_in)
+            self._left_dark = ~someone_in & problem.facade_w_m2[0].any()
         closed, until_s = commander.devices.held_blinds(now_s)
         if (until_s > now_s).any():
             problem = with_blinds_held(site, problem, closed, until_s)

@@ -138,7 +138,9 @@ class Twin:
             conditions = replace(conditions, lower_c=lower_c, upper_c=upper_c)
         sensed_c = self._sensors.at_thermostats_c(start_s, self.plant.air_c)
         people = self._people(start_s)
-        wanted = self.actuators.outputs(start_s, sensed_c, conditions, people > 0)
+        wanted = self.actuators.outputs(
+            start_s, sensed_c, conditions, self.site.is_occupied(people)
+        )
         self._inputs = self._faults.actuate(start_s, self.rig.actuate(wanted), self._inputs)
         gains_w_m2 = people * self._gain_per_person_w_m2
         if self._faults.faults:

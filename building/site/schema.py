@@ -201,10 +201,13 @@ class Site(Section):
 
     def is_occupied(self, people: Floats) -> Bools:
         """Whether someone is in, for mean head counts [..., zone]. An unknown count says no."""
+        return people >= self.fewest_people
+
+    @_derived
+    def fewest_people(self) -> Floats:
+        """[zone]: the mean count from which someone is in."""
         sensors = ((z.occupancy_sensor == "presence", z.people_when_present) for z in self.zones)
-        return people >= _SOMEONE * np.array(
-            [each if is_on_off else 1 for is_on_off, each in sensors]
-        )
+        return _SOMEONE * np.array([each if is_on_off else 1.0 for is_on_off, each in sensors])
 
     def vacant_band_c(self, band_c: Floats) -> Floats:
         """The band [(lower, upper), ..., zone] while nobody is in, from the band otherwise.

@@ -158,6 +158,17 @@ def test_a_blind_leaves_daylight_while_someone_is_in():
     assert (closed(), closed(max_closed_occupied=0.4)) == (0.9, 0.4)
 
 
+def test_someone_who_comes_into_a_shuttered_room_brings_a_new_plan():
+    bench = Bench(brief(blinds=[{"max_closed_occupied": 0.4}]), now_s=JULY_S + 13 * HOUR_S)
+    assert bench.step(24, outdoor_c=33, people=0)["setpoint/Z0003"]["blind_closed"] > 0.4
+    bench.now_s -= 600
+    assert not bench.core.is_overtaken(bench.now_s)
+    bench.send("sensor/Z0003/occupancy", 1)
+    assert bench.core.is_overtaken(bench.now_s)
+    assert bench.step(24, outdoor_c=33)["setpoint/Z0003"]["blind_closed"] <= 0.4
+    assert not bench.core.is_overtaken(bench.now_s)
+
+
 @given(st.lists(st.sampled_from([0.0, 0.3, 0.9]), min_size=150, max_size=150))
 def test_a_blind_keeps_its_budget_and_can_always_come_back_to_its_daylight_limit(wanted):
     moves, closed = BlindMoves(EQUIPMENT), [0.0]

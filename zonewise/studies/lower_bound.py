@@ -83,7 +83,9 @@ def lower_bound(world: World, people: Floats, accounts: Accounts) -> dict[str, f
     bounds = np.full((len(kwh), 2), [-np.inf, np.inf])
     bounds[:inputs, 0] = bounds[-1, 0] = 0
     most = np.tile(site.input_limits, (steps, 1, 1))
-    needs_daylight = (people > 0) & (sun_w > 0) & site.senses_people
+    occupied = site.is_occupied(people)
+    # A controller that plans once a step hears of an arrival at the next.
+    needs_daylight = occupied & np.roll(occupied, 1, axis=0) & (sun_w > 0)
     most[..., BLIND] = np.where(needs_daylight, Equipment.of(site).daylight_limit, most[..., BLIND])
     bounds[:inputs, 1] = most.ravel()
     result = linprog(
