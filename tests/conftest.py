@@ -12,7 +12,14 @@ from tests.support.processes import Processes, need
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 
-LONG_FILES = ("test_tutorial", "test_identify", "test_page", "test_studies", "test_faults")
+LONG_FILES = (
+    "test_tutorial",
+    "test_identify",
+    "test_page",
+    "test_studies",
+    "test_faults",
+    "test_serve",
+)
 
 
 def pytest_collection_modifyitems(items):

@@ -1,6 +1,8 @@
 """A building climate controller that plans for uncertain occupancy and says how sure it is."""
 
 from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -26,6 +28,20 @@ _MODULE_OF = {
     "plan": "zonewise.api",
 }
 __all__ = list(_MODULE_OF)
+
+
+def _refuse_if_hidden(package: str) -> None:
+    """Our other packages have everyday names, and a user's own file of that name comes first."""
+    spec, ours = find_spec(package), Path(__file__).resolve().parents[1] / package
+    if spec and spec.origin and Path(spec.origin).resolve().parent != ours:
+        raise ImportError(
+            f"{spec.origin} hides zonewise's own package {package!r}; rename it, or run from "
+            "another folder"
+        )
+
+
+for _package in ("building", "controller", "simulator"):
+    _refuse_if_hidden(_package)
 
 
 def __getattr__(name: str) -> Any:

@@ -14,6 +14,7 @@ kind: StatefulSet
 metadata: {name: zonewise-home}
 spec:
   replicas: 1
+  podManagementPolicy: Parallel  # so that a rollout replaces a pod that never became ready
   serviceName: zonewise-home
   selector:
     matchLabels: {app: zonewise, site: home}

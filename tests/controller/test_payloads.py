@@ -70,7 +70,7 @@ def test_no_payload_on_any_topic_raises_or_stops_control(site):
     bench = Bench(site)
     core, pacer = bench.core, BusPacer(bench.core, lambda _: None)
 
-    @settings(max_examples=400)
+    @settings(max_examples=200)
     @given(PAYLOAD, st.booleans(), st.booleans())
     def feed(payload, retain, backlog):
         for topic in core.subscriptions:

@@ -13,7 +13,7 @@ from controller.health.status import status_of
 from controller.web.board import Board
 from controller.web.server import serving
 from tests.support.annex import run_annex
-from tests.support.bench import Bench
+from tests.support.bench import Bench, brief, output
 from tests.support.experiments import hourly, run_days
 from tests.support.processes import need, wait_for
 from tests.support.sites import JULY_S, home
@@ -85,6 +85,24 @@ def test_the_page_shows_the_measured_saving(browser):
             )
         )
     assert browser.text("#worth") != [""]
+
+
+def test_the_page_shows_what_people_have_done(browser):
+    blind = output("blind", unit="%", readback_topic="echo")
+    bench = Bench(brief(outputs=[blind]))
+    bench.step()
+    bench.send("!echo", 80)
+    bench.send("sensor/Z0002/window", b"open")
+    bench.send("command/Z0003/away", b"on")
+    bench.step()
+    board, port = Board(bench.core, simulated_time=True), free_port()
+    board.post(bench.status)
+    with serving(board, "127.0.0.1", port):
+        browser.get(f"http://127.0.0.1:{port}/")
+        wait_for(lambda: "Living room (until further notice)" in browser.text("#health")[0])
+        said = browser.text("#health")[0]
+    assert "East bedroom (by its contact)" in said
+    assert "West bedroom (blind, until" in said
 
 
 def test_the_page_says_what_has_been_learnt_and_what_is_needed(browser):

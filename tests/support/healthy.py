@@ -110,7 +110,7 @@ LOGS = {
 }
 
 
-def run_log(name):
+def run_log(name, days=np.inf):
     """In shadow mode, on the model that `identify` fits. Where it fits none, nothing is known of
     the plant or the fabric: the room's temperature then stands in a room of `home`.
     """
@@ -121,7 +121,10 @@ def run_log(name):
     if LOGS[name] is None:
         file = SeriesFile(path, options)
         series = file.series(file.names[0], "")
-        return _replay(_one_room(), series.times_s, {"temperature": (series.values - 32) / 1.8})
+        kept = series.times_s < series.times_s[0] + days * 86_400
+        return _replay(
+            _one_room(), series.times_s[kept], {"temperature": (series.values[kept] - 32) / 1.8}
+        )
     logs = from_files([path], LOGS[name], options, (), ())
     times_s = logs.first_s + logs.step_s * np.arange(len(logs.outdoor_c))
     values = {"temperature": logs.indoor_c[:, 0], "outdoor": logs.outdoor_c, "sun": logs.ghi_w_m2}

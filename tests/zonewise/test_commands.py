@@ -1,4 +1,6 @@
 import re
+import subprocess
+import sys
 
 import pytest
 
@@ -53,3 +55,12 @@ def test_a_run_says_what_it_read_from_its_occupancy_file(tmp_path):
     (tmp_path / "counts.csv").write_text("time,people\n" + "".join(rows))
     done = cli("demo --days 0.02 --history-days 0 --no-web --occupancy counts.csv", cwd=tmp_path)
     assert "read 'people', timed by 'time' (UTC): 240 readings" in done.stderr
+
+
+@pytest.mark.parametrize("name", ["controller.py", "building.py"])
+def test_a_user_s_own_file_that_hides_a_package_is_named(tmp_path, name):
+    (tmp_path / name).write_text("mine = 1\n")
+    done = subprocess.run(
+        [sys.executable, "-c", "import zonewise"], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert f"{name} hides zonewise's own package" in done.stderr

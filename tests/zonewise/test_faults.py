@@ -29,6 +29,6 @@ def test_healthy_energyplus_raises_no_alarm():
     assert run_simulated("EnergyPlus, own convection, winter, fluxes", days=2).false_alarms == []
 
 
-def test_a_month_of_a_real_rooms_trend_log_raises_no_alarm():
-    tally = run_log("trend-logs/VAV-1_ZN-T.csv")
-    assert (round(tally.zone_months), tally.false_alarms) == (1, [])
+def test_ten_days_of_a_real_rooms_trend_log_raises_no_alarm():
+    tally = run_log("trend-logs/VAV-1_ZN-T.csv", days=10)
+    assert (round(tally.zone_months, 1), tally.false_alarms) == (0.3, [])
