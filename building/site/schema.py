@@ -48,7 +48,7 @@ def _tightest_band_c(comfort: Comfort, zone_ids: tuple[str, ...]) -> Floats:
 
 
 def _derived(compute: Callable[["Site"], _Value]) -> "cached_property[_Value]":
-    """Worked out once for each site, as every step asks for it. An array is shared, so read-only."""
+    """Worked out once for each site, as every step asks for it. An array is read-only."""
 
     @wraps(compute)
     def frozen(site: "Site") -> _Value:

@@ -14,6 +14,7 @@ from controller.planning.problem import Positions, Problem
 
 # A move must save as much as being half-way wrong for 25 minutes in this sun would cost.
 _BRIGHT_W_M2, _MOVE_HOURS = 200.0, 0.1
+_COOLED_WEIGHT, _COOLED_W_M2 = 10.0, 5.0  # the sun matters more where it has to be cooled away
 _CHANGEOVER_WH_M2 = 1.0
 _IDLE_W_M2_K = 0.3  # idle plant waits in the mode whose limit is nearer
 
@@ -59,7 +60,7 @@ def committed(
     for each in predictor.actuators:
         zones = list(each.zone_indices)
         if each.kind == BLIND and np.isfinite(positions.moves_left[zones[0]]):
-            path = _blind_path(predictor, problem, positions, zones, inputs[:, zones[0], BLIND])
+            path = _blind_path(predictor, problem, positions, zones, inputs[:, zones[0]])
             input_range[:, :, zones, BLIND] = path[:, None]
     for index, group in enumerate(predictor.equipment.mode_groups):
         zones, mode = list(group.zones), positions.modes[index]
@@ -77,9 +78,9 @@ def committed(
 
 
 def _blind_path(
-    predictor: Predictor, problem: Problem, positions: Positions, zones: list[int], wanted: Floats
+    predictor: Predictor, problem: Problem, positions: Positions, zones: list[int], inputs: Floats
 ) -> Floats:
-    """Near what is wanted while the sun is on it. Moves get dearer as they run out."""
+    """Near the free plan's [step, kind] while the sun is on it. Scarce moves cost more."""
     zone, equipment, model = zones[0], predictor.equipment, predictor.model
     least, most = predictor.input_range(problem)[:, :, zones, BLIND]
     most = most.min(axis=1)
@@ -93,8 +94,11 @@ def _blind_path(
     aperture_m2 = max(float(model.network.aperture_m2[zones].sum()), 1e-9)
     sun_w_m2 = model.window_sun_w(problem.facade_w_m2)[:, zones].sum(axis=1) / aperture_m2
     hours = sun_w_m2 / _BRIGHT_W_M2 * predictor.site.step_s / HOUR_S
+    hours *= 1 + (_COOLED_WEIGHT - 1) * min(1.0, inputs[:, COOLING].mean() / _COOLED_W_M2)
     allowed = np.clip(stops, least[:, None], most[:, None])
-    costs = hours[:, None] * (allowed - wanted[:, None]) ** 2 + 1e3 * (abs(allowed - stops) > 1e-3)
+    costs = hours[:, None] * (allowed - inputs[:, [BLIND]]) ** 2 + 1e3 * (
+        abs(allowed - stops) > 1e-3
+    )
     costs += 1e-3 * (hours[:, None] > 0) * stops  # daylight decides a tie
     scarcity = equipment.moves_per_day[zone] / max(left, 1)
     path = cheapest_path(costs, 0, _MOVE_HOURS * scarcity, locked=int(left < 1))
