@@ -146,29 +146,33 @@ def large_site(flats):
     )
 
 
-def multi_stage(count):
-    """do-mpc with one branch for each occupancy level, held over the horizon."""
+def against_do_mpc():
+    """Our reduced program for 376 scenarios, with the states as do-mpc's variables."""
     warnings.simplefilter("ignore")
     import casadi
     import do_mpc
 
     planner = Planner(load_site("paper"))
     thermal, problem = planner.predictor.model, problem_of(planner)
+    scenarios = ScenarioSet(draw_gains(np.random.default_rng(0), 376))
+    ours, ours_s = timed(
+        lambda: ScenarioProgram(planner.predictor, problem, scenarios).solve_first(376), 21
+    )
+    most_k = planner.predictor.effects_k(scenarios.gains_w_m2).max(axis=0).reshape(48, 3)
     model = do_mpc.model.Model("discrete")
     x, u = model.set_variable("_x", "x", (thermal.states, 1)), model.set_variable("_u", "u", (3, 1))
-    gain, sun = model.set_variable("_p", "gain"), problem.facade_w_m2[0]
+    people_k, sun = model.set_variable("_tvp", "people_k", (3, 1)), problem.facade_w_m2[0]
     per_flux, per_blind = (
         thermal.per_air_w_m2.sum(axis=1),
         thermal.per_window_sun_w @ thermal.window_sun_w(sun),
     )
     per_input = casadi.DM(np.column_stack([-per_blind, per_flux, -per_flux]))
     drive = casadi.DM(thermal.weather_drive_k(35.0, sun))
-    model.set_rhs(
-        "x", casadi.DM(thermal.transition) @ x + per_input @ u + casadi.DM(per_flux) * gain + drive
-    )
+    model.set_rhs("x", after := casadi.DM(thermal.transition) @ x + per_input @ u + drive)
+    model.set_expression("warmest_c", after[:3] + people_k)
     model.setup()
     mpc = do_mpc.controller.MPC(model)
-    mpc.set_param(n_horizon=48, t_step=900, n_robust=1, use_terminal_bounds=True)
+    mpc.set_param(n_horizon=48, t_step=900)
     mpc.settings.supress_ipopt_output()
     mpc.set_objective(lterm=casadi.sumsqr(model.u["u"]), mterm=casadi.DM(0))
     mpc.set_rterm(u=0)
@@ -176,15 +180,18 @@ def multi_stage(count):
         np.zeros(3),
         planner.predictor.limits,
     )
-    mpc.bounds["upper", "_x", "x"] = np.r_[np.full(3, 24.0), np.full(thermal.states - 3, np.inf)]
-    mpc.set_uncertainty_values(gain=np.linspace(0, 56, count))
+    mpc.set_nl_cons("band", model.aux["warmest_c"], ub=24.0)
+    ahead = mpc.get_tvp_template()
+    for step, row in enumerate(most_k):
+        ahead["_tvp", step, "people_k"] = row
+    mpc.set_tvp_fun(lambda _: ahead)
     mpc.setup()
     mpc.x0 = problem.state_c
     mpc.set_initial_guess()
-    _, seconds = timed(lambda: mpc.make_step(problem.state_c))
+    first, their_s = timed(lambda: mpc.make_step(problem.state_c))
     print(
-        f"do-mpc, {count} scenarios: {seconds:.1f} s, {mpc.solver_stats['return_status']}",
-        flush=True,
+        f"do-mpc on the same reduced program: {their_s:.2f} s, {their_s / ours_s:.0f} times our "
+        f"one solve; first inputs differ by {abs(first.ravel() - ours.inputs[:3]).max():.1e}"
     )
 
 
@@ -205,7 +212,6 @@ def in_own_process(call, argument, limit_s):
     process.join()
     if process.exitcode:
         print(f"{call.__name__}({argument}) did not finish in {limit_s} s")
-    return not process.exitcode
 
 
 def main():
@@ -213,9 +219,7 @@ def main():
         in_own_process(large_site, flats, 300)
     against_cvxpy()
     reading()
-    count = 2
-    while in_own_process(multi_stage, count, 60):
-        count *= 2
+    against_do_mpc()
 
 
 if __name__ == "__main__":

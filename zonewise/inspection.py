@@ -14,6 +14,7 @@ from controller.readings.inbox import Inbox
 from controller.scenario.calibrated import fewest_scenarios
 from controller.scenario.sizes import stage_size
 from zonewise.lifetime import stop_event
+from zonewise.memory import needed_mb
 
 
 def describe(site: Site) -> dict[str, Any]:
@@ -40,6 +41,7 @@ def _fabric(site: Site) -> dict[str, Any]:
     rows = zip(site.zones, network.heat_loss_w_k(), site.input_limits.tolist(), strict=True)
     return {
         "states": len(network.capacity_j_k),
+        "memory_mb": needed_mb(site),
         "decision_variables": variables,
         "first_stage": stage_size(0, variables, planning.epsilon, planning.beta),
         "zones": {

@@ -17,6 +17,7 @@ from controller.outputs.relays import Relay, needed_for_the_band
 from controller.planning.problem import Positions
 
 _PUNCTUAL_S = 10  # a plan this soon after the step's start counts as made at it
+_LEAST_S = 300  # for a relay with no stated times, against plans that come out of turn
 _HOLDING_K, _W_M2_PER_K = 0.3, 10.0  # a room at its setpoint, or given heat, needs its mode too
 _IDLE_W_M2 = 0.01
 
@@ -48,7 +49,12 @@ class Switching:
         for output in (each for each in site.outputs if each.is_flux):
             ours[site.zone_ids.index(output.zone), OUTPUT_KINDS[output.quantity]] = True
         self._relays = {
-            (zone, kind): Relay(equipment.min_on_s[zone, kind], equipment.min_off_s[zone, kind])
+            (zone, kind): Relay(
+                *(
+                    float(times_s[zone, kind]) or _LEAST_S
+                    for times_s in (equipment.min_on_s, equipment.min_off_s)
+                )
+            )
             for zone, kind in np.argwhere(equipment.on_off & ours).tolist()
         }
         model = ThermalModel(site, site.step_s) if self._relays else None

@@ -1,14 +1,18 @@
 """The bridge as a process, between a real broker and devices on 127.0.0.1."""
 
+import asyncio
 import time
 
 import pytest
+from bacpypes3.primitivedata import ObjectIdentifier
 
 from building.clock import rfc3339
 from building.site import write_site
 from tests.support.bacnet_device import Device
 from tests.support.processes import cli, wait_for
 from tests.support.sites import home
+from zonewise.bacnet.remote import Remote
+from zonewise.bacnet.stack import Stack, bound_socket
 
 ROOM, SETPOINT, RELAY, PLAIN = (
     "analog-input,1",
@@ -187,3 +191,22 @@ def test_discover_lists_a_device_and_drafts_its_points(rig):
 def test_nothing_beyond_loopback_is_asked_unless_it_listens_there(rig):
     assert "give --listen" in cli("bacnet discover 192.0.2.1", status=2).stderr
     assert "in use" in cli("bacnet serve --listen", rig.device().address, status=2).stderr
+
+
+def test_one_missing_object_does_not_cost_a_device_its_batches():
+    device = Device({f"analog-input,{n}": (str(n), float(n), "no-units") for n in range(40)})
+
+    async def requests_for(*rounds):
+        stack = Stack(bound_socket("127.0.0.1:0"))
+        remote = Remote(stack, await stack.address_of(device.address))
+        for numbers in rounds:
+            device.app.requests.clear()
+            found = await remote.read_all(
+                [(ObjectIdentifier(f"analog-input,{n}"), "present-value") for n in numbers]
+            )
+            assert list(found.values()) == [n if n < 40 else None for n in numbers]
+        stack.close()
+        return device.app.requests.total()
+
+    assert asyncio.run(requests_for(range(1, 41), range(40))) == 1
+    device.close()

@@ -2,6 +2,8 @@
 
 import json
 import os
+import random
+import socket
 import subprocess
 from pathlib import Path
 
@@ -9,6 +11,7 @@ import pytest
 
 from building.clock import rfc3339
 from building.site import example_text, load_site
+from building.site.bacnet import host_and_port
 from building.weather import read_weather
 from controller.core import Controller
 from controller.history.store import Store
@@ -35,6 +38,10 @@ def test_an_independent_stack_reads_writes_and_relinquishes(processes, mosquitto
     if not (PEER / "node_modules").exists():
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"run npm install in {PEER}")
     address, seen = serve(processes, mosquitto), processes.listen(mosquitto)
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as udp:  # none of this may stop it
+        for size in range(0, 60, 2):
+            frame = b"\x81\x0a\x00" + bytes([size + 6, 1, 4]) + random.Random(size).randbytes(size)
+            udp.sendto(frame, host_and_port(address))
     seen.send("sensor/Z0001/temperature", 20.5)
     seen.send("clock", {"time": rfc3339(JANUARY_S)}, qos=1).wait_for_publish(10)
     done = subprocess.run(

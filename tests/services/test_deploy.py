@@ -152,3 +152,22 @@ def test_the_deployed_bridge_closes_the_loop_under_the_deployed_acl(processes, t
         wait_for(lambda: operator.on("/status"))
     assert wait_for(lambda: device.commands("analog-value,1"))[12] >= 21
     device.close()
+
+
+def test_a_folder_of_sites_becomes_manifests_like_the_example(tmp_path):
+    for name in ("home", "office"):
+        (tmp_path / f"{name}.toml").write_text(example_text(name), "utf-8")
+    items = json.loads(cli("fleet --broker mqtt://mosquitto:1883", tmp_path).stdout)["items"]
+    (tmp_path / "fleet.yaml").write_text(yaml.safe_dump_all(items))
+    run(BIN / "kubernetes-validate", "--strict", tmp_path / "fleet.yaml")
+    service, pods = yaml.safe_load_all((DEPLOY / "kubernetes" / "controller.yaml").read_text())
+    ours, example = (each["spec"]["template"]["spec"]["containers"][0] for each in (items[2], pods))
+    assert (len(items), items[1], items[3]["data"]["site.toml"]) == (
+        6,
+        service,
+        example_text("office"),
+    )
+    assert {key for key in example if ours[key] != example[key]} == {"resources", "livenessProbe"}
+
+    (tmp_path / "copy.toml").write_text(example_text("home"), "utf-8")
+    assert "are both zonewise-home" in cli("fleet --broker mqtt://b", tmp_path, status=2).stderr

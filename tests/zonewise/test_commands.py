@@ -4,9 +4,11 @@ import sys
 
 import pytest
 
+from building.errors import InputError
 from building.site import example_text
 from tests.support.processes import cli
 from tests.support.sites import JANUARY_S, JULY_S, home
+from zonewise.cli.sites import check
 from zonewise.inspection import describe
 from zonewise.worlds import WorldRequest, build_world
 
@@ -64,3 +66,9 @@ def test_a_user_s_own_file_that_hides_a_package_is_named(tmp_path, name):
         [sys.executable, "-c", "import zonewise"], cwd=tmp_path, capture_output=True, text=True
     )
     assert f"{name} hides zonewise's own package" in done.stderr
+
+
+def test_check_refuses_a_site_that_the_machine_could_not_hold(monkeypatch):
+    monkeypatch.setattr("zonewise.memory.installed_mb", lambda: 100)
+    with pytest.raises(InputError, match=r"needs about 2\d\d MB, and this machine has 100"):
+        check("home")

@@ -67,24 +67,23 @@ class Remote:
     async def read_all(self, wanted: Sequence[Wanted]) -> dict[Wanted, Any]:
         """The same for many. A batch that is refused is halved, down to single reads."""
         found: dict[Wanted, Any] = dict.fromkeys(wanted)
-        waiting, batch = list(found), self._batch
+        waiting = list(found)
         while waiting:
-            part, halved = waiting[:batch], batch // 2
-            if batch == 1:
-                found[part[0]] = await self.read(*part[0])
-                # If single reads work where batches do not, the device has no batches.
-                self._batch = (
-                    1 if found[part[0]] is not None and self._batch > batch else self._batch
-                )
-            else:
-                try:
-                    found |= await self._read_batch(part)
-                except RefusedError:
-                    batch = halved
-                    continue
-                self._batch = batch
-            waiting = waiting[len(part) :]
+            part, waiting = waiting[: self._batch], waiting[self._batch :]
+            found |= await self._read_part(part)
         return found
+
+    async def _read_part(self, part: Sequence[Wanted]) -> dict[Wanted, Any]:
+        if len(part) == 1:
+            return {part[0]: await self.read(*part[0])}
+        try:
+            return await self._read_batch(part)
+        except RefusedError as error:
+            # Some refuse a whole batch for one object that they lack, whatever its size.
+            if "unknown-" not in str(error):
+                self._batch = min(self._batch, len(part) // 2)
+        half = len(part) // 2
+        return await self.read_all(part[:half]) | await self.read_all(part[half:])
 
     async def _read_batch(self, part: Sequence[Wanted]) -> dict[Wanted, Any]:
         names_of: dict[Any, list[Any]] = {}

@@ -3,6 +3,7 @@
 import asyncio
 import socket
 import threading
+import time
 from typing import Any
 
 import numpy as np
@@ -97,8 +98,13 @@ class TwinServer(Stack):
             delay_s, self._answer
         )
 
+    @property
+    def _step_s(self) -> float:
+        """The start of the twin's step. In real time its first tick may be a whole step away."""
+        return self._site.boundary_s(self._now_s or time.time())
+
     def _answer(self) -> None:
-        self._sending, self._written_s = None, self._now_s and self._site.boundary_s(self._now_s)
+        self._sending, self._written_s = None, self._step_s
         self._command()
 
     def _take(self, messages: list[Message]) -> None:
@@ -141,9 +147,9 @@ class TwinServer(Stack):
 
     def _command(self) -> None:
         """What is commanded stands for as long as we run. The rest is the twin's own."""
-        if self._now_s is None or self._written_s is None:
+        if self._written_s is None:
             return
-        until_s = self._site.boundary_s(self._now_s) + _VALID_STEPS * self._site.step_s
+        until_s = self._step_s + _VALID_STEPS * self._site.step_s
         fields: list[dict[str, Any]] = [{} for _ in self._site.zones]
         for lever in self._levers.values():
             if (value := lever.commanded) is not None:

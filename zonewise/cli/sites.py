@@ -64,11 +64,17 @@ def check(
     from building.site import load_site
     from building.site.idle import idle_keys
     from zonewise.inspection import describe, listen
+    from zonewise.memory import installed_mb
 
     loaded = load_site(site)
     if (idle := idle_keys(loaded)) and strict:
         raise InputError(f"{site}: remove the {len(idle)} key(s) named above, which have no effect")
     facts = describe(loaded) | {"without_effect": idle}
+    if (facts.get("memory_mb") or 0) > installed_mb():
+        raise InputError(
+            f"{site}: its controller needs about {facts['memory_mb']} MB, and this machine has "
+            f"{installed_mb():.0f}; shorten horizon_steps, or split it into several sites"
+        )
     points = listen(loaded, broker, seconds) if broker else {}
     if as_json:
         print_json(facts | ({"points": points} if broker else {}))
@@ -83,7 +89,8 @@ def _print_facts(facts: dict[str, Any], epsilon: float) -> None:
         f"{facts['name']}: valid. {len(facts['zones'])} zones, {facts['states']} states, "
         f"{facts['decision_variables']} decision variables.\n"
         f"Risk {epsilon:g} can be certified from {facts['days_to_calibrate']} "
-        f"days of history; the incremental rule starts at {facts['first_stage']} scenarios."
+        f"days of history; the incremental rule starts at {facts['first_stage']} scenarios.\n"
+        f"Its controller needs about {facts['memory_mb']} MB."
     )
     limits = "blind", "heating W/m²", "cooling W/m²"
     rows = ([zone, *row.values()] for zone, row in facts["zones"].items())
@@ -107,6 +114,20 @@ def _print_points(points: dict[str, dict[str, Any]], seconds: float) -> None:
         print_table(["point", "topic", "last value", "age s", "fault"], rows)
     if any(point["fault"] == "never heard" for point in points.values()):
         print(f"A sensor that reports less often than every {seconds:g} s needs more --seconds.")
+
+
+@app.command(epilog="Example: zonewise fleet sites --broker mqtts://broker.example:8883")
+def fleet(
+    folder: Annotated[Path, Argument(help="It has a .toml site file for each building.")],
+    broker: o.BrokerOption,
+    image: Annotated[str, Option(help="Built from deploy/Dockerfile.")] = "zonewise:0.1.0",
+) -> None:
+    """Print Kubernetes manifests for a folder of site files."""
+    from building.bus.address import broker_from_url
+    from zonewise.fleet import fleet as manifests
+
+    broker_from_url(broker)
+    print(json.dumps(manifests(folder, broker, image), indent=2))
 
 
 class Document(StrEnum):
