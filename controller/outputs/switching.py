@@ -48,13 +48,9 @@ class Switching:
         ours = np.tile(~site.has_thermostat[:, None], 3)
         for output in (each for each in site.outputs if each.is_flux):
             ours[site.zone_ids.index(output.zone), OUTPUT_KINDS[output.quantity]] = True
+        on_s, off_s = equipment.min_on_s, equipment.min_off_s
         self._relays = {
-            (zone, kind): Relay(
-                *(
-                    float(times_s[zone, kind]) or _LEAST_S
-                    for times_s in (equipment.min_on_s, equipment.min_off_s)
-                )
-            )
+            (zone, kind): Relay(on_s[zone, kind] or _LEAST_S, off_s[zone, kind] or _LEAST_S)
             for zone, kind in np.argwhere(equipment.on_off & ours).tolist()
         }
         model = ThermalModel(site, site.step_s) if self._relays else None

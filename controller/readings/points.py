@@ -101,7 +101,11 @@ class Point:
             return content, None
         if (raw := follow(content, path, _ABSENT)) is None or raw is _ABSENT:
             error = OtherEventError if raw is _ABSENT and self.is_mapped else PayloadError
-            raise error("missing", f"the payload has no value at {path!r}")
+            said = follow(content, "fault")  # as the BACnet bridge gives it
+            why = (
+                f"{said:.120}" if isinstance(said, str) else f"the payload has no value at {path!r}"
+            )
+            raise error("missing", why)
         return raw, follow(content, self.time_path) if self.time_path else None
 
     def _number(self, raw: Any) -> float:

@@ -34,7 +34,7 @@ class Rig:
 
     def __init__(self, processes, broker):
         self.processes, self.broker, self.devices = processes, broker, []
-        self.seen = processes.listen(broker)
+        self.seen, self.path = processes.listen(broker), processes.directory / "site.toml"
 
     def device(self, **habits):
         self.devices.append(Device(OBJECTS, **habits))
@@ -49,8 +49,8 @@ class Rig:
             inputs=inputs or [self.point("temperature", ROOM)],
             outputs=outputs or [self.point("heating_setpoint", SETPOINT, priority=10)],
         )
-        write_site(self.site, path := self.processes.directory / "site.toml", "")
-        where = "--site", path, "--broker", self.broker.url, "--poll-seconds", poll_s
+        write_site(self.site, self.path, "")
+        where = "--site", self.path, "--broker", self.broker.url, "--poll-seconds", poll_s
         self.seen.messages.clear()
         self.bridge = self.processes.zonewise("bacnet bridge", *where, *flags)
         wait_for(lambda: self.seen.on("/state"))
@@ -87,7 +87,8 @@ def test_it_reads_in_the_objects_units_and_a_flagged_value_is_no_reading(rig):
         wait_for(lambda: rig.last() is None)
         device.set(ROOM, outOfService=False, reliability="no-fault-detected")
         wait_for(lambda: rig.last() == 20)
-    assert "it is in pascals" in rig.bridge.log.read_text()
+    said = cli("check --seconds 1 --site", rig.path, "--broker", rig.broker.url, status=1).stdout
+    assert "it is in pascals" in said
 
 
 def test_a_change_of_value_comes_without_a_poll_and_a_dead_device_delays_nothing(rig):

@@ -62,7 +62,8 @@ class Mapped:
 
     def message(self, value: float | str) -> Message:
         """Undated, so that it takes the controller's time, which may be a simulated one."""
-        point, content = self.point, {"value": None if isinstance(value, str) else value}
+        point = self.point
+        content = {"value": None, "fault": value} if isinstance(value, str) else {"value": value}
         if isinstance(point, InputPoint):
             return Message(str(point.topic), json.dumps(content).encode())
         assert point.bacnet
