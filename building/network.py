@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
 from building.arrays import Floats, Ints
 from building.clock import HOUR_S
@@ -28,11 +30,20 @@ COMPASS = {
 
 
 @dataclass(frozen=True)
+class Reduction:
+    """How a network whose states are patterns of temperature stands to the site's own."""
+
+    whole: "Network"
+    from_nodes: sparse.csr_array  # [state, node]
+    error_k: float  # the most that any zone's air differed in a trial
+
+
+@dataclass(frozen=True)
 class Network:
     """The first nodes are the zones' air, in the site's order."""
 
     capacity_j_k: Floats  # [node]
-    conductance_w_k: Floats  # K [node, node], losses to the boundaries included
+    links_w_k: sparse.csr_array  # K [node, node], losses to the boundaries included
     to_outdoors_w_k: Floats  # [node]
     to_ground_w_k: Floats  # [node]
     facades: tuple[Facade, ...]
@@ -40,13 +51,26 @@ class Network:
     aperture_m2: Floats  # [zone, facade]: SHGC × window area
     sun_shares: Floats  # [node, zone]: where the sun that enters a zone lands
     emitters: Ints  # [(heating, cooling), zone]: the node that the plant's heat goes to
+    reduction: Reduction | None = None
+
+    @property
+    def conductance_w_k(self) -> Floats:
+        return np.asarray(self.links_w_k.toarray())
+
+    @property
+    def from_nodes(self) -> sparse.csr_array:
+        """[state, node]: from the temperatures of the site's own nodes to this network's states."""
+        if self.reduction:
+            return self.reduction.from_nodes
+        return sparse.eye_array(len(self.capacity_j_k), format="csr")
 
     def heat_loss_w_k(self) -> Floats:
         """Power each zone needs to hold the whole building 1 K above outdoors and the ground."""
         zones = len(self.aperture_m2)
-        k = self.conductance_w_k
-        mass_k = np.linalg.solve(k[zones:, zones:], -k[zones:, :zones].sum(axis=1))
-        return np.asarray(-k[:zones, :zones].sum(axis=1) - k[:zones, zones:] @ mass_k)
+        k, nodes_k = self.links_w_k, np.ones(len(self.capacity_j_k))
+        if len(nodes_k) > zones:
+            nodes_k[zones:] = spsolve(k[zones:, zones:], -k[zones:, :zones].sum(axis=1))
+        return np.asarray(-k[:zones] @ nodes_k)
 
 
 def require_fabric(site: Site, what: str) -> None:
@@ -142,15 +166,16 @@ class _Builder:
 
     def finish(self) -> Network:
         nodes, zones = len(self._capacities), len(self._air)
-        conductance = np.zeros((nodes, nodes))
+        terms: list[tuple[float, int, int]] = []
         to_boundary = {"outdoors": np.zeros(nodes), "ground": np.zeros(nodes)}
         for node, other, link_w_k in self._links:
             if isinstance(other, int):
-                conductance[[node, other], [other, node]] += link_w_k
-                conductance[[node, other], [node, other]] -= link_w_k
+                terms += [(link_w_k, node, other), (link_w_k, other, node)]
+                terms += [(-link_w_k, node, node), (-link_w_k, other, other)]
             elif other != "adiabatic":
-                conductance[node, node] -= link_w_k
+                terms.append((-link_w_k, node, node))
                 to_boundary[other][node] += link_w_k
+        values_w_k, *places = zip(*terms, strict=True)
 
         facades = tuple(dict.fromkeys(f for _, f, _ in self._wall_sun + self._apertures))
         wall_sun, aperture = np.zeros((nodes, len(facades))), np.zeros((zones, len(facades)))
@@ -169,7 +194,7 @@ class _Builder:
             shares[mass, air] += 1 - to_air
         return Network(
             np.array(self._capacities),
-            conductance,
+            sparse.csr_array((values_w_k, tuple(places)), shape=(nodes, nodes)),
             to_boundary["outdoors"],
             to_boundary["ground"],
             facades,

@@ -2,11 +2,14 @@
 
 import numpy as np
 from scipy.linalg import expm
+from scipy.special import exprel
 
 from building.arrays import Floats
 from building.input_kinds import BLIND, COOLING, HEATING
-from building.network import build_network
+from building.network import Network, build_network
 from building.site import Site
+
+_MOST_NODES_FOR_EXPM = 100
 
 
 def discretise(
@@ -14,6 +17,8 @@ def discretise(
 ) -> tuple[Floats, Floats]:
     """A and B of x' = A x + B q [K, K/W], from the exponential of the augmented matrix."""
     nodes = len(capacity_j_k)
+    if nodes > _MOST_NODES_FOR_EXPM:
+        return _discretise_by_modes(capacity_j_k, conductance_w_k, step_s)
     augmented = np.zeros((2 * nodes, 2 * nodes))
     augmented[:nodes, :nodes] = conductance_w_k / capacity_j_k[:, None] * step_s
     augmented[:nodes, nodes:] = np.eye(nodes)
@@ -21,11 +26,27 @@ def discretise(
     return top[:, :nodes].copy(), top[:, nodes:] * (step_s / capacity_j_k)
 
 
-class ThermalModel:
-    """States are node temperatures [°C]; the first `zones` of them are the air."""
+def _discretise_by_modes(
+    capacity_j_k: Floats, conductance_w_k: Floats, step_s: float
+) -> tuple[Floats, Floats]:
+    """The same, as K is symmetric, in a small part of the time and memory."""
+    root = np.sqrt(capacity_j_k)[:, None]
+    exponents, modes = np.linalg.eigh(conductance_w_k * step_s / root / root.T)
+    modes /= root
+    return (
+        (modes * np.exp(exponents)) @ modes.T * capacity_j_k,
+        (modes * step_s * exprel(exponents)) @ modes.T,
+    )
 
-    def __init__(self, site: Site, step_s: float) -> None:
-        self.network = network = build_network(site)
+
+class ThermalModel:
+    """States are node temperatures [°C], unless the network is a reduced one.
+
+    The first `zones` of them are always the air.
+    """
+
+    def __init__(self, site: Site, step_s: float, network: Network | None = None) -> None:
+        self.network = network = network or build_network(site)
         self.zones = len(site.zones)
         self.transition, per_watt = discretise(
             network.capacity_j_k, network.conductance_w_k, step_s
@@ -77,12 +98,12 @@ class ThermalModel:
         )
 
     def settled_state_c(self, air_c: Floats, outdoor_c: float) -> Floats:
-        """Where the walls end up if the air and outdoors stay as they are, without sun."""
+        """Where the walls end up if the air [..., zone] and outdoors stay so, without sun."""
         zones, no_sun = self.zones, np.zeros(len(self.network.facades))
         # Unknown are the wall temperatures and the power that holds the air where it is.
         decay = np.eye(self.states) - self.transition
         unknowns = np.linalg.solve(
             np.hstack([-self.per_air_w_m2, decay[:, zones:]]),
-            self.weather_drive_k(outdoor_c, no_sun) - decay[:, :zones] @ air_c,
+            (self.weather_drive_k(outdoor_c, no_sun) - air_c @ decay[:, :zones].T).T,
         )
-        return np.concatenate([air_c, unknowns[zones:]])
+        return np.concatenate([air_c, unknowns[zones:].T], axis=-1)

@@ -28,7 +28,7 @@ def settled_problem(
         rooms_c = np.full(predictor.zones, site.comfort.target_c if air_c is None else air_c)
         state_c = model.settled_state_c(rooms_c, float(outdoor_c.mean()))
     else:
-        state_c = np.full(model.states, float(uniform_c))
+        state_c = float(uniform_c) * model.network.from_nodes.sum(axis=1)
     facade_w_m2 = np.broadcast_to(facade_w_m2, (predictor.steps, len(model.network.facades)))
     prices = PriceForecaster(site).ahead(start_s, long_view_steps(site)).with_carbon_per_kwh
     view, steps = (

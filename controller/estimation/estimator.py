@@ -8,6 +8,7 @@ import numpy as np
 from building.arrays import Bools, Floats
 from building.clock import DAY_S, HOUR_S
 from building.input_kinds import COOLING, HEATING, INPUT_FIELDS
+from building.network import Network
 from building.point_names import OUTDOOR_TEMPERATURE, sent_name
 from building.site import Site
 from building.thermal import ThermalModel
@@ -36,6 +37,9 @@ class Estimator(Sensing):
         super().__init__(site, inbox, judge or Judge(site, inbox, forecaster))
         self._model, self._forecaster, self._limits = model, forecaster, site.input_limits
         self.kalman = KalmanFilter(site, model)
+        reduction = model.network.reduction
+        networks = [model.network, reduction.whole] if reduction else [model.network]
+        self._fingerprints = [_fingerprint(site, network) for network in networks]
         self._sent = np.full(self._limits.shape, np.nan)
         self._sent_is_exact = np.zeros(model.zones, dtype=bool)
         self._planned_for: Weather | None = None
@@ -186,7 +190,7 @@ class Estimator(Sensing):
     def dump(self) -> dict[str, Any]:
         planned = self._planned_for
         return {
-            "model": self._fingerprint(),
+            "model": self._fingerprints[0],
             "time_s": self.time_s,
             "mean": self.kalman.mean,
             "covariance": self.kalman.covariance,
@@ -201,17 +205,18 @@ class Estimator(Sensing):
 
     def restore(self, saved: dict[str, Any]) -> None:
         """What was learnt about another model is of no use to this one."""
-        if saved["model"] == self._fingerprint():
+        if saved["model"] in self._fingerprints:
             self.time_s, self._used_s = saved["time_s"], saved["used_s"]
-            self.kalman.mean, self.kalman.covariance = saved["mean"], saved["covariance"]
-            self.kalman.taught = saved.get("taught", self.kalman.taught)
+            self.kalman.resume(saved["mean"], saved["covariance"], saved.get("taught"))
             self.model_error.errors_k = saved["errors_k"]
             self._sent, self._sent_is_exact = saved["sent"], saved["sent_is_exact"] > 0
             self._expected_people = saved["expected_people"]
             self._planned_for = saved["planned_for"] and Weather(*saved["planned_for"])
 
-    def _fingerprint(self) -> str:
-        network = self._model.network
-        fabric = network.capacity_j_k, network.conductance_w_k.diagonal(), network.aperture_m2
-        checksum = zlib.crc32(b"".join(part.round(3).tobytes() for part in fabric))
-        return f"{self._site.zone_ids} {self._site.step_s} {checksum}"
+
+def _fingerprint(site: Site, network: Network) -> str:
+    fabric = [network.capacity_j_k, network.links_w_k.diagonal(), network.aperture_m2]
+    if network.reduction:
+        fabric.append(network.from_nodes.data + 1)  # the 1 keeps rounding from giving a −0
+    checksum = zlib.crc32(b"".join(part.round(3).tobytes() for part in fabric))
+    return f"{site.zone_ids} {site.step_s} {checksum}"

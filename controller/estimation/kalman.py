@@ -5,6 +5,7 @@ bounded, and the filter remembers what each sensor has taught it, so that a bad 
 """
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import block_diag
 
 from building.arrays import Bools, Floats
@@ -29,8 +30,12 @@ class KalmanFilter:
         self.covariance = np.eye(states + zones)
         # [zone, state]: how the walls settle if one room is a kelvin warmer
         settled_c = model.settled_state_c(np.zeros(zones), 0.0)
-        self._room_modes = np.array([model.settled_state_c(d, 0.0) for d in np.eye(zones)])
-        self._room_modes -= settled_c
+        self._room_modes = model.settled_state_c(np.eye(zones), 0.0) - settled_c
+        from_nodes = model.network.from_nodes
+        self._per_node_k2 = (from_nodes @ from_nodes.T).toarray()
+        self._drift = block_diag(
+            _NODE_NOISE_K**2 * self._per_node_k2, self._noise.gain_drift_w_m2**2 * np.eye(zones)
+        )
         # [zone, state and gain]: what each zone's sensor has added to the mean since `confirm`
         self.taught = np.zeros((zones, states + zones))
 
@@ -67,9 +72,18 @@ class KalmanFilter:
         self.taught = np.zeros_like(self.taught)
         self.mean = np.concatenate([settled_c, np.zeros(zones)])
         self.covariance = block_diag(
-            modes_k.T @ modes_k + _UNKNOWN_NODE_K**2 * np.eye(model.states),
+            modes_k.T @ modes_k + _UNKNOWN_NODE_K**2 * self._per_node_k2,
             _UNKNOWN_GAIN_W_M2**2 * np.eye(zones),
         )
+
+    def resume(self, mean: Floats, covariance: Floats, taught: Floats | None) -> None:
+        """Go on from an estimate of these states, or of the nodes that they were reduced from."""
+        taught = np.zeros((self._model.zones, len(mean))) if taught is None else taught
+        if len(mean) != len(self.mean):
+            gains = sparse.eye_array(self._model.zones)
+            down = sparse.block_diag([self._model.network.from_nodes, gains], format="csr")
+            mean, covariance, taught = down @ mean, down @ covariance @ down.T, taught @ down.T
+        self.mean, self.covariance, self.taught = mean, covariance, taught
 
     def confirm(self, zones: Bools) -> None:
         """What these zones' sensors have taught so far is here to stay."""
@@ -110,8 +124,7 @@ class KalmanFilter:
         )
         covariance = self._transition @ self.covariance @ self._transition.T
         covariance[:states, :states] += shocks_k @ shocks_k.T
-        drift = np.repeat([_NODE_NOISE_K, self._noise.gain_drift_w_m2], [states, model.zones])
-        self.covariance = covariance + np.diag(drift**2)
+        self.covariance = covariance + self._drift
 
     def correct(self, measured_c: Floats, staleness_k: Floats) -> None:
         """Take in air temperatures [zone], NaN where there is none."""

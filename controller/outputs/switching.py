@@ -10,6 +10,7 @@ from building.arrays import Bools, Floats
 from building.blinds import BlindMoves
 from building.equipment import Equipment
 from building.input_kinds import BLIND, COOLING, HEATING, OUTPUT_KINDS
+from building.reduction import planning_network
 from building.site import Site
 from building.thermal import ThermalModel
 from controller.deciding.decider import Decision
@@ -53,7 +54,7 @@ class Switching:
             (zone, kind): Relay(on_s[zone, kind] or _LEAST_S, off_s[zone, kind] or _LEAST_S)
             for zone, kind in np.argwhere(equipment.on_off & ours).tolist()
         }
-        model = ThermalModel(site, site.step_s) if self._relays else None
+        model = ThermalModel(site, site.step_s, planning_network(site)) if self._relays else None
         self._pulses_k = {at: self._pulse_k(model, *at) for at in self._relays if model}
 
     def _pulse_k(self, model: ThermalModel, zone: int, kind: int) -> Floats:

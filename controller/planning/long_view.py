@@ -16,7 +16,7 @@ from building.site import Site
 from controller.planning.prediction import Predictor
 from controller.planning.problem import Problem
 from controller.planning.program import ComfortProgram, WarmStart
-from controller.planning.qp import InfeasibleError
+from controller.planning.qp import InfeasibleError, SolveError
 from controller.planning.scenarios import ScenarioSet
 from controller.scenario.extremes import Envelope
 
@@ -60,7 +60,7 @@ class StoredHeatValuer:
             step_minutes=COARSE_STEP_S // 60, horizon_steps=long_view_steps(site) // self._merged
         )
         no_peak = site.tariff.model_copy(update={"peak_cap_kw": None, "peak_charge_per_kw": 0.0})
-        self._coarse = Predictor(coarse.model_copy(update={"tariff": no_peak}))
+        self._coarse = Predictor(coarse.model_copy(update={"tariff": no_peak}), predictor.model.network)
         self._coarse.limits[self._coarse.kinds != BLIND] *= _CAPACITY_FACTOR
         self._can = site.input_limits > 0
         self._warm = WarmStart()
@@ -107,8 +107,8 @@ class StoredHeatValuer:
             self._warm,
         )
         try:
-            multipliers = program.solve(Envelope(nobody, nobody)).multipliers
-        except InfeasibleError:
+            multipliers = program.draft(Envelope(nobody, nobody)).multipliers
+        except (InfeasibleError, SolveError):
             return value
         within = fine.steps - skipped  # the horizon's end, in fine steps from the coarse start
         first_beyond = max(0, within // self._merged)

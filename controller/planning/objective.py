@@ -10,6 +10,7 @@ from building.clock import HOUR_S
 from building.input_kinds import BLIND
 from controller.planning.prediction import Predictor
 from controller.planning.problem import Problem
+from controller.planning.zone_rows import ZoneRows
 
 FULL_LOAD_MARKUP = 0.1  # the marginal price at full load is higher by this share of the mean price
 FULL_SWING_STEPS = 0.5  # off to full load in one step counts as this many steps at full load
@@ -28,6 +29,7 @@ class Objective:
     hessian: sparse.csr_array
     linear: Floats
     constant: float = 0.0
+    air_curvature: float = 0.0  # times GᵀG is part of the hessian, where G is not written out
 
 
 def effort(predictor: Predictor) -> Objective:
@@ -97,10 +99,12 @@ def _shade_worth(predictor: Predictor, problem: Problem) -> Floats:
     return np.asarray(drives @ (_SHADE_WORTH_PER_K * warm_k.clip(0, 1)) / drives.sum(axis=1))
 
 
-def with_tracking(base: Objective, weight: float, per_input: Floats, offset_k: Floats) -> Objective:
+def with_tracking(base: Objective, weight: float, per_input: Floats | ZoneRows, offset_k: Floats) -> Objective:
     """Add Q ‖T − target‖², where T − target = offset + G U under the expected occupancy."""
+    linear = base.linear + (2 * weight * offset_k) @ per_input
+    constant = base.constant + weight * float(offset_k @ offset_k)
+    if isinstance(per_input, ZoneRows):
+        return Objective(base.hessian, linear, constant, 2 * weight)
     return Objective(
-        sparse.csr_array(base.hessian + 2 * weight * per_input.T @ per_input),
-        base.linear + 2 * weight * offset_k @ per_input,
-        base.constant + weight * float(offset_k @ offset_k),
+        sparse.csr_array(base.hessian + 2 * weight * per_input.T @ per_input), linear, constant
     )

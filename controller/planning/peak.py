@@ -1,5 +1,7 @@
 """A cap or a charge on the electricity bought in any one step."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
@@ -7,6 +9,7 @@ from building.arrays import Floats
 from controller.planning.prediction import Predictor
 from controller.planning.problem import Problem
 from controller.planning.qp import Qp
+from controller.planning.zone_rows import ZoneRows
 
 _CURVATURE = 0.01  # of the charge, over the plant's whole range; keeps the program strictly convex
 
@@ -23,17 +26,25 @@ def with_peak_rows(
     if tariff.peak_cap_kw is None and not charged:
         return qp, np.empty(0)
     bought_kw = predictor.bought_kw(problem) * ~predictor.burns_gas
-    rows = np.vstack([qp.rows, sparse.block_diag(list(bought_kw[:, None])).toarray()])
+    qp = replace(qp, rows=_with_power(qp.rows, bought_kw, charged), groups=None)
     cap_kw = tariff.peak_cap_kw or float((bought_kw @ predictor.limits).max()) or 1.0
     if not charged:
-        return Qp(qp.hessian, qp.linear, rows, qp.x_max), np.full(steps, cap_kw)
+        return qp, np.full(steps, cap_kw)
 
     free_kw = min(problem.peak_so_far_kw, 0.999 * cap_kw)
     charge = tariff.peak_charge_per_kw * problem.peak_charge_share / scale
-    raises = np.append(np.zeros(len(qp.rows)), -np.ones(steps))
-    return Qp(
-        sparse.block_diag([qp.hessian, sparse.eye_array(1) * _CURVATURE * charge / cap_kw], "csr"),
-        np.append(qp.linear, charge),
-        np.column_stack([rows, raises]),
-        np.append(qp.x_max, cap_kw - free_kw),
+    curvature = sparse.eye_array(1) * _CURVATURE * charge / cap_kw
+    return replace(
+        qp,
+        hessian=sparse.block_diag([qp.hessian, curvature], "csr"),
+        linear=np.append(qp.linear, charge),
+        x_max=np.append(qp.x_max, cap_kw - free_kw),
     ), np.full(steps, free_kw)
+
+
+def _with_power(rows: Floats | ZoneRows, bought_kw: Floats, charged: bool) -> Floats | ZoneRows:
+    if isinstance(rows, ZoneRows):
+        return replace(rows, bought_kw=bought_kw, raises_peak=charged)
+    raises = np.append(np.zeros(len(rows)), -np.ones(len(bought_kw)))
+    rows = np.vstack([rows, sparse.block_diag(list(bought_kw[:, None])).toarray()])
+    return np.column_stack([rows, raises]) if charged else rows

@@ -26,6 +26,7 @@ from controller.scenario.extremes import Envelope
 from controller.scenario.incremental import incremental
 
 _SPARE_SUPPORT = 1
+_GLANCE = 4  # a first stage is judged hopeless on one in so many of its scenarios
 
 
 @dataclass(frozen=True)
@@ -142,6 +143,8 @@ class _Procedures:
         if program.problem.closed_loop and self._calibrated in self._to_try:
             stages = iter(reachable := list(takewhile(lambda n: n <= self._unbroken, stages)))
             hopeless = len(reachable) + _SPARE_SUPPORT
+            if program.likely_support(reachable[0] // _GLANCE) > 2 * hopeless:
+                return None
         stop = incremental(
             program.solve_first, stages, self._unbroken, strict=rule.strict_stop, hopeless=hopeless
         )

@@ -4,15 +4,22 @@ Rows of T and δ run over [step, zone]; U runs over [step, actuator].
 """
 
 import numpy as np
+from scipy import sparse
 
 from building.arrays import Floats
 from building.energy import bought_kw_per_input
 from building.equipment import Equipment
 from building.input_kinds import BLIND, COOLING, HEATING, INPUT_KINDS
-from building.network import require_fabric
+from building.network import Network, require_fabric
+from building.reduction import planning_network
 from building.site import Site
 from building.thermal import ThermalModel
 from controller.planning.problem import Problem
+from controller.planning.response import Convolution, as_matrix
+from controller.planning.zone_rows import Plant, ZoneRows
+
+MOST_DENSE_ZONES = 6  # G and H grow with the square of the zones, so past this they are not built
+_MOST_SUN_W_M2, _MOST_GAINS_W_M2 = 1200.0, 200.0
 
 
 def decision_variables(site: Site) -> int:
@@ -24,10 +31,10 @@ def decision_variables(site: Site) -> int:
 class Predictor:
     """Holds the matrices that depend on the site alone."""
 
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, network: Network | None = None) -> None:
         require_fabric(site, "a plan for fluxes")
         self.site = site
-        self.model = ThermalModel(site, site.step_s)
+        self.model = ThermalModel(site, site.step_s, network or planning_network(site))
         self.steps, self.zones = site.planning.horizon_steps, len(site.zones)
         self.actuators, self.decision_variables = site.actuators, decision_variables(site)
         self.limits = np.array([actuator.limit for actuator in self.actuators])
@@ -40,26 +47,26 @@ class Predictor:
 
         self.burns_gas = (self.drives * site.burns_gas).any(axis=(1, 2))  # [actuator]
 
-        self.per_gain = self._toeplitz(self.model.per_air_w_m2)  # H
-        self._per_sun_w = self._toeplitz(self.model.per_window_sun_w)
         self.equipment = Equipment.of(site)
         # [state, actuator]
         self._per_plant = self.model.per_heating_w_m2 @ self.drives[:, :, HEATING].T
         self._per_plant -= self.model.per_cooling_w_m2 @ self.drives[:, :, COOLING].T
-        self._per_flux = self._toeplitz(self._per_plant).reshape(-1, len(self.actuators))
+        pulses_k = self._pulses_k(
+            self.model.per_air_w_m2, self.model.per_window_sun_w, self._per_plant
+        )
+        layout = _Dense if self.zones <= MOST_DENSE_ZONES else _Sparse
+        self._responses = layout(self, *pulses_k)
 
     @property
     def variables(self) -> int:
         return self.steps * len(self.actuators)
 
-    def _toeplitz(self, per_unit: Floats) -> Floats:
-        """The air's response [step, zone] to inputs [step, input]. Block (i, j) is A^(i−j)."""
-        matrix = np.zeros((self.steps, self.zones, self.steps, per_unit.shape[1]))
-        for lag in range(self.steps):
-            acted = np.arange(self.steps - lag)
-            matrix[acted + lag, :, acted, :] = per_unit[: self.zones]
-            per_unit = self.model.transition @ per_unit
-        return matrix.reshape(self.steps * self.zones, -1)
+    def _pulses_k(self, *per_units: Floats) -> list[Floats]:
+        """The air's answers [lag, zone, input] to one step of inputs that act by [state, input]."""
+        seen = [np.eye(self.zones, self.model.states)]
+        while len(seen) < self.steps:
+            seen.append(seen[-1] @ self.model.transition)
+        return [np.array([each @ per_unit for each in seen]) for per_unit in per_units]
 
     def free_states_c(self, problem: Problem) -> Floats:
         """States [step, state] with nobody in, the blinds open and the plant off."""
@@ -86,19 +93,17 @@ class Predictor:
         per_input = bought_kw_per_input(self.site, problem.outdoor_c)
         return np.tensordot(per_input, self.drives, axes=((1, 2), (1, 2)))
 
-    def per_input(self, problem: Problem) -> Floats:
+    def per_input(self, problem: Problem) -> Floats | ZoneRows:
         """G [row, variable]. The blinds' columns follow the forecast sun."""
-        sun_w = self.model.window_sun_w(problem.facade_w_m2).ravel()
-        shaded = (self._per_sun_w * sun_w).reshape(-1, self.zones) @ self.drives[:, :, BLIND].T
-        return np.subtract(self._per_flux, shaded, out=shaded).reshape(-1, self.variables)
+        return self._responses.per_input(self.model.window_sun_w(problem.facade_w_m2))
 
     def effects_k(self, gains_w_m2: Floats) -> Floats:
         """H δ [scenario, row] for gains [scenario, step, zone]."""
-        return gains_w_m2.reshape(len(gains_w_m2), len(self.per_gain)) @ self.per_gain.T
+        return self._responses.effects_k(gains_w_m2.reshape(-1, self.steps, self.zones))
 
     def steady_effect_k(self, gains_w_m2: Floats) -> Floats:
         """H δ [row] for gains that broadcast to [step, zone]."""
-        return self.per_gain @ np.broadcast_to(gains_w_m2, (self.steps, self.zones)).ravel()
+        return self.effects_k(gains_w_m2 + np.zeros((self.steps, self.zones))).ravel()
 
     def input_range(self, problem: Problem) -> Floats:
         """[(least, most), step, zone, kind]."""
@@ -119,3 +124,40 @@ class Predictor:
     def zone_inputs(self, actuator_inputs: Floats) -> Floats:
         """U as [step, zone, kind]."""
         return np.tensordot(actuator_inputs.reshape(self.steps, -1), self.drives, axes=1)
+
+
+class _Dense:
+    def __init__(self, predictor: Predictor, gain_k: Floats, sun_k: Floats, plant_k: Floats) -> None:
+        self._shades = predictor.drives[:, :, BLIND]
+        self._per_gain, self._per_sun_w = as_matrix(gain_k), as_matrix(sun_k)
+        self._per_flux = as_matrix(plant_k).reshape(-1, len(self._shades))
+
+    def per_input(self, sun_w: Floats) -> Floats:
+        shaded = (self._per_sun_w * sun_w.ravel()).reshape(-1, sun_w.shape[1]) @ self._shades.T
+        return np.subtract(self._per_flux, shaded, out=shaded).reshape(sun_w.size, -1)
+
+    def effects_k(self, gains_w_m2: Floats) -> Floats:
+        return gains_w_m2.reshape(len(gains_w_m2), len(self._per_gain)) @ self._per_gain.T
+
+
+class _Sparse:
+    def __init__(self, predictor: Predictor, gain_k: Floats, sun_k: Floats, plant_k: Floats) -> None:
+        drives, is_flux = predictor.drives, predictor.kinds != BLIND
+        self._per_gain = Convolution(gain_k, np.full(predictor.zones, _MOST_GAINS_W_M2))
+        most_sun_w = _MOST_SUN_W_M2 * predictor.model.network.aperture_m2.sum(axis=1)
+        self._plant = Plant(
+            Convolution(
+                np.concatenate([-sun_k, plant_k[..., is_flux]], axis=2),
+                np.append(most_sun_w, predictor.limits[is_flux]),
+            ),
+            sparse.csr_array(np.vstack([drives[..., BLIND].T, np.eye(len(drives))[is_flux]])),
+            np.where(drives.any(axis=0), drives.argmax(axis=0), -1),
+        )
+
+    def per_input(self, sun_w: Floats) -> ZoneRows:
+        return ZoneRows(self._plant, sun_w)
+
+    def effects_k(self, gains_w_m2: Floats) -> Floats:
+        count, steps, zones = gains_w_m2.shape
+        effects_k = self._per_gain(gains_w_m2.transpose(1, 2, 0))
+        return np.ascontiguousarray(effects_k.reshape(steps * zones, count).T)

@@ -13,14 +13,14 @@ from controller.planning.peak import with_peak_rows
 from controller.planning.prediction import Predictor
 from controller.planning.problem import Problem
 from controller.planning.qp import InfeasibleError, Limits, Optimum, Qp, SolveError
-from controller.planning.solver import CheckedSolver
+from controller.planning.solver import SLIT, CheckedSolver
+from controller.planning.zone_rows import ZoneRows
 from controller.scenario.extremes import Envelope
 
 # A relaxed plan may miss the least violation by this much, which leaves the objective some say.
 RELAXED_ALLOWANCE_K = 0.02
 _RELAXED_EFFORT_WEIGHT = 1e-3
 _SLIT_K = 2e-3  # the solvers need some room between two limits
-_SLIT_W_M2 = 1e-5
 
 
 @dataclass(frozen=True)
@@ -37,20 +37,24 @@ class WarmStart:
     """The last plan's multipliers: a guess at which limits will bind. It changes only speed."""
 
     optimum: Optimum | None = None
+    draft: Optimum | None = None  # of the plan for the expected occupancy
 
     def advance(self, predictor: Predictor) -> None:
-        """Move the guess one step on, repeating its last step."""
+        """Move the guesses one step on, repeating their last step."""
 
         def moved(values: Floats, per_step: int) -> Floats:
             end = predictor.steps * per_step
             return np.concatenate([values[per_step:end], values[end - per_step :]])
 
-        if guess := self.optimum:
-            self.optimum = Optimum(
+        self.optimum, self.draft = (
+            guess
+            and Optimum(
                 moved(guess.x, len(predictor.actuators)),
                 moved(guess.row_multipliers, predictor.zones),
                 moved(guess.bound_multipliers, len(predictor.actuators)),
             )
+            for guess in (self.optimum, self.draft)
+        )
 
 
 class ComfortProgram:
@@ -96,10 +100,13 @@ class ComfortProgram:
             self.per_input,
             np.tile(predictor.limits, predictor.steps),
             _zone_groups(predictor),
+            objective.air_curvature / self._scale,
         )
         self.qp, self._peak_limits_kw = with_peak_rows(qp, predictor, problem, self._scale)
         self._warm = warm or WarmStart()
-        self._solver = CheckedSolver(self.qp, self._warm.optimum, thorough=not problem.closed_loop)
+        thorough = not problem.closed_loop
+        self._solver = CheckedSolver(self.qp, self._warm.optimum, thorough=thorough)
+        self._drafter = CheckedSolver(self.qp, self._warm.draft, thorough=thorough, rough=True)
         self.input_range = predictor.input_range(problem)
         self._x_min, self._x_max = np.zeros_like(self.qp.x_max), self.qp.x_max.copy()
         if problem.input_range is not None:
@@ -113,8 +120,8 @@ class ComfortProgram:
     def restrict(self, input_range: Floats) -> None:
         """Keep the inputs within [(least, most), step, zone, kind] from now on."""
         least, most = self._predictor.actuator_range(input_range)
-        self.input_range, self._x_max[: len(most)] = input_range, most.clip(_SLIT_W_M2)
-        self._x_min[: len(least)] = np.minimum(least, most - _SLIT_W_M2).clip(0)
+        self.input_range, self._x_max[: len(most)] = input_range, most.clip(SLIT)
+        self._x_min[: len(least)] = np.minimum(least, most - SLIT).clip(0)
 
     def _limits(self, lower_k: Floats, upper_k: Floats, slack_k: Floats | None = None) -> Limits:
         """`slack_k` is the most for each further variable."""
@@ -125,9 +132,9 @@ class ComfortProgram:
         return Limits(np.append(lower_k, no_floor), upper, x_min, x_max)
 
     def _solution(self, x: Floats, multipliers: Floats) -> Solution:
-        inputs = np.where(self._x_max > _SLIT_W_M2, x.clip(self._x_min, self._x_max), 0.0)
-        value = self._scale * float(inputs @ (self.qp.hessian @ inputs / 2 + self.qp.linear))
-        rows, variables = self.per_input.shape
+        inputs = np.where(self._x_max > SLIT, x.clip(self._x_min, self._x_max), 0.0)
+        value = self._scale * float(inputs @ (self.qp.curvature_times(inputs) / 2 + self.qp.linear))
+        rows, variables = len(self.free_c), self._predictor.variables
         return Solution(
             inputs[:variables], value + self._constant, self._scale * multipliers[:rows]
         )
@@ -136,15 +143,21 @@ class ComfortProgram:
         rows = len(self.free_c)
         return self.lowest_k - envelope.low[:rows], self.highest_k - envelope.high[:rows]
 
+    def draft(self, envelope: Envelope) -> Solution:
+        """As `solve`, for a plan that only informs another. It has no feedback."""
+        self._warm.draft = found = self._drafter.solve(self._limits(*self._row_limits(envelope)))
+        return self._solution(found.x, found.row_multipliers)
+
     def solve(self, envelope: Envelope) -> Solution:
         """Raises InfeasibleError if no inputs keep the band."""
-        limits, (rows, variables) = self._limits(*self._row_limits(envelope)), self.per_input.shape
+        limits = self._limits(*self._row_limits(envelope))
+        rows, variables = len(self.free_c), self._predictor.variables
         reacts = len(envelope.low) > rows
         if reacts:
             taken = envelope.low[rows:], envelope.high[rows:]
             floor, room = _leaving_room(self._predictor, self.prompt_most, *taken)
             limits.x_min[:variables] += floor
-            limits.x_max[:variables] = (limits.x_max[:variables] - room).clip(_SLIT_W_M2)
+            limits.x_max[:variables] = (limits.x_max[:variables] - room).clip(SLIT)
         self._warm.optimum = optimum = self._solver.solve(limits)
         solution = self._solution(optimum.x, optimum.row_multipliers)
         if not reacts:
@@ -155,7 +168,7 @@ class ComfortProgram:
         binding = -sides.reshape(self._predictor.steps, -1) @ self._predictor.heats
         return replace(solution, multipliers=np.append(solution.multipliers, binding))
 
-    def relax(self, envelope: Envelope, likely: Envelope | None = None) -> Solution:
+    def relax(self, envelope: Envelope, likely: Envelope | None = None, *, draft: bool = False) -> Solution:
         """Minimise the violation of the band first, and then the objective.
 
         The `likely` effects come before the others: no plan takes them out of the band for the
@@ -167,18 +180,18 @@ class ComfortProgram:
         with np.errstate(invalid="ignore"):  # a row with no limit has no use for slack
             slack_k = np.nan_to_num(np.concatenate([lower - floor, ceiling - upper]), posinf=np.inf)
         try:
-            x = self._least_violation(lower, upper, slack_k + _SLIT_K)
+            x = self._least_violation(lower, upper, slack_k + _SLIT_K, draft)
         except (InfeasibleError, SolveError):
             lower, upper = self._centred(likely or envelope)
             try:
-                x = self._least_violation(lower, upper, np.full(len(slack_k), np.inf))
+                x = self._least_violation(lower, upper, np.full(len(slack_k), np.inf), draft)
             except InfeasibleError:
                 raise SolveError("the relaxed program was reported infeasible") from None
-        reached = self.qp.rows[: len(lower)] @ x
+        reached = (self.qp.rows @ x)[: len(lower)]
         lower = np.where(reached < lower - 1e-6, reached - RELAXED_ALLOWANCE_K, lower - 1e-5)
         upper = np.where(reached > upper + 1e-6, reached + RELAXED_ALLOWANCE_K, upper + 1e-5)
         with suppress(InfeasibleError, SolveError):  # the first answer is checked too
-            x = CheckedSolver(self.qp).solve(self._limits(lower, upper)).x
+            x = CheckedSolver(self.qp, rough=draft).solve(self._limits(lower, upper)).x
         return replace(self._solution(x, np.zeros(len(lower))), relaxed=True)
 
     def _centred(self, envelope: Envelope) -> tuple[Floats, Floats]:
@@ -189,9 +202,9 @@ class ComfortProgram:
         lower[crossed], upper[crossed] = middle - _SLIT_K / 2, middle + _SLIT_K / 2
         return lower, upper
 
-    def _least_violation(self, lower: Floats, upper: Floats, slack_k: Floats) -> Floats:
+    def _least_violation(self, lower: Floats, upper: Floats, slack_k: Floats, draft: bool) -> Floats:
         soft = _least_violation_qp(self.qp, slack_k)
-        optimum = CheckedSolver(soft).solve(self._limits(lower, upper, slack_k))
+        optimum = CheckedSolver(soft, rough=draft).solve(self._limits(lower, upper, slack_k))
         return optimum.x[: len(self.qp.linear)]
 
 
@@ -227,17 +240,23 @@ def _least_violation_qp(qp: Qp, slack_k: Floats) -> Qp:
     The linear part keeps a reachable limit exact; the square spreads what cannot be avoided.
     """
     rows = len(slack_k) // 2
-    slack = np.eye(len(qp.rows), rows)
     curvature = np.concatenate([_RELAXED_EFFORT_WEIGHT / qp.x_max**2, np.ones(2 * rows)])
     relaxed = Qp(
         sparse.diags_array(2 * curvature, format="csr"),
         np.concatenate([np.zeros_like(qp.linear), np.ones(2 * rows)]),
-        np.hstack([qp.rows, slack, -slack]),
+        _with_slack(qp.rows, rows),
         np.concatenate([qp.x_max, slack_k]),
     )
-    if qp.groups is None:
+    if qp.groups is None or isinstance(qp.rows, ZoneRows):
         return relaxed
     variables, row_groups = qp.groups
     return replace(
         relaxed, groups=(np.concatenate([variables, row_groups, row_groups]), row_groups)
     )
+
+
+def _with_slack(rows: Floats | ZoneRows, air_rows: int) -> Floats | ZoneRows:
+    if isinstance(rows, ZoneRows):
+        return replace(rows, soft=True)
+    slack = np.eye(len(rows), air_rows)
+    return np.hstack([rows, slack, -slack])

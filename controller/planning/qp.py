@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from building.arrays import Floats, Ints
+from controller.planning.zone_rows import ZoneRows
 
 FEASIBILITY_TOLERANCE = 1e-6
 STATIONARITY_TOLERANCE = 1e-6
@@ -31,13 +32,23 @@ class Qp:
     """Minimise ½ xᵀ P x + qᵀ x within some `Limits`, which keep x from 0 to x_max at most.
 
     The groups, if given, put each variable and each row in one of some weakly coupled blocks.
+    P is the `hessian`, and with `ZoneRows` also `air_curvature` times GᵀG.
     """
 
     hessian: sparse.csr_array
     linear: Floats
-    rows: Floats
+    rows: Floats | ZoneRows
     x_max: Floats
     groups: tuple[Ints, Ints] | None = None
+    air_curvature: float = 0.0
+
+    def curvature_times(self, x: Floats) -> Floats:
+        """P x."""
+        if not (self.air_curvature and isinstance(self.rows, ZoneRows)):
+            return np.asarray(self.hessian @ x)
+        air_k = self.rows @ x
+        air_k[self.rows.sun_w.size :] = 0
+        return np.asarray(self.hessian @ x + self.air_curvature * (air_k @ self.rows))
 
 
 class Limits(NamedTuple):
@@ -61,7 +72,7 @@ class Optimum:
 def is_optimal(qp: Qp, limits: Limits, answer: Optimum) -> bool:
     """The Karush-Kuhn-Tucker conditions, worded so that a NaN fails them."""
     terms = (
-        qp.hessian @ answer.x,
+        qp.curvature_times(answer.x),
         qp.linear,
         answer.row_multipliers @ qp.rows,
         answer.bound_multipliers,

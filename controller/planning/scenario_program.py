@@ -60,6 +60,7 @@ class ScenarioProgram:
         end_value = valuer.value_per_k(problem, scenarios) if valuer else None
         self.comfort = ComfortProgram(predictor, problem, self.expected_k, warm, end_value)
         self.modes: tuple[int, ...] = ()
+        self._expected_multipliers = np.zeros(len(self.expected_k))
         self.feedback = self._settle(expected_w_m2) if problem.closed_loop else None
 
         # A zone with no scenarios is empty in all of them, and may hold its prior on top.
@@ -91,9 +92,11 @@ class ScenarioProgram:
         high_k = self._busy_k() if to_commit else self.expected_k
         expected = Cover(Envelope(self.expected_k, high_k), self.presence.usual)
         with suppress(InfeasibleError):
-            return self.comfort.solve(self._demands(expected)).inputs
+            draft = self.comfort.draft(self._demands(expected))
+            self._expected_multipliers = draft.multipliers
+            return draft.inputs
         if to_commit:
-            return self.comfort.relax(self._demands(expected)).inputs
+            return self.comfort.relax(self._demands(expected), draft=True).inputs
         return np.zeros(self.predictor.variables)
 
     def _settle(self, expected_w_m2: Floats) -> Feedback:
@@ -187,6 +190,13 @@ class ScenarioProgram:
         self.cover_of_first(count)
         solution = self.comfort.solve(self._with_uncounted(self._extremes.envelope))
         return replace(solution, support=self._extremes.support(solution.multipliers))
+
+    def likely_support(self, count: int) -> int:
+        """Of the first scenarios, without a solve: those that hold the expected plan's limits."""
+        self.cover_of_first(count)
+        multipliers = np.zeros(len(self._uncounted))
+        multipliers[: len(self.expected_k)] = self._expected_multipliers
+        return len(self._extremes.support(multipliers))
 
     def solve_within(self, cover: Cover) -> Solution:
         return self.comfort.solve(self._with_uncounted(self._demands(cover)))

@@ -7,6 +7,7 @@ import numpy as np
 
 from building.arrays import Floats
 from controller.planning.blocks import BlockSolver
+from controller.planning.interior import solve_from_inside
 from controller.planning.qp import (
     ActiveSetSolver,
     InfeasibleError,
@@ -17,9 +18,11 @@ from controller.planning.qp import (
     is_optimal,
     solve_with_osqp,
 )
+from controller.planning.zone_rows import ZoneRows
 
 # Above this, asking whether its neighbours could rescue a block takes longer than it is worth.
 MAX_VARIABLES_TO_CONFIRM = 1000
+SLIT = 1e-5  # of an input's range, so that rounding cannot make its two bounds cross
 
 _Attempt = Callable[[Limits], Optimum]
 
@@ -27,9 +30,16 @@ _Attempt = Callable[[Limits], Optimum]
 class CheckedSolver:
     """Solves one program for a series of limits. `guess` is the optimum of a similar one."""
 
-    def __init__(self, qp: Qp, guess: Optimum | None = None, *, thorough: bool = True) -> None:
-        """Unless `thorough`, a block that is infeasible by itself is not left to its neighbours."""
+    def __init__(
+        self, qp: Qp, guess: Optimum | None = None, *, thorough: bool = True, rough: bool = False
+    ) -> None:
+        """Unless `thorough`, a block that is infeasible by itself is not left to its neighbours.
+
+        `rough` is for an answer that is not carried out. A large site's is then near the optimum,
+        and is not checked.
+        """
         self._qp, self._thorough = qp, thorough and len(qp.linear) <= MAX_VARIABLES_TO_CONFIRM
+        self._rough = rough and isinstance(qp.rows, ZoneRows)
         self._last: tuple[Optimum, Floats, Limits] | None = None
         # A solver that fails is dropped, so that it cannot be slow to fail again.
         self._makers = self._solvers(guess)
@@ -40,6 +50,7 @@ class CheckedSolver:
             raise SolveError("the problem holds a NaN")
         if (limits.lower > limits.upper).any() or (limits.x_min > limits.x_max).any():
             raise InfeasibleError
+        limits = _pinned(limits)
         if self._last and _still_optimal(*self._last, limits):
             return self._last[0]
         failures = []
@@ -47,7 +58,7 @@ class CheckedSolver:
             self._current = attempt
             try:
                 answer = attempt(limits)
-                if is_optimal(self._qp, limits, answer):
+                if self._rough or is_optimal(self._qp, limits, answer):
                     self._last = answer, self._qp.rows @ answer.x, limits
                     return answer
                 failures.append("an answer failed the optimality check")
@@ -58,6 +69,12 @@ class CheckedSolver:
 
     def _solvers(self, guess: Optimum | None) -> Iterator[_Attempt]:
         qp = self._qp
+        if isinstance(qp.rows, ZoneRows):
+            if qp.groups:
+                blocks = BlockSolver(qp, *qp.groups, guess, rough=self._rough)
+                yield partial(_solve_by_blocks, blocks, self._thorough)
+            yield partial(solve_from_inside, qp, qp.rows, rough=self._rough)
+            return
         for start in (guess, None) if guess else (None,):
             if qp.groups:
                 yield partial(_solve_by_blocks, BlockSolver(qp, *qp.groups, start), self._thorough)
@@ -65,6 +82,13 @@ class CheckedSolver:
                 whole = ActiveSetSolver(qp.hessian.toarray(), qp.rows, start)
                 yield partial(whole.solve, qp.linear)
         yield partial(solve_with_osqp, qp)
+
+
+def _pinned(limits: Limits) -> Limits:
+    """An input with next to no range is held at its top, or off if that is next to nothing."""
+    x_min, x_max = limits[2:]
+    x_max = np.where(x_max > SLIT, x_max, 0.0)
+    return limits._replace(x_min=np.where(x_max - x_min <= 2 * SLIT, x_max, x_min), x_max=x_max)
 
 
 def _solve_by_blocks(blocks: BlockSolver, thorough: bool, limits: Limits) -> Optimum:

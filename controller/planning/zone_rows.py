@@ -1,0 +1,94 @@
+"""The rows of a large site's program, which are applied without ever being written out."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from building.arrays import Floats, Ints
+from building.input_kinds import BLIND
+from controller.planning.response import Convolution, toeplitz
+
+
+@dataclass(frozen=True)
+class Plant:
+    """What a site's rows have in common from one plan to the next."""
+
+    response: Convolution  # to the sun that each zone keeps out [W], and then to the fluxes
+    sources: sparse.csr_array  # [the response's input, actuator]: 1 where it drives that
+    serving: Ints  # [zone, kind]: the actuator, or −1
+
+
+@dataclass(frozen=True)
+class ZoneRows:
+    """Stands for the matrix [[G, 0, I, −I], [B, −1, 0, 0]], of which only G is always there.
+
+    The variables are the inputs [step, actuator], the rise in the peak, and each air row's slack
+    below and above. The rows are the air [step, zone] and the power bought [step].
+    """
+
+    plant: Plant
+    sun_w: Floats  # [step, zone]
+    bought_kw: Floats | None = None  # B [step, actuator]
+    raises_peak: bool = False
+    soft: bool = False
+
+    __array_ufunc__ = None  # so that NumPy leaves `weights @ rows` to us
+
+    @property
+    def steps(self) -> int:
+        return len(self.sun_w)
+
+    @property
+    def inputs(self) -> int:
+        return int(self.steps * self.plant.sources.shape[1])
+
+    def __len__(self) -> int:
+        return self.sun_w.size + self.steps * (self.bought_kw is not None)
+
+    def __matmul__(self, x: Floats) -> Floats:
+        inputs, zones = x[: self.inputs].reshape(self.steps, -1), self.sun_w.shape[1]
+        driven = (self.plant.sources @ inputs.T).T
+        driven[:, :zones] *= self.sun_w
+        air_k = self.plant.response(driven).ravel()
+        if self.soft:
+            air_k += np.subtract(*x[-2 * len(air_k) :].reshape(2, -1))
+        if self.bought_kw is None:
+            return air_k
+        raised_kw = x[self.inputs] if self.raises_peak else 0.0
+        return np.append(air_k, (self.bought_kw * inputs).sum(axis=1) - raised_kw)
+
+    def __rmatmul__(self, weights: Floats) -> Floats:
+        on_air, on_power = weights[: self.sun_w.size], weights[self.sun_w.size :]
+        driven = self.plant.response.transposed(on_air.reshape(self.sun_w.shape))
+        driven[:, : self.sun_w.shape[1]] *= self.sun_w
+        inputs = (self._to_actuators @ driven.T).T
+        if self.bought_kw is not None:
+            inputs = inputs + self.bought_kw * on_power[:, None]
+        peak = [[-on_power.sum()]] if self.raises_peak else []
+        return np.concatenate([inputs.ravel(), *peak, *([on_air, -on_air] if self.soft else [])])
+
+    @cached_property
+    def _to_actuators(self) -> sparse.csr_array:
+        return self.plant.sources.T.tocsr()
+
+    @cached_property
+    def own(self) -> Floats:
+        """[zone, kind, step, step acted]: each zone's answer to the actuators that serve it."""
+        plant, zones = self.plant, self.sun_w.shape[1]
+        own = np.zeros((*plant.serving.shape, self.steps, self.steps))
+        for zone, kind in np.argwhere(plant.serving >= 0):
+            first, end = self._to_actuators.indptr[plant.serving[zone, kind] + np.arange(2)]
+            driven = self._to_actuators.indices[first:end]
+            each = toeplitz(plant.response.pulse_k[:, zone, driven])
+            if kind == BLIND:
+                each *= self.sun_w[:, driven[driven < zones]].T[:, None]
+            own[zone, kind] = each.sum(axis=0)
+        return own
+
+    def own_part(self, zone: int, variables: Ints) -> Floats:
+        """One zone's rows, in some of the variables that serve it."""
+        steps, actuators = np.divmod(variables, self.plant.sources.shape[1])
+        kinds = (self.plant.serving[zone, :, None] == actuators).argmax(axis=0)
+        return self.own[zone, kinds, :, steps].T
