@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo demo-office test lint bench guarantee promise savings faults false-alarms study soak houses home-assistant
+.PHONY: demo demo-office test wheel lint bench guarantee promise savings faults false-alarms study soak houses home-assistant
 
 demo: .venv/.base
 	$(BIN)/zonewise demo $(ARGS)
@@ -16,6 +16,9 @@ demo-office: .venv/.base
 test: .venv/.dev tests/bacnet/peer/node_modules
 	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
+wheel: .venv/.dev
+	$(BIN)/pytest -n 2 tests/wheel/test_wheel.py
+
 lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -24,6 +27,8 @@ lint: .venv/.dev
 
 bench: .venv/.bench .venv/.dev
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.cycle
+	$(BIN)/python -m benchmarks.large
 	$(BIN)/python -m benchmarks.page
 	$(BIN)/python -m benchmarks.bacnet
 

@@ -1,7 +1,5 @@
-"""Times the planner beside other formulations, and as the problem grows. One thread, one run."""
+"""Times the planner beside other formulations, and as the scenarios grow. One thread, one run."""
 
-import multiprocessing
-import resource
 import tempfile
 import time
 import warnings
@@ -12,9 +10,7 @@ import numpy as np
 
 from building.clock import rfc3339
 from building.series.head_counts import read_head_counts
-from building.site import Site, load_site
-from controller.history.grid import OccupancyGrid
-from controller.history.sampling import draw_scenarios
+from building.site import load_site
 from controller.planning.planner import Planner
 from controller.planning.program import Solution, WarmStart
 from controller.planning.scenario_program import ScenarioProgram
@@ -22,9 +18,7 @@ from controller.planning.scenarios import ScenarioSet
 from controller.scenario.extremes import RunningExtremes
 from controller.scenario.incremental import incremental
 from controller.scenario.sizes import stage_sizes
-from simulator.occupants import Household, record
 from tests.support.textbook import textbook
-from zonewise.problems import settled_problem
 from zonewise.studies.paper import draw_gains, problem_of
 
 TIGHT = {"solver": "OSQP", "eps_abs": 1e-8, "eps_rel": 1e-8, "max_iter": 200_000, "polishing": True}
@@ -102,50 +96,6 @@ def against_cvxpy():
         print(f"all of {count} scenarios: {seconds:.4f} s")
 
 
-def terrace(flats):
-    """Copies of `home` in a row, each living room sharing a wall with the next."""
-    content = load_site("home").model_dump()
-    zones, elements, bedrooms = content["zones"], content["elements"], content["twin"]["bedrooms"]
-
-    def named(zone, flat):
-        return f"{zone}-{flat}" if zone.startswith("Z") else zone
-
-    content["zones"] = [z | {"id": named(z["id"], n)} for n in range(flats) for z in zones]
-    content["twin"]["bedrooms"] = [named(zone, n) for n in range(flats) for zone in bedrooms]
-    content["elements"] = [
-        e | {"zone": named(e["zone"], n), "far_side": named(e["far_side"], n)}
-        for n in range(flats)
-        for e in elements
-    ] + [
-        {
-            "zone": f"Z0003-{n - 1}",
-            "far_side": f"Z0003-{n}",
-            "construction": "partition",
-            "area_m2": 15,
-        }
-        for n in range(1, flats)
-    ]
-    return Site.model_validate(content)
-
-
-def large_site(flats):
-    site, now_s, steps = terrace(flats), 1_784_116_800, 365 * 96
-    grid = OccupancyGrid(site, now_s - steps * 900, steps + 1)
-    grid.people[:steps] = record(Household(site, 0), grid.first_s, steps)
-    planner, setup_s = timed(lambda: Planner(site))
-    problem = settled_problem(
-        planner.predictor, now_s, np.full(48, 32.0), np.array(150.0), air_c=23.5
-    )
-    plan, seconds = timed(lambda: planner.plan(problem, draw_scenarios(site, grid.windows(now_s))))
-    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    answer = "relaxed" if plan.relaxed else plan.certificate.method
-    print(
-        f"{len(site.zones)} zones: start {setup_s:.1f} s, plan {seconds:.2f} s "
-        f"({seconds / 900:.2%} of the step, {answer}), {peak_mb:.0f} MB",
-        flush=True,
-    )
-
-
 def against_do_mpc():
     """Our reduced program for 376 scenarios, with the states as do-mpc's variables."""
     warnings.simplefilter("ignore")
@@ -204,19 +154,7 @@ def reading():
             print(f"reading {rows} rows: {timed(lambda p=path: read_head_counts(p))[1]:.2f} s")
 
 
-def in_own_process(call, argument, limit_s):
-    process = multiprocessing.get_context("spawn").Process(target=call, args=(argument,))
-    process.start()
-    process.join(limit_s)
-    process.kill()
-    process.join()
-    if process.exitcode:
-        print(f"{call.__name__}({argument}) did not finish in {limit_s} s")
-
-
 def main():
-    for flats in (1, 4, 10, 20):
-        in_own_process(large_site, flats, 300)
     against_cvxpy()
     reading()
     against_do_mpc()

@@ -28,6 +28,10 @@ def wall_clock_s(times_s: Floats, zone: tzinfo) -> Floats:
         offset = datetime.fromtimestamp(time_s, zone).utcoffset()
         return offset.total_seconds() if offset else 0.0
 
+    if len(times_s) and times_s.max() - times_s.min() < WEEK_S:
+        first_s = offset_s(times_s.min())
+        if first_s == offset_s(times_s.max()):  # no zone changes and changes back within a week
+            return np.asarray(times_s + first_s)
     # Offsets change on few days, so only the instants of those days are looked up one by one.
     days, day_of = np.unique(times_s // DAY_S, return_inverse=True)
     at_start = np.array([offset_s(day * DAY_S) for day in days])
@@ -47,7 +51,8 @@ def part_hour_offset_s(zone_name: str) -> int:
 
 def weekday(wall_s: Floats) -> Floats:
     """0 for Monday to 6 for Sunday. The epoch fell on a Thursday."""
-    return (wall_s // DAY_S + 3) % 7
+    days = np.floor(wall_s / DAY_S) + 3
+    return np.asarray(days - 7 * np.floor(days / 7))  # NumPy's // and % are slow on floats
 
 
 def at(time_s: float) -> datetime:

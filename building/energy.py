@@ -12,7 +12,9 @@ def bought_kw_per_input(site: Site, outdoor_c: Floats) -> Floats:
     per_input = np.zeros((len(outdoor_c), len(site.zones), len(INPUT_KINDS)))
     for kind, groups in ((HEATING, site.heating), (COOLING, site.cooling)):
         for group in groups:
-            served = np.isin(site.zone_ids, group.zones or site.zone_ids)
+            served = (
+                [site.zone_ids.index(zone) for zone in group.zones] if group.zones else slice(None)
+            )
             delivered_kw = site.floor_areas_m2[served] / 1000
             per_input[:, served, kind] = np.outer(1 / group.efficiency_at(outdoor_c), delivered_kw)
     return per_input

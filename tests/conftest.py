@@ -7,6 +7,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 from hypothesis import settings
 
+from tests.support.chromium import chromium
 from tests.support.processes import Processes, need
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
@@ -36,6 +37,12 @@ def pytest_make_parametrize_id(val):
 def processes(tmp_path):
     with Processes(tmp_path) as running:
         yield running
+
+
+@pytest.fixture
+def browser():
+    with chromium() as started:
+        yield started
 
 
 @pytest.fixture

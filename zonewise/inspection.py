@@ -8,6 +8,7 @@ from building.bus.address import broker_from_url
 from building.bus.link import Link
 from building.bus.rejections import Rejections
 from building.network import build_network
+from building.reduction import planning_network
 from building.site import Site
 from controller.planning.prediction import decision_variables
 from controller.readings.inbox import Inbox
@@ -37,11 +38,14 @@ def _thermostats(site: Site) -> dict[str, Any]:
 
 def _fabric(site: Site) -> dict[str, Any]:
     network, planning = build_network(site), site.planning
-    variables = decision_variables(site)
+    variables, planned = decision_variables(site), planning_network(site)
     rows = zip(site.zones, network.heat_loss_w_k(), site.input_limits.tolist(), strict=True)
     return {
         "states": len(network.capacity_j_k),
+        "planned_states": len(planned.capacity_j_k),
+        "reduction_error_k": round(planned.reduction.error_k, 3) if planned.reduction else 0.0,
         "memory_mb": needed_mb(site),
+        "first_year_memory_mb": needed_mb(site, 365),
         "decision_variables": variables,
         "first_stage": stage_size(0, variables, planning.epsilon, planning.beta),
         "zones": {

@@ -2,22 +2,34 @@
 
 import os
 
-from building.network import build_network
+from building.clock import DAY_S
+from building.reduction import planning_network
 from building.site import Site
+from controller.planning.prediction import MOST_DENSE_ZONES
 
-# Fitted to the daemon's peak on 3 to 45 layered zones with a year of history.
-_BASE_MB, _PER_ZONE_MB, _PER_ENTRY_MB = 210, 4, 95e-6
+MAX_MB = 8000
+_BASE_MB = 215
+# Numbers held at the peak for each of these, fitted to 3 to 100 zones and 1 to 5 years.
+_PER_SCENARIO_VALUE, _PER_STATE_PAIR, _PER_ZONE_STEP_PAIR, _PER_ROW_PAIR = 12, 14, 26, 60
 
 
-def needed_mb(site: Site) -> int | None:
-    """None for a site with no fabric, for which it has not been measured."""
+def needed_mb(site: Site, days: int | None = None) -> int | None:
+    """With so many days of history, or else all that the site keeps.
+
+    None for a site with no fabric, for which it has not been measured.
+    """
     if site.learns:
         return None
-    rows, states = (
-        len(site.zones) * site.planning.horizon_steps,
-        len(build_network(site).capacity_j_k),
+    zones, steps, kept_days = (
+        len(site.zones),
+        site.planning.horizon_steps,
+        site.history.max_age_days,
     )
-    return round(_BASE_MB + _PER_ZONE_MB * len(site.zones) + _PER_ENTRY_MB * (rows**2 + states**2))
+    numbers = zones * kept_days * DAY_S // site.step_s
+    numbers += _PER_SCENARIO_VALUE * min(days or kept_days, kept_days) * steps * zones
+    numbers += _PER_STATE_PAIR * len(planning_network(site).capacity_j_k) ** 2
+    per_pair = _PER_ROW_PAIR * zones if zones <= MOST_DENSE_ZONES else _PER_ZONE_STEP_PAIR
+    return round(_BASE_MB + 8 * (numbers + per_pair * zones * steps**2) / 2**20)
 
 
 def installed_mb() -> float:

@@ -30,14 +30,16 @@ class Held:
         """The mean over each step; NaN where readings cover less than half of it."""
         if not len(self.times_s):
             return np.full(steps, np.nan)
-        spans_s = np.minimum(self.hold_s, np.diff(self.times_s, append=np.inf))
+        spans_s = self.hold_s.astype(float)
+        np.minimum(spans_s[:-1], self.times_s[1:] - self.times_s[:-1], out=spans_s[:-1])
         edges_s = first_s + step_s * np.arange(steps + 1)
         latest = (np.searchsorted(self.times_s, edges_s, side="right") - 1).clip(0)
         into_s = (edges_s - self.times_s[latest]).clip(0, spans_s[latest])
 
         def integral(values: Floats) -> Floats:
             before = np.concatenate([[0.0], np.cumsum(values * spans_s)])
-            return np.diff(before[latest] + values[latest] * into_s)
+            so_far = before[latest] + values[latest] * into_s
+            return np.asarray(so_far[1:] - so_far[:-1])
 
         covered_s = integral(np.ones(len(spans_s)))
         means = integral(self.values) / covered_s.clip(1e-9)

@@ -114,13 +114,13 @@ class History(Section):
     excluded_days: tuple[date, ...] = Field((), description="Their counts shape no plan")
 
     def is_excluded(self, wall_s: Floats) -> Bools:
-        return np.isin(wall_s // DAY_S, _day_numbers(self.excluded_days))
+        return _is_among(wall_s, self.excluded_days)
 
     def is_rest_day(self, wall_s: Floats) -> Bools:
         return _falls_on(wall_s, self.rest_days) | self.is_holiday(wall_s)
 
     def is_holiday(self, wall_s: Floats) -> Bools:
-        return np.isin(wall_s // DAY_S, _day_numbers(self.holidays))
+        return _is_among(wall_s, self.holidays)
 
 
 def _seconds(at: time) -> int:
@@ -131,6 +131,12 @@ def _falls_on(wall_s: Floats, days: tuple[Day, ...]) -> Bools:
     return np.asarray(
         np.array([day in days for day in DAYS])[np.asarray(weekday(wall_s), dtype=int)]
     )
+
+
+def _is_among(wall_s: Floats, days: tuple[date, ...]) -> Bools:
+    if not days:
+        return np.zeros(np.shape(wall_s), dtype=bool)
+    return np.isin(wall_s // DAY_S, _day_numbers(days))
 
 
 def _day_numbers(days: tuple[date, ...]) -> list[int]:

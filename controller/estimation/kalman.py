@@ -26,8 +26,8 @@ class KalmanFilter:
         states, zones = model.states, model.zones
         self._transition = block_diag(model.transition, np.eye(zones))
         self._transition[:states, states:] = model.per_air_w_m2
-        self.mean = np.zeros(states + zones)
-        self.covariance = np.eye(states + zones)
+        self.mean: Floats = np.zeros(states + zones)
+        self.covariance: Floats = np.eye(states + zones)
         # [zone, state]: how the walls settle if one room is a kelvin warmer
         settled_c = model.settled_state_c(np.zeros(zones), 0.0)
         self._room_modes = model.settled_state_c(np.eye(zones), 0.0) - settled_c
@@ -37,7 +37,7 @@ class KalmanFilter:
             _NODE_NOISE_K**2 * self._per_node_k2, self._noise.gain_drift_w_m2**2 * np.eye(zones)
         )
         # [zone, state and gain]: what each zone's sensor has added to the mean since `confirm`
-        self.taught = np.zeros((zones, states + zones))
+        self.taught: Floats = np.zeros((zones, states + zones))
 
     @property
     def state_c(self) -> Floats:

@@ -108,10 +108,9 @@ class WeatherForecaster:
             return np.full(len(times_s), np.nan)
         known_s = self.forecast.times_s
         values = np.interp(times_s, known_s, getattr(self.forecast, name), np.nan, np.nan)
-        gaps_s = np.diff(known_s, prepend=known_s[0], append=known_s[-1])
-        return np.where(
-            gaps_s[np.searchsorted(known_s, times_s)] > MAX_FORECAST_GAP_S, np.nan, values
-        )
+        if (holes := known_s[1:] - known_s[:-1] > MAX_FORECAST_GAP_S).any():
+            values[np.pad(holes, 1)[np.searchsorted(known_s, times_s)]] = np.nan
+        return np.asarray(values)
 
     def _expected(self, start_s: float, steps: int) -> tuple[Sky, str]:
         times_s = start_s + (np.arange(steps) + 0.5) * self._site.step_s

@@ -89,7 +89,7 @@ class OccupancyGrid:
         people[:, :, uncounted] = 0
         before = np.where((starts > 0)[:, None], self.people[starts - 1], np.nan)
         before_now = self.people[now - 1] if now else np.full(len(site.zones), np.nan)
-        left_out = (people.max(axis=1, initial=0) > site.max_people).any(axis=1)
+        left_out = (people > np.tile(site.max_people, (steps, 1))).any(axis=(1, 2))
         if site.history.excluded_days:
             walls_s = self._wall_s[starts[:, None] + np.arange(steps)]
             left_out |= site.history.is_excluded(walls_s).any(axis=1)
@@ -108,5 +108,7 @@ class OccupancyGrid:
         steps = (starts[:, None] + np.arange(DAY_S // self._site.step_s)).clip(
             0, len(self.people) - 1
         )
-        excluded = self._site.history.is_excluded(self._wall_s[steps])
-        return np.where(excluded[..., None], np.nan, self._possible(self.people[steps]))
+        people = self._possible(self.people.take(steps, axis=0))
+        if self._site.history.excluded_days:
+            people[self._site.history.is_excluded(self._wall_s[steps])] = np.nan
+        return people

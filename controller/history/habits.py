@@ -19,20 +19,27 @@ class Habits:
 
     def __init__(self, site: Site, windows: Windows, chosen: Ints) -> None:
         self._site, people = site, windows.whole_days(chosen)
-        resting = self.resting(windows.start_wall_s[chosen], people.shape[1])[..., None]
-        of_type = np.array([~resting, resting]) & ~np.isnan(people)
-        days, totals = of_type.sum(axis=1), (np.nan_to_num(people) * of_type).sum(axis=1)
+        resting = self.resting(windows.start_wall_s[chosen], people.shape[1])
+        states, known = self._states(windows.before[chosen]), ~np.isnan(people)
+        # [step, (working, rest), day], so that a product sums over the days of each type
+        of_type = np.array([~resting, resting], dtype=float).transpose(2, 0, 1)
+
+        def summed(values: Floats | Bools) -> Floats:
+            return np.asarray(of_type @ values.astype(float).swapaxes(0, 1)).swapaxes(0, 1)
+
+        days, totals = summed(known), summed(np.where(known, people, 0.0))
         seen = days >= _FEWEST_OF_A_TYPE
         pooled = totals.sum(axis=0) / days.sum(axis=0).clip(1)
         # [(working, rest), step, zone]
         self._people = np.where(seen, totals / days.clip(1), pooled)
 
-        occupied, states = site.is_occupied(people) & of_type, self._states(windows.before[chosen])
-        share = np.where(seen, occupied.sum(axis=1) / days.clip(1), 1.0)
+        occupied = site.is_occupied(people)
+        share = np.where(seen, summed(occupied) / days.clip(1), 1.0)
         shares = [
-            ((occupied & began).sum(axis=1) + _PRIOR_DAYS * share)
-            / ((of_type & began).sum(axis=1) + _PRIOR_DAYS)
-            for began in (states == _EMPTY, states == _OCCUPIED)
+            (summed(occupied & began) + _PRIOR_DAYS * share) / (summed(known & began) + _PRIOR_DAYS)
+            for began in (
+                np.repeat(states == state, people.shape[1], axis=1) for state in (_EMPTY, _OCCUPIED)
+            )
         ]
         # [state of the zone in the step before, (working, rest), step, zone]
         self._rarity = rarity_of(np.where(seen, [*shares, share], 1.0), site.step_s)

@@ -29,9 +29,14 @@ def shifted(
         typed = _Regression(site, people[spent], surplus[spent], like_today[spent])
         if typed.error < _WORTHWHILE * fit.error:
             fit, found = typed, (*found, "day type")
-    moved = people - surplus[:, None, :] * fit.slope
-    moved[~like_today] -= fit.other_type_excess
-    return moved.clip(0), found
+    people -= _along_steps(surplus, fit.slope)
+    people[~like_today] -= fit.other_type_excess
+    return people.clip(0, out=people), found
+
+
+def _along_steps(surplus: Floats, slope: Floats) -> Floats:
+    """[window, zone] times [step, zone]. Broadcasting is slow over a few zones."""
+    return np.asarray(np.repeat(surplus[:, None], len(slope), axis=1) * slope)
 
 
 class _Regression:
@@ -47,12 +52,13 @@ class _Regression:
         leads_s = site.step_s * np.arange(1, people.shape[1] + 1)
         staying = np.exp(-leads_s / _PERSISTENCE_S)[:, None]
         weight = (0.25 * site.usual_max_people) ** 2 + 1e-9
-        covariance = np.einsum("wsz,wz->sz", centred_people, centred_surplus) + weight * staying
+        covariance = (centred_surplus.T[:, None] @ centred_people.transpose(2, 0, 1).copy())[:, 0].T
+        covariance += weight * staying
         slope = covariance / ((centred_surplus**2).sum(axis=0) + weight)
         self.slope: Floats = uniform_filter1d(slope, 3, axis=0, mode="nearest").clip(0, _MAX_SLOPE)
 
         levels = [people[g].mean(axis=0) - surplus[g].mean(axis=0) * self.slope for g in groups]
         self.other_type_excess: Floats = levels[-1] - levels[0]
-        residuals = centred_people - centred_surplus[:, None, :] * self.slope
+        residuals = centred_people - _along_steps(centred_surplus, self.slope)
         # Generalised cross-validation: an estimate of the error on windows not fitted.
         self.error = float((residuals**2).sum()) / (len(people) - 1 - len(groups)) ** 2

@@ -11,13 +11,14 @@ from building.arrays import Bools, Floats, Ints
 from controller.planning.qp import ActiveSetSolver, InfeasibleError, Limits, Optimum, Qp, SolveError
 from controller.planning.zone_rows import ZoneRows
 
-MAX_SWEEPS = 60
-_SETTLED, _ROUGHLY_SETTLED = 1e-7, 1e-2
+_EXACT, _ROUGH = (1e-7, 60), (1e-2, 15)  # the change that counts as settled, and the most sweeps
 _FAR_FROM_USE = 0.5  # of an input's price: by so much it would have to be cheaper
 
 
 class _Block:
-    def __init__(self, qp: Qp, hessian: Floats, variables: Ints, rows: Ints, guess: Optimum) -> None:
+    def __init__(
+        self, qp: Qp, hessian: Floats, variables: Ints, rows: Ints, guess: Optimum
+    ) -> None:
         self.variables, self.rows, self.hessian = variables, rows, hessian
         if isinstance(qp.rows, ZoneRows):
             self.matrix = qp.rows.own_part(rows[0], variables)
@@ -54,7 +55,7 @@ class BlockSolver:
         """`variables` and `rows` give the group of each, counted from 0."""
         self._qp, self._group_of = qp, variables
         self._rows = [np.flatnonzero(rows == group) for group in range(rows.max() + 1)]
-        self._tolerance = _ROUGHLY_SETTLED if rough else _SETTLED
+        self._tolerance, self._sweeps = _ROUGH if rough else _EXACT
         nothing = np.zeros(len(variables))
         self._point = guess or Optimum(nothing, np.zeros(len(rows)), nothing)
         self._awake = np.zeros(len(variables), dtype=bool)
@@ -68,7 +69,7 @@ class BlockSolver:
         point.x[:] = np.where(self._awake, point.x, limits.x_min)
         values, gradient = self._state(point)
         stuck: list[int] = []
-        for _ in range(MAX_SWEEPS):
+        for _ in range(self._sweeps):
             # To find a block infeasible is slow, so it waits until the rest have settled.
             waiting, before = stuck, (values, gradient)
             stuck = [
@@ -88,7 +89,7 @@ class BlockSolver:
                     return point
                 continue
             stuck += waiting
-        raise SolveError(f"the blocks did not settle in {MAX_SWEEPS} sweeps")
+        raise SolveError(f"the blocks did not settle in {self._sweeps} sweeps")
 
     def _improved(
         self, group: int, point: Optimum, values: Floats, gradient: Floats, limits: Limits

@@ -4,6 +4,8 @@ The plan that is rounded is the one for the expected occupancy. It has not seen 
 scenarios, so the program that is left is convex and its certificate is as good as any.
 """
 
+from operator import add
+
 import numpy as np
 
 from building.arrays import Floats, Ints
@@ -28,21 +30,22 @@ def cheapest_path(
     """
     steps, states = costs.shape
     so_far = np.vstack([np.zeros(states), costs.cumsum(axis=0)])
-    to_go, enter = np.zeros((steps + 1, states)), np.zeros((steps, states))
+    ends = np.minimum(np.arange(steps) + dwell, steps)
+    # Plain lists, as there are only a few states.
+    each, entered = costs.tolist(), (so_far[ends] - so_far[:-1]).tolist()
+    to_go, stay, enter = ([[0.0] * states] * (steps + 1) for _ in range(3))
     for step in reversed(range(steps)):
-        end = min(step + dwell, steps)
-        enter[step] = so_far[end] - so_far[step] + to_go[end]
-        to_go[step] = np.minimum(costs[step] + to_go[step + 1], change_cost + enter[step].min())
-    path, state, free_from = np.empty(steps, dtype=int), first, locked
+        stay[step] = list(map(add, each[step], to_go[step + 1]))
+        enter[step] = list(map(add, entered[step], to_go[min(step + dwell, steps)]))
+        changed = change_cost + min(enter[step])
+        to_go[step] = [cost if cost < changed else changed for cost in stay[step]]
+    path, state, free_from = [], first, locked
     for step in range(steps):
-        best = int(enter[step].argmin())
-        if state is None or (
-            step >= free_from
-            and change_cost + enter[step, best] < costs[step, state] + to_go[step + 1, state]
-        ):
-            state, free_from = best, step + dwell
-        path[step] = state
-    return path
+        best = min(enter[step])
+        if state is None or (step >= free_from and change_cost + best < stay[step][state]):
+            state, free_from = enter[step].index(best), step + dwell
+        path.append(state)
+    return np.array(path)
 
 
 def committed(

@@ -36,10 +36,11 @@ class Feedback:
         no slow emitter, which could not make good what a late reaction had taken out.
         """
         shared = [a.zone_indices for a in site.actuators if a.kind != BLIND and a.zone_indices[1:]]
-        own = ~np.isin(np.arange(len(site.zones)), [zone for zones in shared for zone in zones])
+        own = np.ones(len(site.zones), dtype=bool)
+        own[[zone for zones in shared for zone in zones]] = False
         prompt = own & site.has_thermostat
         slow = [g.zones or site.zone_ids for g in (*site.heating, *site.cooling) if g.lag_minutes]
-        own &= ~np.isin(site.zone_ids, [zone for zones in slow for zone in zones])
+        own[[site.zone_ids.index(zone) for zones in slow for zone in zones]] = False
         reacts = prompt | (own & counted & (site.tariff.peak_cap_kw is None))
         return cls(expected_w_m2, _USABLE_SHARE * reacts * _headroom_w_m2(inputs, most), prompt)
 
@@ -64,10 +65,10 @@ class Feedback:
     def taken_w_m2(self, gains_w_m2: Floats) -> Floats:
         """The heat f that it takes out, for gains [..., step, zone]. It rises with every gain."""
         surprise_w_m2 = gains_w_m2 - self.expected_w_m2
-        late_w_m2 = np.zeros_like(surprise_w_m2)
-        late_w_m2[..., 1:, :] = surprise_w_m2[..., :-1, :]
-        wanted_w_m2 = np.where(self.prompt, surprise_w_m2, late_w_m2)
-        return wanted_w_m2.clip(-self.reserve_w_m2[0], self.reserve_w_m2[1])
+        wanted_w_m2 = np.zeros_like(surprise_w_m2)
+        wanted_w_m2[..., 1:, :] = surprise_w_m2[..., :-1, :]
+        wanted_w_m2[..., self.prompt] = surprise_w_m2[..., self.prompt]
+        return wanted_w_m2.clip(-self.reserve_w_m2[0], self.reserve_w_m2[1], out=wanted_w_m2)
 
 
 def _headroom_w_m2(inputs: Floats, most: Floats) -> Floats:

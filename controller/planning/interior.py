@@ -50,12 +50,12 @@ def solve_from_inside(qp: Qp, rows: ZoneRows, limits: Limits, *, rough: bool = F
 
 
 class _Search:
-    """Arrays of limits are [(lower, upper), variable and then row]. A limit is `side · v ≤ bound`."""
+    """Limits are [(lower, upper), variable and then row], and each is `side · v ≤ bound`."""
 
     def __init__(self, qp: Qp, rows: ZoneRows, limits: Limits) -> None:
         self._qp, self._rows, self._limits, self._count = qp, rows, limits, len(qp.linear)
         self._fixed = limits.x_min == limits.x_max
-        bounds = np.array([np.append(-limits.x_min, -limits.lower), np.append(*limits[3::-2])])
+        bounds = np.block([[-limits.x_min, -limits.lower], [limits.x_max, limits.upper]])
         self._applies = np.isfinite(bounds) & ~np.append(self._fixed, np.zeros(len(rows), bool))
         self._bounds = np.where(np.isfinite(bounds), bounds, 0.0)
         self._tracking = np.zeros(len(rows))

@@ -4,6 +4,7 @@ A coarse plan over the next days, for the expected occupancy, says what one more
 wall would cost or save later. That gradient prices the state at the horizon's end.
 """
 
+import logging
 from dataclasses import replace
 from typing import Any
 
@@ -19,6 +20,8 @@ from controller.planning.program import ComfortProgram, WarmStart
 from controller.planning.qp import InfeasibleError, SolveError
 from controller.planning.scenarios import ScenarioSet
 from controller.scenario.extremes import Envelope
+
+log = logging.getLogger(__name__)
 
 COARSE_STEP_S = 2 * HOUR_S
 BEYOND_HORIZON_S = 60 * HOUR_S
@@ -60,7 +63,9 @@ class StoredHeatValuer:
             step_minutes=COARSE_STEP_S // 60, horizon_steps=long_view_steps(site) // self._merged
         )
         no_peak = site.tariff.model_copy(update={"peak_cap_kw": None, "peak_charge_per_kw": 0.0})
-        self._coarse = Predictor(coarse.model_copy(update={"tariff": no_peak}), predictor.model.network)
+        self._coarse = Predictor(
+            coarse.model_copy(update={"tariff": no_peak}), predictor.model.network
+        )
         self._coarse.limits[self._coarse.kinds != BLIND] *= _CAPACITY_FACTOR
         self._can = site.input_limits > 0
         self._warm = WarmStart()
@@ -108,8 +113,11 @@ class StoredHeatValuer:
         )
         try:
             multipliers = program.draft(Envelope(nobody, nobody)).multipliers
-        except (InfeasibleError, SolveError):
+        except InfeasibleError:
             return value
+        except SolveError as error:
+            log.warning("stored heat keeps its last price: %s", error)
+            return self._latest
         within = fine.steps - skipped  # the horizon's end, in fine steps from the coarse start
         first_beyond = max(0, within // self._merged)
         for row in multipliers.reshape(coarse.steps, -1)[:first_beyond:-1]:

@@ -138,7 +138,8 @@ class _Heat:
     def _air_k(self, gains_w_m2: Floats) -> Floats:
         """What the zones without a thermostat do to the air [scenario, step, zone]."""
         if feedback := self._feedback:
-            gains_w_m2 = (gains_w_m2 - feedback.taken_w_m2(gains_w_m2)) * ~feedback.prompt
+            gains_w_m2 = gains_w_m2 - feedback.taken_w_m2(gains_w_m2)
+            gains_w_m2[..., feedback.prompt] = 0
         return self._predictor.effects_k(gains_w_m2).reshape(gains_w_m2.shape)
 
     def scores(self, gains_w_m2: Floats) -> Floats:

@@ -69,7 +69,7 @@ class NewtonSystem:
         node_of[shared] = np.arange(peak)
         kinds = (node_of[serving] < peak).any(axis=0)
         self._nodes = np.column_stack([node_of[serving][:, kinds], np.full(len(serving), peak)])
-        bought_kw = np.zeros((len(zones_served), steps))
+        bought_kw: Floats = np.zeros((len(zones_served), steps))
         corner = identity.copy()
         if rows.bought_kw is not None:
             bought_kw = rows.bought_kw.T
@@ -102,7 +102,7 @@ class NewtonSystem:
             if abs(residual).max() <= tolerance:
                 break
             guess = self._without_neighbours(residual)
-            if (progress := residual @ guess) <= 0:  # rounding has taken over
+            if (progress := float(residual @ guess)) <= 0:  # rounding has taken over
                 break
             direction, before = guess + progress / before * direction, progress
             moved = self._times(direction)

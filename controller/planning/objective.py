@@ -43,7 +43,7 @@ def cost(predictor: Predictor, problem: Problem) -> Objective:
 
     Negative prices count as zero: being paid to consume would reward heating and cooling at once.
     """
-    site, steps, count = predictor.site, predictor.steps, len(predictor.actuators)
+    site, steps = predictor.site, predictor.steps
     bought_kwh = predictor.bought_kw(problem) * site.step_s / HOUR_S
     prices = np.broadcast_to(problem.price_per_kwh, steps).clip(0)
     usual_price = float(prices.mean()) or site.tariff.price_per_kwh
@@ -68,7 +68,6 @@ def cost(predictor: Predictor, problem: Problem) -> Objective:
     travel = usual_price * np.array([actuator.travel_kwh for actuator in predictor.actuators])
     travel += usual_price * swing_steps * bought_kwh.mean(axis=0) / predictor.limits
     travel *= min(1.0, _TRAVEL_STEP_S / site.step_s) ** 2  # a long step spreads its move
-    moves = np.tile(travel, steps - 1)
     curvature[1:] += 2 * travel
     curvature[:-1] += 2 * travel
     constant = 0.0
@@ -77,9 +76,19 @@ def cost(predictor: Predictor, problem: Problem) -> Objective:
         curvature[0] += 2 * travel
         linear[0] -= 2 * travel * now
         constant = float(travel @ now**2)
-    bands = [curvature.ravel(), -2 * moves, -2 * moves]
-    hessian = sparse.diags_array(bands, offsets=[0, count, -count], format="csr")
-    return Objective(hessian, linear.ravel(), constant)
+    return Objective(_tied_in_time(curvature, -2 * travel), linear.ravel(), constant)
+
+
+def _tied_in_time(curvature: Floats, ties: Floats) -> sparse.csr_array:
+    """A diagonal [step, actuator], and each actuator's tie between one step and the next."""
+    size, count = curvature.size, len(ties)
+    values = np.empty((*curvature.shape, 3))
+    values[..., 1], values[..., ::2] = curvature, ties[:, None]
+    columns = np.arange(size)[:, None] + np.array([-count, 0, count])
+    inside = (columns >= 0) & (columns < size)
+    starts = np.append(0, inside.cumsum()[2::3])
+    entries = values.reshape(size, 3)[inside], columns[inside], starts
+    return sparse.csr_array(entries, shape=(size, size))
 
 
 def _shade_worth(predictor: Predictor, problem: Problem) -> Floats:
@@ -99,7 +108,9 @@ def _shade_worth(predictor: Predictor, problem: Problem) -> Floats:
     return np.asarray(drives @ (_SHADE_WORTH_PER_K * warm_k.clip(0, 1)) / drives.sum(axis=1))
 
 
-def with_tracking(base: Objective, weight: float, per_input: Floats | ZoneRows, offset_k: Floats) -> Objective:
+def with_tracking(
+    base: Objective, weight: float, per_input: Floats | ZoneRows, offset_k: Floats
+) -> Objective:
     """Add Q ‖T − target‖², where T − target = offset + G U under the expected occupancy."""
     linear = base.linear + (2 * weight * offset_k) @ per_input
     constant = base.constant + weight * float(offset_k @ offset_k)

@@ -18,7 +18,7 @@ from controller.planning.problem import Problem
 from controller.planning.response import Convolution, as_matrix
 from controller.planning.zone_rows import Plant, ZoneRows
 
-MOST_DENSE_ZONES = 6  # G and H grow with the square of the zones, so past this they are not built
+MOST_DENSE_ZONES = 4  # G and H grow with the square of the zones, so past this they are not built
 _MOST_SUN_W_M2, _MOST_GAINS_W_M2 = 1200.0, 200.0
 
 
@@ -43,6 +43,7 @@ class Predictor:
         self.drives = np.zeros((len(self.actuators), self.zones, len(INPUT_KINDS)))
         for index, actuator in enumerate(self.actuators):
             self.drives[index, actuator.zone_indices, actuator.kind] = 1.0
+        self._flat_drives = self.drives.reshape(len(self.actuators), -1)
         self.heats = self.drives[:, :, HEATING] - self.drives[:, :, COOLING]
 
         self.burns_gas = (self.drives * site.burns_gas).any(axis=(1, 2))  # [actuator]
@@ -91,7 +92,7 @@ class Predictor:
     def bought_kw(self, problem: Problem) -> Floats:
         """Power bought for each unit of input [step, actuator]."""
         per_input = bought_kw_per_input(self.site, problem.outdoor_c)
-        return np.tensordot(per_input, self.drives, axes=((1, 2), (1, 2)))
+        return per_input.reshape(self.steps, -1) @ self._flat_drives.T
 
     def per_input(self, problem: Problem) -> Floats | ZoneRows:
         """G [row, variable]. The blinds' columns follow the forecast sun."""
@@ -109,13 +110,16 @@ class Predictor:
         """[(least, most), step, zone, kind]."""
         if problem.input_range is not None:
             return problem.input_range
-        most = np.tensordot(self.limits, self.drives, axes=1)
+        most = (self.limits @ self._flat_drives).reshape(self.zones, -1)
         return np.repeat(np.array([0 * most, most])[:, None], self.steps, axis=1)
 
     def actuator_range(self, input_range: Floats) -> Floats:
         """[(least, most), variable]. Shared plant runs for any zone; a blind must suit all."""
-        found = np.empty((2, self.steps, len(self.actuators)))
+        found = input_range.reshape(2, self.steps, -1)[..., self._flat_drives.argmax(axis=1)]
+        found[0] = found.min(axis=0)
         for index, each in enumerate(self.actuators):
+            if len(each.zone_indices) == 1:
+                continue
             least, most = input_range[:, :, each.zone_indices, each.kind]
             found[1, :, index] = most.min(axis=1) if each.kind == BLIND else most.max(axis=1)
             found[0, :, index] = np.minimum(least.max(axis=1), found[1, :, index])
@@ -123,11 +127,14 @@ class Predictor:
 
     def zone_inputs(self, actuator_inputs: Floats) -> Floats:
         """U as [step, zone, kind]."""
-        return np.tensordot(actuator_inputs.reshape(self.steps, -1), self.drives, axes=1)
+        flat = actuator_inputs.reshape(self.steps, -1) @ self._flat_drives
+        return flat.reshape(self.steps, self.zones, -1)
 
 
 class _Dense:
-    def __init__(self, predictor: Predictor, gain_k: Floats, sun_k: Floats, plant_k: Floats) -> None:
+    def __init__(
+        self, predictor: Predictor, gain_k: Floats, sun_k: Floats, plant_k: Floats
+    ) -> None:
         self._shades = predictor.drives[:, :, BLIND]
         self._per_gain, self._per_sun_w = as_matrix(gain_k), as_matrix(sun_k)
         self._per_flux = as_matrix(plant_k).reshape(-1, len(self._shades))
@@ -141,7 +148,9 @@ class _Dense:
 
 
 class _Sparse:
-    def __init__(self, predictor: Predictor, gain_k: Floats, sun_k: Floats, plant_k: Floats) -> None:
+    def __init__(
+        self, predictor: Predictor, gain_k: Floats, sun_k: Floats, plant_k: Floats
+    ) -> None:
         drives, is_flux = predictor.drives, predictor.kinds != BLIND
         self._per_gain = Convolution(gain_k, np.full(predictor.zones, _MOST_GAINS_W_M2))
         most_sun_w = _MOST_SUN_W_M2 * predictor.model.network.aperture_m2.sum(axis=1)

@@ -168,7 +168,9 @@ class ComfortProgram:
         binding = -sides.reshape(self._predictor.steps, -1) @ self._predictor.heats
         return replace(solution, multipliers=np.append(solution.multipliers, binding))
 
-    def relax(self, envelope: Envelope, likely: Envelope | None = None, *, draft: bool = False) -> Solution:
+    def relax(
+        self, envelope: Envelope, likely: Envelope | None = None, *, draft: bool = False
+    ) -> Solution:
         """Minimise the violation of the band first, and then the objective.
 
         The `likely` effects come before the others: no plan takes them out of the band for the
@@ -202,7 +204,9 @@ class ComfortProgram:
         lower[crossed], upper[crossed] = middle - _SLIT_K / 2, middle + _SLIT_K / 2
         return lower, upper
 
-    def _least_violation(self, lower: Floats, upper: Floats, slack_k: Floats, draft: bool) -> Floats:
+    def _least_violation(
+        self, lower: Floats, upper: Floats, slack_k: Floats, draft: bool
+    ) -> Floats:
         soft = _least_violation_qp(self.qp, slack_k)
         optimum = CheckedSolver(soft, rough=draft).solve(self._limits(lower, upper, slack_k))
         return optimum.x[: len(self.qp.linear)]

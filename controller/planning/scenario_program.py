@@ -60,7 +60,7 @@ class ScenarioProgram:
         end_value = valuer.value_per_k(problem, scenarios) if valuer else None
         self.comfort = ComfortProgram(predictor, problem, self.expected_k, warm, end_value)
         self.modes: tuple[int, ...] = ()
-        self._expected_multipliers = np.zeros(len(self.expected_k))
+        self._expected_multipliers: Floats = np.zeros(len(self.expected_k))
         self.feedback = self._settle(expected_w_m2) if problem.closed_loop else None
 
         # A zone with no scenarios is empty in all of them, and may hold its prior on top.

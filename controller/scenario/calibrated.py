@@ -35,11 +35,10 @@ class Shape:
     def scores(self, effects: Rows, limited: NDArray[np.bool_]) -> Rows:
         """The least λ that holds each scenario on its `limited` sides [(low, high), row]."""
         effects = effects.reshape(len(effects), -1)
-        beyond = np.maximum(
-            np.where(limited[0], self.tails.low - effects, -np.inf),
-            np.where(limited[1], effects - self.tails.high, -np.inf),
-        )
-        return np.asarray(np.where(beyond > self.widest, np.inf, beyond / self.scale).max(axis=1))
+        beyond = np.where(limited[0], self.tails.low, -np.inf) - effects
+        np.maximum(beyond, effects - np.where(limited[1], self.tails.high, np.inf), out=beyond)
+        too_wide = (beyond > self.widest).any(axis=1)
+        return np.where(too_wide, np.inf, np.divide(beyond, self.scale, out=beyond).max(axis=1))
 
     def envelope(self, size: float) -> Envelope:
         width = np.minimum(size * self.scale, self.widest)

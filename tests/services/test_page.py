@@ -1,12 +1,9 @@
-import os
 import re
 import urllib.request
 from datetime import datetime
 
 import numpy as np
 import pytest
-from selenium import webdriver
-from selenium.webdriver.chrome.service import Service
 
 from building.site import example_text
 from controller.health.status import status_of
@@ -15,38 +12,11 @@ from controller.web.server import serving
 from tests.support.annex import run_annex
 from tests.support.bench import Bench, brief, output
 from tests.support.experiments import hourly, run_days
-from tests.support.processes import need, wait_for
+from tests.support.processes import wait_for
 from tests.support.sites import JULY_S, home
 from zonewise.lifetime import free_port
 
 LABEL = "<script>alert(1)</script>"
-FLAGS = (
-    "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
-    "--disable-component-update --disable-sync"
-)
-
-
-class Browser(webdriver.Chrome):
-    def value(self, expression):
-        return self.execute_script(f"return {expression}")
-
-    def text(self, selector):
-        return self.value(f"[...document.querySelectorAll('{selector}')].map(e => e.innerText)")
-
-    def traces(self, name):
-        """One for each zone; None until it is drawn."""
-        charts = "[...document.querySelectorAll('.chart')]"
-        return self.value(f"{charts}.map(c => c.data?.find(t => t.name == '{name}') ?? null)")
-
-
-@pytest.fixture
-def browser():
-    options = webdriver.ChromeOptions()
-    options.binary_location = need("chromium")
-    for flag in FLAGS.split() + ["--no-sandbox"] * (os.geteuid() == 0):
-        options.add_argument(flag)
-    with Browser(options, Service(need("chromedriver"))) as started:
-        yield started
 
 
 def test_the_office_demo_shows_the_hours_in_use_and_the_promise(processes, tmp_path, browser):

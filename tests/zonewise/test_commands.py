@@ -5,7 +5,8 @@ import sys
 import pytest
 
 from building.errors import InputError
-from building.site import example_text
+from building.site import example_text, write_site
+from tests.support.blocks_of_flats import block_of_flats
 from tests.support.processes import cli
 from tests.support.sites import JANUARY_S, JULY_S, home
 from zonewise.cli.sites import check
@@ -72,3 +73,16 @@ def test_check_refuses_a_site_that_the_machine_could_not_hold(monkeypatch):
     monkeypatch.setattr("zonewise.memory.installed_mb", lambda: 100)
     with pytest.raises(InputError, match=r"needs about 2\d\d MB, and this machine has 100"):
         check("home")
+
+
+def test_check_states_a_large_site_s_model_and_refuses_one_past_the_limit(tmp_path):
+    write_site(block_of_flats(30), tmp_path / "site.toml", "")
+    facts = cli("check --json --site", tmp_path / "site.toml")
+    assert facts["planned_states"] < facts["states"]
+    assert 0 < facts["reduction_error_k"] <= 0.05
+    assert facts["first_year_memory_mb"] < facts["memory_mb"] < 1000
+
+    longest = {"planning": {"horizon_steps": 192}, "history": {"max_age_days": 7300}}
+    write_site(block_of_flats(100, **longest), tmp_path / "site.toml", "")
+    with pytest.raises(InputError, match=r"needs about 1\d{4} MB, and .*lower max_age_days"):
+        check(str(tmp_path / "site.toml"))

@@ -64,16 +64,17 @@ def check(
     from building.site import load_site
     from building.site.idle import idle_keys
     from zonewise.inspection import describe, listen
-    from zonewise.memory import installed_mb
+    from zonewise.memory import MAX_MB, installed_mb
 
     loaded = load_site(site)
     if (idle := idle_keys(loaded)) and strict:
         raise InputError(f"{site}: remove the {len(idle)} key(s) named above, which have no effect")
     facts = describe(loaded) | {"without_effect": idle}
-    if (facts.get("memory_mb") or 0) > installed_mb():
+    if (facts.get("memory_mb") or 0) > (most_mb := min(MAX_MB, installed_mb())):
+        limit = "the limit is" if most_mb == MAX_MB else "this machine has"
         raise InputError(
-            f"{site}: its controller needs about {facts['memory_mb']} MB, and this machine has "
-            f"{installed_mb():.0f}; shorten horizon_steps, or split it into several sites"
+            f"{site}: its controller needs about {facts['memory_mb']} MB, and {limit} "
+            f"{most_mb:.0f}; lower max_age_days or horizon_steps, or split it into several sites"
         )
     points = listen(loaded, broker, seconds) if broker else {}
     if as_json:
@@ -90,8 +91,14 @@ def _print_facts(facts: dict[str, Any], epsilon: float) -> None:
         f"{facts['decision_variables']} decision variables.\n"
         f"Risk {epsilon:g} can be certified from {facts['days_to_calibrate']} "
         f"days of history; the incremental rule starts at {facts['first_stage']} scenarios.\n"
-        f"Its controller needs about {facts['memory_mb']} MB."
+        f"Its controller needs about {facts['first_year_memory_mb']} MB in its first year, and "
+        f"{facts['memory_mb']} MB with all the history that it keeps."
     )
+    if facts["planned_states"] < facts["states"]:
+        print(
+            f"It plans on {facts['planned_states']} states. Over three hard days their air "
+            f"temperatures were within {facts['reduction_error_k']} K of the whole model's."
+        )
     limits = "blind", "heating W/m²", "cooling W/m²"
     rows = ([zone, *row.values()] for zone, row in facts["zones"].items())
     print_table(["zone", "label", "floor m²", "heat loss W/K", *limits], rows)
