@@ -27,7 +27,7 @@ def test_failed_solves_give_the_last_plan_and_then_comfort_setpoints(monkeypatch
     monkeypatch.setattr(Planner, "plan", time_out)
     rest = [bench.step(21.0)["setpoint/Z0001"] for _ in range(3)]
     assert [s["heating_w_m2"] for s in rest] == pytest.approx(planned[1:], abs=1e-3)
-    last = bench.step(18.0, outdoor_c=15)["setpoint/Z0001"]  # too mild for an open window
+    last = bench.step(20.5)["setpoint/Z0001"]  # a greater fall would pass for an open window
     assert {s["mode"] for s in [*rest, last]} == {"fallback"}
     assert (last["heating_setpoint_c"], last["cooling_setpoint_c"], last["heating_w_m2"] > 20) == (
         21,

@@ -2,6 +2,7 @@ import signal
 
 import psutil
 
+from simulator.trace import read_trace
 from tests.support.processes import cli, wait_for
 
 
@@ -18,7 +19,8 @@ def test_three_processes_close_the_loop_on_mosquitto(mosquitto, tmp_path):
         0,
         {"incremental": 48},
     )
-    assert result["violation_rate"] < 0.05
+    assert result["outside_share"] == 0
+    assert read_trace(tmp_path / "out" / "trace.csv").outside_band_k.max() < 0.1
     assert result["heating_kwh"] > 5 > result["cooling_kwh"]
     assert (tmp_path / "out" / "demo.png").read_bytes().startswith(b"\x89PNG")
 
