@@ -9,27 +9,32 @@ from pathlib import Path
 import numpy as np
 
 ROOT = Path(__file__).parents[1]
-RELEASE, ROUNDS = "ea687e9", 3
+RELEASE, ROUNDS = "ea687e9", 5
 STARTS_S = {"January": 1_768_453_200, "April": 1_776_225_600, "July": 1_784_088_000}
 
 
 def cycle_s(tree, start_s):
     command = [sys.executable, ROOT / "benchmarks" / "cycle_run.py", str(start_s)]
     environment = os.environ | {"PYTHONPATH": str(tree)}
-    return float(subprocess.check_output(command, cwd=tree, env=environment))
+    return list(map(float, subprocess.check_output(command, cwd=tree, env=environment).split()))
 
 
 def main():
     with tempfile.TemporaryDirectory() as release:
         archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", release], input=archive, check=True)
-        totals_s = np.zeros(2)
+        totals_s = np.zeros((2, 2))
         for month, start_s in STARTS_S.items():
             runs_s = [[cycle_s(tree, start_s) for tree in (release, ROOT)] for _ in range(ROUNDS)]
-            then_s, now_s = medians_s = np.median(runs_s, axis=0)
-            totals_s += medians_s
+            # Other work on the machine only ever adds time.
+            (then_s, _), (now_s, _) = least_s = np.min(runs_s, axis=0)
+            totals_s += least_s
             print(f"cycle in {month}: {1000 * now_s:.1f} ms, {now_s / then_s:.2f} of {RELEASE}'s")
-    print(f"cycle in all: {totals_s[1] / totals_s[0]:.2f} of {RELEASE}'s")
+    (then_s, then_planning_s), (now_s, planning_s) = totals_s
+    print(
+        f"in all: {now_s / then_s:.2f}. The planner takes {planning_s / then_planning_s:.2f} of "
+        f"what it took, and the rest alone {(now_s - planning_s) / then_s:.2f} of the whole cycle"
+    )
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
-"""Prints the processor seconds of the controller's mean cycle on `home`, with a year of history.
+"""Prints the processor seconds of the controller's mean cycle on `home`, and of its planner.
 
-It uses only what the first release had too, and times whichever is in the current folder.
+The store has a year of history. It uses only what the first release had too, and times
+whichever is on the path.
 """
 
 import sys
@@ -22,27 +23,28 @@ STEPS = 96
 
 def cycle_s(start_s, folder):
     """The step's readings taken in, the plan, the messages, the status and the store's writes."""
-    site, store, spent_s = load_site("home"), Store(folder), []
+    site, store, spent_s, planning_s = load_site("home"), Store(folder), [], []
     world = World(site, read_weather(), start_s)
     seed_history(store, world, 365)
     controller, twin = Controller(site, store), Twin(world)
     run_loop(twin, controller, 4)
 
-    def timed(call):
+    def timed(call, seconds=spent_s):
         def run(*arguments, **options):
             started = time.process_time()
             result = call(*arguments, **options)
-            spent_s.append(time.process_time() - started)
+            seconds.append(time.process_time() - started)
             return result
 
         return run
 
     controller.receive, controller.step = timed(controller.receive), timed(controller.step)
+    controller.planner.plan = timed(controller.planner.plan, planning_s)
     run_loop(twin, controller, STEPS, timed(lambda: status_of(controller, twin.now_s)))
     store.close()
-    return sum(spent_s) / STEPS
+    return sum(spent_s) / STEPS, sum(planning_s) / STEPS
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as directory:
-        print(cycle_s(int(sys.argv[1]), Path(directory)))
+        print(*cycle_s(int(sys.argv[1]), Path(directory)))

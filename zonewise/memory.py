@@ -10,7 +10,8 @@ from controller.planning.prediction import MOST_DENSE_ZONES
 MAX_MB = 8000
 _BASE_MB = 215
 # Numbers held at the peak for each of these, fitted to 3 to 100 zones and 1 to 5 years.
-_PER_SCENARIO_VALUE, _PER_STATE_PAIR, _PER_ZONE_STEP_PAIR, _PER_ROW_PAIR = 12, 14, 26, 60
+_PER_SCENARIO_VALUE, _PER_STATE_PAIR, _PER_ROW_PAIR = 12, 14, 60
+_PER_ZONE_STEP_PAIR, _PER_ZONE_STEP_PAIR_CAPPED = 115, 50  # a cap brings another solver
 
 
 def needed_mb(site: Site, days: int | None = None) -> int | None:
@@ -28,7 +29,9 @@ def needed_mb(site: Site, days: int | None = None) -> int | None:
     numbers = zones * kept_days * DAY_S // site.step_s
     numbers += _PER_SCENARIO_VALUE * min(days or kept_days, kept_days) * steps * zones
     numbers += _PER_STATE_PAIR * len(planning_network(site).capacity_j_k) ** 2
-    per_pair = _PER_ROW_PAIR * zones if zones <= MOST_DENSE_ZONES else _PER_ZONE_STEP_PAIR
+    per_pair = _PER_ZONE_STEP_PAIR_CAPPED if site.tariff.peak_cap_kw else _PER_ZONE_STEP_PAIR
+    if zones <= MOST_DENSE_ZONES:
+        per_pair = _PER_ROW_PAIR * zones
     return round(_BASE_MB + 8 * (numbers + per_pair * zones * steps**2) / 2**20)
 
 

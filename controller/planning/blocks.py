@@ -11,7 +11,9 @@ from building.arrays import Bools, Floats, Ints
 from controller.planning.qp import ActiveSetSolver, InfeasibleError, Limits, Optimum, Qp, SolveError
 from controller.planning.zone_rows import ZoneRows
 
-_EXACT, _ROUGH = (1e-7, 60), (1e-2, 15)  # the change that counts as settled, and the most sweeps
+MAX_SWEEPS = 60
+_SETTLED, _ROUGHLY_SETTLED = 1e-7, 1e-3
+_UNDAMPED_SWEEPS, _DAMPING = 12, 0.4  # rooms on top of each other can swing to and fro
 _FAR_FROM_USE = 0.5  # of an input's price: by so much it would have to be cheaper
 
 
@@ -55,7 +57,7 @@ class BlockSolver:
         """`variables` and `rows` give the group of each, counted from 0."""
         self._qp, self._group_of = qp, variables
         self._rows = [np.flatnonzero(rows == group) for group in range(rows.max() + 1)]
-        self._tolerance, self._sweeps = _ROUGH if rough else _EXACT
+        self._rough = rough
         nothing = np.zeros(len(variables))
         self._point = guess or Optimum(nothing, np.zeros(len(rows)), nothing)
         self._awake = np.zeros(len(variables), dtype=bool)
@@ -69,7 +71,13 @@ class BlockSolver:
         point.x[:] = np.where(self._awake, point.x, limits.x_min)
         values, gradient = self._state(point)
         stuck: list[int] = []
-        for _ in range(self._sweeps):
+        older = point.x.copy(), point.row_multipliers.copy()
+        for sweep in range(MAX_SWEEPS):
+            if sweep >= _UNDAMPED_SWEEPS:
+                for now, was in zip((point.x, point.row_multipliers), older, strict=True):
+                    now += _DAMPING * (was - now)
+                values, gradient = self._state(point)
+            older = point.x.copy(), point.row_multipliers.copy()
             # To find a block infeasible is slow, so it waits until the rest have settled.
             waiting, before = stuck, (values, gradient)
             stuck = [
@@ -89,7 +97,7 @@ class BlockSolver:
                     return point
                 continue
             stuck += waiting
-        raise SolveError(f"the blocks did not settle in {self._sweeps} sweeps")
+        raise SolveError(f"the blocks did not settle in {MAX_SWEEPS} sweeps")
 
     def _improved(
         self, group: int, point: Optimum, values: Floats, gradient: Floats, limits: Limits
@@ -125,7 +133,9 @@ class BlockSolver:
         return qp.rows @ x, qp.curvature_times(x) + qp.linear + point.row_multipliers @ qp.rows
 
     def _settled(self, before: Floats, after: Floats) -> bool:
-        return bool(abs(after - before).max() <= self._tolerance * max(1.0, abs(after).max()))
+        if self._rough:
+            return bool(abs(after - before).sum() <= _ROUGHLY_SETTLED * abs(after).sum())
+        return bool(abs(after - before).max() <= _SETTLED * max(1.0, abs(after).max()))
 
 
 def _square_part(starts: Ints, columns: Ints, data: Floats, chosen: Ints) -> Floats:
