@@ -116,8 +116,10 @@ class _Search:
         give = 1 / (stiffness[count:] + self._tracking + _LIMP)
         system = NewtonSystem(self._rows, curvature, give + _LEAST_GIVE)
         # What the linear solve leaves undone shows as rows that are off, so it need be no finer.
-        nearest = self._gap / self._multipliers[:, count:].max(initial=1e-300)
-        tolerance = max(abs(self._off).max(), min(nearest, 1.0), 1e-7)
+        nearest = self._gap / self._multipliers[:, count:].max(initial=self._gap)
+        tolerance = max(abs(self._off).max(), nearest, 1e-7)
+        if self._qp.air_curvature:  # unless the objective has the rows in it too
+            tolerance = 1e-7
 
         def move(wanted: Floats, start: Floats, share: float) -> _Move:
             """Towards products of slack and multiplier that are greater by `wanted`."""

@@ -14,6 +14,7 @@ from building.arrays import Floats, Ints
 from controller.planning.zone_rows import ZoneRows
 
 _MOST_ITERATIONS = 200
+_ACROSS_SHARE = 0.3  # keeps a zone with no free input of its own from looking immovable
 
 
 class Curvature:
@@ -53,10 +54,11 @@ class NewtonSystem:
         # Those that serve the most come last, where they cause the least fill.
         shared = np.argsort(zones_served, kind="stable")[(zones_served == 1).sum() :]
         inverses, identity = curvature.inverses(), np.eye(steps)
+        across = rows.from_neighbours(inverses.diagonal(axis1=1, axis2=2))
         inverses[shared] = 0
 
         spread = rows.own @ inverses[serving]
-        air_give = give[:air_rows].copy()
+        air_give = give[:air_rows] + _ACROSS_SHARE * across.ravel()
         if rows.soft:
             air_give += curvature.others_inverse[-2 * air_rows :].reshape(2, -1).sum(axis=0)
         blocks = (spread @ rows.own.mT).sum(axis=1)

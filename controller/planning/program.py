@@ -93,6 +93,8 @@ class ComfortProgram:
 
         # The solvers' tolerances suit curvatures near 1, whatever the currency.
         self._scale = float(np.median(objective.hessian.diagonal()))
+        if isinstance(self.per_input, ZoneRows) and objective.air_curvature:
+            self._scale += objective.air_curvature * self.per_input.usual_square_k2
         self._constant = objective.constant
         qp = Qp(
             objective.hessian / self._scale,
@@ -168,9 +170,7 @@ class ComfortProgram:
         binding = -sides.reshape(self._predictor.steps, -1) @ self._predictor.heats
         return replace(solution, multipliers=np.append(solution.multipliers, binding))
 
-    def relax(
-        self, envelope: Envelope, likely: Envelope | None = None, *, draft: bool = False
-    ) -> Solution:
+    def relax(self, envelope: Envelope, likely: Envelope | None = None) -> Solution:
         """Minimise the violation of the band first, and then the objective.
 
         The `likely` effects come before the others: no plan takes them out of the band for the
@@ -182,18 +182,18 @@ class ComfortProgram:
         with np.errstate(invalid="ignore"):  # a row with no limit has no use for slack
             slack_k = np.nan_to_num(np.concatenate([lower - floor, ceiling - upper]), posinf=np.inf)
         try:
-            x = self._least_violation(lower, upper, slack_k + _SLIT_K, draft)
+            x = self._least_violation(lower, upper, slack_k + _SLIT_K)
         except (InfeasibleError, SolveError):
             lower, upper = self._centred(likely or envelope)
             try:
-                x = self._least_violation(lower, upper, np.full(len(slack_k), np.inf), draft)
+                x = self._least_violation(lower, upper, np.full(len(slack_k), np.inf))
             except InfeasibleError:
                 raise SolveError("the relaxed program was reported infeasible") from None
         reached = (self.qp.rows @ x)[: len(lower)]
         lower = np.where(reached < lower - 1e-6, reached - RELAXED_ALLOWANCE_K, lower - 1e-5)
         upper = np.where(reached > upper + 1e-6, reached + RELAXED_ALLOWANCE_K, upper + 1e-5)
         with suppress(InfeasibleError, SolveError):  # the first answer is checked too
-            x = CheckedSolver(self.qp, rough=draft).solve(self._limits(lower, upper)).x
+            x = CheckedSolver(self.qp, rough=True).solve(self._limits(lower, upper)).x
         return replace(self._solution(x, np.zeros(len(lower))), relaxed=True)
 
     def _centred(self, envelope: Envelope) -> tuple[Floats, Floats]:
@@ -204,11 +204,9 @@ class ComfortProgram:
         lower[crossed], upper[crossed] = middle - _SLIT_K / 2, middle + _SLIT_K / 2
         return lower, upper
 
-    def _least_violation(
-        self, lower: Floats, upper: Floats, slack_k: Floats, draft: bool
-    ) -> Floats:
+    def _least_violation(self, lower: Floats, upper: Floats, slack_k: Floats) -> Floats:
         soft = _least_violation_qp(self.qp, slack_k)
-        optimum = CheckedSolver(soft, rough=draft).solve(self._limits(lower, upper, slack_k))
+        optimum = CheckedSolver(soft, rough=True).solve(self._limits(lower, upper, slack_k))
         return optimum.x[: len(self.qp.linear)]
 
 

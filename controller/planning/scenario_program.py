@@ -96,7 +96,7 @@ class ScenarioProgram:
             self._expected_multipliers = draft.multipliers
             return draft.inputs
         if to_commit:
-            return self.comfort.relax(self._demands(expected), draft=True).inputs
+            return self.comfort.relax(self._demands(expected)).inputs
         return np.zeros(self.predictor.variables)
 
     def _settle(self, expected_w_m2: Floats) -> Feedback:

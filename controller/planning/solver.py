@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
+from scipy import sparse
 
 from building.arrays import Floats
 from controller.planning.blocks import BlockSolver
@@ -22,6 +23,7 @@ from controller.planning.zone_rows import ZoneRows
 
 # Above this, asking whether its neighbours could rescue a block takes longer than it is worth.
 MAX_VARIABLES_TO_CONFIRM = 1000
+MAX_VARIABLES_TO_WRITE_OUT = 4000
 SLIT = 1e-5  # of an input's range, so that rounding cannot make its two bounds cross
 
 _Attempt = Callable[[Limits], Optimum]
@@ -35,8 +37,8 @@ class CheckedSolver:
     ) -> None:
         """Unless `thorough`, a block that is infeasible by itself is not left to its neighbours.
 
-        `rough` is for an answer that is not carried out. A large site's is then near the optimum,
-        and is not checked.
+        `rough` is for an answer that no certificate rests on. A large site's then need only be
+        near the optimum.
         """
         self._qp, self._thorough = qp, thorough and len(qp.linear) <= MAX_VARIABLES_TO_CONFIRM
         self._rough = rough and isinstance(qp.rows, ZoneRows)
@@ -74,7 +76,9 @@ class CheckedSolver:
                 blocks = BlockSolver(qp, *qp.groups, guess, rough=self._rough)
                 yield partial(_solve_by_blocks, blocks, self._thorough)
             yield partial(solve_from_inside, qp, qp.rows, rough=self._rough)
-            return
+            if len(qp.linear) > MAX_VARIABLES_TO_WRITE_OUT:
+                return
+            qp = _written_out(qp, qp.rows)
         for start in (guess, None) if guess else (None,):
             if qp.groups:
                 yield partial(_solve_by_blocks, BlockSolver(qp, *qp.groups, start), self._thorough)
@@ -82,6 +86,14 @@ class CheckedSolver:
                 whole = ActiveSetSolver(qp.hessian.toarray(), qp.rows, start)
                 yield partial(whole.solve, qp.linear)
         yield partial(solve_with_osqp, qp)
+
+
+def _written_out(qp: Qp, rows: ZoneRows) -> Qp:
+    matrix, hessian = rows.written_out(), qp.hessian
+    if qp.air_curvature:
+        air = matrix[: rows.sun_w.size]
+        hessian = sparse.csr_array(hessian + qp.air_curvature * air.T @ air)
+    return Qp(hessian, qp.linear, matrix, qp.x_max)
 
 
 def _pinned(limits: Limits) -> Limits:

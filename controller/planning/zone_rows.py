@@ -87,6 +87,27 @@ class ZoneRows:
             own[zone, kind] = each.sum(axis=0)
         return own
 
+    @property
+    def usual_square_k2(self) -> float:
+        """A middling entry on the diagonal of GᵀG."""
+        squares_k2 = (self.own**2).sum(axis=2)
+        return float(np.median(squares_k2[squares_k2 > 0])) if squares_k2.any() else 0.0
+
+    def from_neighbours(self, variances: Floats) -> Floats:
+        """Roughly the variance [step, zone] that other zones' inputs [actuator, step] cause."""
+        driven = self.plant.sources @ variances
+        driven[: self.sun_w.shape[1]] *= self.sun_w.T**2
+        return np.asarray(self._across_k2 @ driven).T
+
+    @cached_property
+    def _across_k2(self) -> Floats:
+        plant = self.plant
+        serves = (plant.serving[..., None] == np.arange(plant.sources.shape[1])).any(axis=1)
+        return np.asarray((plant.response.pulse_k**2).sum(axis=0) * (serves @ plant.sources.T == 0))
+
+    def written_out(self) -> Floats:
+        return np.array([weights @ self for weights in np.eye(len(self))])
+
     def own_part(self, zone: int, variables: Ints) -> Floats:
         """One zone's rows, in some of the variables that serve it."""
         steps, actuators = np.divmod(variables, self.plant.sources.shape[1])

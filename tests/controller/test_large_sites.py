@@ -13,8 +13,9 @@ from building.thermal import ThermalModel
 from building.weather import read_weather
 from controller.core import Controller
 from controller.history.store import Store
-from controller.planning import prediction
+from controller.planning import prediction, solver
 from controller.planning.planner import Planner
+from controller.planning.qp import SolveError
 from controller.planning.response import DROPPED_K, Convolution, as_matrix
 from controller.planning.scenarios import ScenarioSet
 from simulator.twin import Twin
@@ -28,6 +29,7 @@ STEPS = 12
 PLANT = {"max_w_m2": 100, "efficiency": 3}
 SHARED = {"shared": True}
 BY_FLAT = [PLANT | SHARED | {"zones": [f"Z000{n}-{f}" for n in "123"]} for f in (0, 1)]
+WITHOUT_ONE = [f"Z000{n}-{f}" for n in "123" for f in (0, 1)][1:]
 TRACKING = {"planning": {"temperature_weight": 0.002}}
 CASES = {  # the site's sections, and its cap as a share of the peak that it would have without
     "own plant": ({}, None),
@@ -38,6 +40,7 @@ CASES = {  # the site's sections, and its cap as a share of the peak that it wou
     "one cooler and blind": ({"cooling": [PLANT | SHARED], "blinds": [SHARED]}, None),
     "a slow cooler": ({"cooling": [PLANT | {"lag_minutes": 10}]}, 0.95),
     "no blinds or heating": ({"blinds": [], "heating": []}, 0.95),
+    "a room with no plant": ({"cooling": [PLANT | {"zones": WITHOUT_ONE}]}, None),
     "tracking": (TRACKING, None),
     "tracking under a cap": (TRACKING, 0.95),
 }
@@ -68,15 +71,33 @@ def test_rows_that_are_never_written_out_give_the_same_plan(case, monkeypatch):
         site = block_of_flats(6, 1, **sections, tariff={"peak_cap_kw": cap_kw})
     dense = plan_for(site, 1)
     monkeypatch.setattr(prediction, "MOST_DENSE_ZONES", 0)
+    monkeypatch.setattr(solver, "MAX_VARIABLES_TO_WRITE_OUT", 0)
     large = plan_for(site, 1)
 
-    assert large.relaxed == dense.relaxed == (case == "a cap that is too low")
-    assert large.cost == pytest.approx(dense.cost, rel=1e-4)
-    np.testing.assert_allclose(large.expected_c, dense.expected_c, atol=2e-3)
+    assert (
+        large.relaxed
+        == dense.relaxed
+        == (case in ("a cap that is too low", "a room with no plant"))
+    )
+    share, error_k = (0.02, 0.05) if large.relaxed else (1e-4, 2e-3)  # that is only near the best
+    assert large.inputs[..., 1:].sum() == pytest.approx(dense.inputs[..., 1:].sum(), rel=share)
+    assert large.relaxed or large.cost == pytest.approx(dense.cost, rel=share)
+    np.testing.assert_allclose(large.expected_c, dense.expected_c, atol=error_k)
     assert large.support_scenarios == dense.support_scenarios
     assert large.certificate == dense.certificate
     if cap_share:
         assert 0.95 * cap_kw < peak_kw(site, large.inputs) < cap_kw + 1e-5
+
+
+def test_the_rows_are_written_out_if_the_interior_point_method_fails(monkeypatch):
+    planning = {"horizon_steps": STEPS} | TRACKING["planning"]
+    site = block_of_flats(6, 1, planning=planning, tariff={"peak_charge_per_kw": 5.0})
+    right = plan_for(site, 1)
+    monkeypatch.setattr("controller.planning.interior._MOST_STEPS", 2)
+    np.testing.assert_allclose(plan_for(site, 1).inputs, right.inputs, atol=1e-3)
+    monkeypatch.setattr(solver, "MAX_VARIABLES_TO_WRITE_OUT", 0)
+    with pytest.raises(SolveError, match="did not settle"):
+        plan_for(site, 1)
 
 
 @given(st.integers(0, 1000), st.integers(2, 9), st.integers(1, 5), st.integers(1, 7))
