@@ -4,7 +4,6 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
 from building.arrays import Floats, Ints
 from building.input_kinds import COOLING, HEATING
@@ -14,12 +13,12 @@ from controller.planning.prediction import Predictor
 from controller.planning.problem import Problem
 from controller.planning.qp import InfeasibleError, Limits, Optimum, Qp, SolveError
 from controller.planning.solver import SLIT, CheckedSolver
+from controller.planning.violation import least_violation_qp
 from controller.planning.zone_rows import ZoneRows
 from controller.scenario.extremes import Envelope
 
 # A relaxed plan may miss the least violation by this much, which leaves the objective some say.
 RELAXED_ALLOWANCE_K = 0.02
-_RELAXED_EFFORT_WEIGHT = 1e-3
 _SLIT_K = 2e-3  # the solvers need some room between two limits
 
 
@@ -205,7 +204,7 @@ class ComfortProgram:
         return lower, upper
 
     def _least_violation(self, lower: Floats, upper: Floats, slack_k: Floats) -> Floats:
-        soft = _least_violation_qp(self.qp, slack_k)
+        soft = least_violation_qp(self.qp, slack_k)
         optimum = CheckedSolver(soft, rough=True).solve(self._limits(lower, upper, slack_k))
         return optimum.x[: len(self.qp.linear)]
 
@@ -234,31 +233,3 @@ def _zone_groups(predictor: Predictor) -> tuple[Ints, Ints] | None:
         return None
     steps = predictor.steps
     return np.tile(np.ravel(served), steps), np.tile(np.arange(predictor.zones), steps)
-
-
-def _least_violation_qp(qp: Qp, slack_k: Floats) -> Qp:
-    """Each comfort row may pass a limit by s ≤ `slack_k` [(below, above), row], at s + s².
-
-    The linear part keeps a reachable limit exact; the square spreads what cannot be avoided.
-    """
-    rows = len(slack_k) // 2
-    curvature = np.concatenate([_RELAXED_EFFORT_WEIGHT / qp.x_max**2, np.ones(2 * rows)])
-    relaxed = Qp(
-        sparse.diags_array(2 * curvature, format="csr"),
-        np.concatenate([np.zeros_like(qp.linear), np.ones(2 * rows)]),
-        _with_slack(qp.rows, rows),
-        np.concatenate([qp.x_max, slack_k]),
-    )
-    if qp.groups is None or isinstance(qp.rows, ZoneRows):
-        return relaxed
-    variables, row_groups = qp.groups
-    return replace(
-        relaxed, groups=(np.concatenate([variables, row_groups, row_groups]), row_groups)
-    )
-
-
-def _with_slack(rows: Floats | ZoneRows, air_rows: int) -> Floats | ZoneRows:
-    if isinstance(rows, ZoneRows):
-        return replace(rows, soft=True)
-    slack = np.eye(len(rows), air_rows)
-    return np.hstack([rows, slack, -slack])

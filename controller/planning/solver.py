@@ -83,7 +83,7 @@ class CheckedSolver:
             if qp.groups:
                 yield partial(_solve_by_blocks, BlockSolver(qp, *qp.groups, start), self._thorough)
             if not qp.groups or start is None:
-                whole = ActiveSetSolver(qp.hessian.toarray(), qp.rows, start)
+                whole = ActiveSetSolver(qp.hessian.toarray(), np.asarray(qp.rows), start)
                 yield partial(whole.solve, qp.linear)
         yield partial(solve_with_osqp, qp)
 
