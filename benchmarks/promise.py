@@ -22,7 +22,8 @@ from zonewise.worlds import WorldRequest, build_world
 
 DAYS, START, MOST_OUTSIDE = 60, "2019-08-05", 0.03
 # The weather, how far walls and windows are off, and the forecast's errors in K and in sun.
-CASES = {"mild": (None, 0.3, -3, 0.7), "hard": (DATA / "weather" / "tucson.epw", 0.5, -4, 0.6)}
+_HARD = DATA / "weather" / "tucson.epw", 0.5, -4, 0.6
+CASES = {"mild": (None, 0.3, -3, 0.7), "hard": _HARD, "daylight": _HARD}
 
 
 def run(case, adapts):
@@ -30,7 +31,9 @@ def run(case, adapts):
     errors = dict.fromkeys(("wall_conductivity", "window_u", "window_shgc"), 1 + off)
     errors |= {"wall_capacity": 1 - off, "forecast_temperature": bias_k, "forecast_sun": sun}
     # A promise of 100 % is always kept, so that nothing is ever adapted.
-    site = with_fluxes(office(comfort={} if adapts else {"max_outside_share": 1}))
+    comfort = {} if adapts else {"max_outside_share": 1}
+    # Only `daylight` has the example's limits on the blinds, under which the coolers are too small.
+    site = with_fluxes(office(comfort=comfort, **{} if case == "daylight" else {"blinds": [{}]}))
     request = WorldRequest(
         weather, DATA / "occupancy" / "ou44.txt", SERIES["ou44.txt"], start=START
     )
@@ -57,6 +60,8 @@ def main(cases):
             f"the plant; bound {report.bound:.2%}; {heat_kwh_m2:.1f} kWh/m² of heat and cold"
         )
         kept = max(true_share, report.outside_share) <= min(report.bound, MOST_OUTSIDE)
+        if case == "daylight":
+            kept = report.outside_share - report.beyond_plant_share <= report.bound
         as_expected &= kept if adapts else case != "hard" or not kept
     sys.exit(0 if as_expected else 1)
 

@@ -144,7 +144,7 @@ class Thermometer:
         if math.isnan(self.anchor_c) or self.silent_s > _FORGOTTEN_AFTER_S:
             return self._begin(heard, expected)
         self.silent_s = 0.0
-        was_fine = self.is_fine
+        was_fine, was_still = self.is_fine, self.slow or self.unanswered
         changed = self._listen(heard, expected)
         moved = self._follow(heard, expected, step_s, changed=changed, was_fine=was_fine)
         if moved and not self.proven and _is_likely(heard.air_c, expected):
@@ -155,7 +155,9 @@ class Thermometer:
         outside = self.is_outside(surprise_k, expected, before_k)
         if not heard.new and (outside or was_fine) and not (self.set_aside or self.unanswered):
             return Verdict.IGNORE  # an old reading accuses nobody, and vouches for little
-        young = self.believed_s < _YOUNG_S and abs(surprise_k) <= MAX_JUMP_K and not self.doubted
+        # A sensor that answers at last shows that its lessons were wrongly taken from the model.
+        unsettled = self.believed_s < _YOUNG_S or (was_still and moved)
+        young = unsettled and abs(surprise_k) <= MAX_JUMP_K and not self.doubted
         self._weigh_jump(surprise_k, expected, outside=outside and not young)
         if self._set_aside(step_s):
             return Verdict.IGNORE if moved and self.proven else Verdict.RETRACT

@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 
+from controller.evidence.thermometer import Expected, Heard, Thermometer, Verdict
 from controller.history.store import Store
 from controller.outputs.thermostats import around_a_bad_sensor_c
 from controller.web.board import Board
@@ -244,3 +245,18 @@ def test_a_bms_takes_back_a_blind_zone_and_gives_it_again():
 def test_setpoints_steer_around_a_sensor_that_the_thermostat_may_share(air_c, read_c, setpoints_c):
     limits_c = home().comfort.hard_limits_c
     assert around_a_bad_sensor_c((21, 24), air_c, read_c, limits_c) == setpoints_c
+
+
+def test_a_sensor_that_was_too_still_is_believed_as_soon_as_it_answers():
+    def verdict(sensor, time_s, read_c, model_c, pushed_k=0.0):
+        expected = Expected(model_c, 0.08, 0.0, 0.0, pushed_k, pushed_k, 21.0, 24.0)
+        return sensor.judge(Heard(read_c, read_c, [(time_s, read_c)]), expected, 900)
+
+    still, steady = Thermometer(), Thermometer()
+    for step in range(20):
+        for sensor in (still, steady):
+            read_c = 23.5 + 0.01 * (step % 2)
+            verdict(sensor, 900 * step, read_c, 23.5, -0.25 * (sensor is still and step > 16))
+    assert still.set_aside
+    assert verdict(still, 18_000, 25.0, 23.5) == Verdict.BELIEVE_AFRESH
+    assert verdict(steady, 18_000, 25.0, 23.5) == Verdict.IGNORE
