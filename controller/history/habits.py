@@ -1,5 +1,7 @@
 """Each zone's usual working day and rest day, learnt from some past days."""
 
+from functools import cached_property
+
 import numpy as np
 
 from building.arrays import Bools, Floats, Ints
@@ -18,31 +20,34 @@ class Habits:
     """
 
     def __init__(self, site: Site, windows: Windows, chosen: Ints) -> None:
-        self._site, people = site, windows.whole_days(chosen)
-        resting = self.resting(windows.start_wall_s[chosen], people.shape[1])
-        states, known = self._states(windows.before[chosen]), ~np.isnan(people)
+        self._site, self._before = site, windows.before[chosen]
+        self._counts = counts = windows.whole_days(chosen)
+        resting = self.resting(windows.start_wall_s[chosen], counts.shape[1])
         # [step, (working, rest), day], so that a product sums over the days of each type
-        of_type = np.array([~resting, resting], dtype=float).transpose(2, 0, 1)
-
-        def summed(values: Floats | Bools) -> Floats:
-            return np.asarray(of_type @ values.astype(float).swapaxes(0, 1)).swapaxes(0, 1)
-
-        days, totals = summed(known), summed(np.where(known, people, 0.0))
-        seen = days >= _FEWEST_OF_A_TYPE
+        self._of_type = np.array([~resting, resting], dtype=float).transpose(2, 0, 1)
+        self._known = known = ~np.isnan(counts)
+        self._days = days = self._summed(known)
+        totals = self._summed(np.where(known, counts, 0.0))
         pooled = totals.sum(axis=0) / days.sum(axis=0).clip(1)
-        # [(working, rest), step, zone]
-        self._people = np.where(seen, totals / days.clip(1), pooled)
+        self._people = np.where(days >= _FEWEST_OF_A_TYPE, totals / days.clip(1), pooled)
 
-        occupied = site.is_occupied(people)
-        share = np.where(seen, summed(occupied) / days.clip(1), 1.0)
+    def _summed(self, values: Floats | Bools) -> Floats:
+        """From [day, step, zone] to [(working, rest), step, zone]."""
+        return np.asarray(self._of_type @ values.astype(float).swapaxes(0, 1)).swapaxes(0, 1)
+
+    @cached_property
+    def _rarity(self) -> Floats:
+        """[state of the zone in the step before, (working, rest), step, zone]."""
+        summed, seen = self._summed, self._days >= _FEWEST_OF_A_TYPE
+        occupied = self._site.is_occupied(self._counts)
+        states = np.repeat(self._states(self._before), occupied.shape[1], axis=1)
+        share = np.where(seen, summed(occupied) / self._days.clip(1), 1.0)
         shares = [
-            (summed(occupied & began) + _PRIOR_DAYS * share) / (summed(known & began) + _PRIOR_DAYS)
-            for began in (
-                np.repeat(states == state, people.shape[1], axis=1) for state in (_EMPTY, _OCCUPIED)
-            )
+            (summed(occupied & began) + _PRIOR_DAYS * share)
+            / (summed(self._known & began) + _PRIOR_DAYS)
+            for began in (states == _EMPTY, states == _OCCUPIED)
         ]
-        # [state of the zone in the step before, (working, rest), step, zone]
-        self._rarity = rarity_of(np.where(seen, [*shares, share], 1.0), site.step_s)
+        return rarity_of(np.where(seen, [*shares, share], 1.0), self._site.step_s)
 
     def _states(self, people_before: Floats) -> Ints:
         """[..., 1, zone]."""

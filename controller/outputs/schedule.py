@@ -38,7 +38,9 @@ def schedule_of(
     )
     rows = nullable_lists(np.stack([column[:steps] for column in columns], axis=-1).round(4))
     margins_k = np.broadcast_to(problem.margins_k, problem.band_c.shape).min(axis=1).round(3)
-    names, zone_ids = tuple(ZoneStep.model_fields), site.zone_ids
+    names, zone_ids, step_s = tuple(ZoneStep.model_fields), site.zone_ids, site.step_s
+    outdoor_c = problem.outdoor_c.round(2).tolist()
+    per_kwh = prices.per_kwh[:steps].tolist() if priced else [None] * steps
     return Schedule(
         time=at(decision.boundary_s),
         mode=decision.mode,
@@ -46,9 +48,9 @@ def schedule_of(
         steps=[
             ScheduleStep.model_validate(
                 {
-                    "time": at(decision.boundary_s + step * site.step_s),
-                    "outdoor_c": round(problem.outdoor_c[step], 2),
-                    "price_per_kwh": prices.per_kwh[step] if priced else None,
+                    "time": at(decision.boundary_s + step * step_s),
+                    "outdoor_c": outdoor_c[step],
+                    "price_per_kwh": per_kwh[step],
                     "zones": {
                         zone: dict(zip(names, row, strict=True))
                         for zone, row in zip(zone_ids, rows[step], strict=True)
