@@ -41,9 +41,10 @@ def sun_position_deg(location: Location, times_s: Floats) -> tuple[Floats, Float
     ticks = np.round(times_s / _TABLE_STEP_S).astype(int)
     weeks, rows = np.divmod(ticks, _TABLE_S // _TABLE_STEP_S)
     position = np.empty((len(times_s), 2))
-    for week in np.unique(weeks):
-        table = _week_of_positions(location.latitude_deg, location.longitude_deg, int(week))
-        position[weeks == week] = table[rows[weeks == week]]
+    for week in sorted(set(weeks.tolist())):
+        table = _week_of_positions(location.latitude_deg, location.longitude_deg, week)
+        within = weeks == week
+        position[within] = table[rows[within]]
     return position[:, 0], position[:, 1]
 
 

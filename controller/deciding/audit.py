@@ -149,7 +149,7 @@ class Audit(BaseAudit):
 def _stored(claim: Claim) -> dict[str, Floats]:
     stored = {"below_k": claim.below_k, "above_k": claim.above_k}
     stored |= {} if claim.slack_k is None else {"slack_k": claim.slack_k}
-    return stored | (asdict(claim.feedback) if claim.feedback else {})
+    return stored | (vars(claim.feedback) if claim.feedback else {})
 
 
 def _claim(stored: dict[str, Floats]) -> Claim:

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -153,7 +153,7 @@ class Decider:
         if self._last_good is None:
             return None
         made_s, trajectory = self._last_good
-        return [self._site.zone_ids, made_s, asdict(trajectory)]
+        return [self._site.zone_ids, made_s, vars(trajectory)]
 
     def restore(self, saved: list[Any]) -> None:
         zone_ids, made_s, trajectory = saved

@@ -1,7 +1,7 @@
 """Puts each step's evidence to the watchers of all points, and sums up what follows from it."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, fields, replace
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -257,7 +257,7 @@ class Judge:
             group: {name: dict(vars(watcher)) for name, watcher in members.items()}
             for group, members in self._watchers().items()
         }
-        orders = [asdict(self._orders), asdict(self._orders_before)]
+        orders = [vars(self._orders), vars(self._orders_before)]
         return watchers | {"zones": list(self.rooms), "orders": orders, "at_s": self._watched_s}
 
     def restore(self, saved: dict[str, Any]) -> None:

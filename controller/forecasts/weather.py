@@ -1,6 +1,6 @@
 """The weather over the horizon, and over steps gone by, from whatever is known."""
 
-from dataclasses import asdict, astuple, dataclass
+from dataclasses import astuple, dataclass
 from typing import Any
 
 import numpy as np
@@ -88,7 +88,7 @@ class WeatherForecaster:
         return Weather(outdoor_c, self._on_facades(sky), "readings")
 
     def dump(self) -> dict[str, Any] | None:
-        return asdict(self.forecast) if self.forecast else None
+        return vars(self.forecast) if self.forecast else None
 
     def restore(self, saved: dict[str, Any]) -> None:
         self.forecast = Sky(**saved)

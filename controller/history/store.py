@@ -119,18 +119,24 @@ class Store:
         return text and from_json(text)
 
     def put(self, key: str, value: Any) -> None:
-        self.db.execute("INSERT OR REPLACE INTO state VALUES (?, ?)", (key, to_json(value)))
+        """A value that has not changed is not written, which spares the disk."""
+        self.db.execute(
+            """INSERT INTO state VALUES (?, ?)
+            ON CONFLICT (key) DO UPDATE SET value = excluded.value WHERE value != excluded.value""",
+            (key, to_json(value)),
+        )
 
     def point_names(self) -> list[str]:
         return [name for (name,) in self.db.execute("SELECT name FROM points ORDER BY name")]
 
     def add_readings(self, point: str, rows: Iterable[tuple[float, float, float, int]]) -> int:
         """Rows are time, value, hold and origin. Stored values stay. Returns the rows changed."""
-        self.db.execute("INSERT OR IGNORE INTO points (name) VALUES (?)", (point,))
-        point_id = int(self._one("SELECT id FROM points WHERE name = ?", point))
+        point_id = self._one("SELECT id FROM points WHERE name = ?", point)
+        if point_id is None:
+            point_id = self.db.execute("INSERT INTO points (name) VALUES (?)", (point,)).lastrowid
         # A longer export of the same log knows how long the shorter one's last reading stood.
         return self.db.executemany(
-            f"""INSERT INTO readings VALUES ({point_id}, ?, ?, ?, ?)
+            f"""INSERT INTO readings VALUES ({point_id:d}, ?, ?, ?, ?)
             ON CONFLICT (point, time_s) DO UPDATE SET hold_s = excluded.hold_s
             WHERE value = excluded.value AND hold_s < excluded.hold_s""",
             rows,
@@ -208,7 +214,7 @@ def to_json(value: Any) -> str:
         data = np.ascontiguousarray(array, dtype="<f8").tobytes()
         return {"float64": base64.b64encode(data).decode(), "shape": np.shape(array)}
 
-    return json.dumps(value, default=pack)
+    return json.dumps(value, default=pack, check_circular=False)
 
 
 def from_json(text: str) -> Any:

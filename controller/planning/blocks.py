@@ -120,9 +120,9 @@ class BlockSolver:
         """Take these variables into their blocks. Every block has at least its first."""
         if not self._blocks:
             wanted[np.unique(self._group_of, return_index=True)[1]] = True
-        groups, hessian = np.unique(self._group_of[wanted & ~self._awake]), self._qp.hessian
+        groups, hessian = set(self._group_of[wanted & ~self._awake].tolist()), self._qp.hessian
         self._awake |= wanted
-        for group in groups.tolist():
+        for group in sorted(groups):
             variables = np.flatnonzero(self._awake & (self._group_of == group))
             part = _square_part(hessian.indptr, hessian.indices, hessian.data, variables)
             self._blocks[group] = _Block(self._qp, part, variables, self._rows[group], point)

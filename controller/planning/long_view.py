@@ -28,7 +28,7 @@ BEYOND_HORIZON_S = 60 * HOUR_S
 # The coarse plan must have a price for every limit, so its plant cannot run out.
 _CAPACITY_FACTOR = 20
 _SMOOTHING_S = 1.5 * HOUR_S
-_RENEWED_S = HOUR_S / 2  # the smoothing hides most of what solving it more often would show
+_RENEWED_S = HOUR_S  # the smoothing hides most of what solving it more often would show
 
 
 def long_view_steps(site: Site) -> int:

@@ -106,8 +106,9 @@ class ComfortProgram:
         self.qp, self._peak_limits_kw = with_peak_rows(qp, predictor, problem, self._scale)
         self._warm = warm or WarmStart()
         thorough = not problem.closed_loop
+        rough = problem.closed_loop or isinstance(self.per_input, ZoneRows)
         self._solver = CheckedSolver(self.qp, self._warm.optimum, thorough=thorough)
-        self._drafter = CheckedSolver(self.qp, self._warm.draft, thorough=thorough, rough=True)
+        self._drafter = CheckedSolver(self.qp, self._warm.draft, thorough=thorough, rough=rough)
         self.input_range = predictor.input_range(problem)
         self._x_min, self._x_max = np.zeros_like(self.qp.x_max), self.qp.x_max.copy()
         if problem.input_range is not None:
@@ -192,8 +193,12 @@ class ComfortProgram:
         lower = np.where(reached < lower - 1e-6, reached - RELAXED_ALLOWANCE_K, lower - 1e-5)
         upper = np.where(reached > upper + 1e-6, reached + RELAXED_ALLOWANCE_K, upper + 1e-5)
         with suppress(InfeasibleError, SolveError):  # the first answer is checked too
-            x = CheckedSolver(self.qp, rough=True).solve(self._limits(lower, upper)).x
+            x = self._relaxer(self.qp).solve(self._limits(lower, upper)).x
         return replace(self._solution(x, np.zeros(len(lower))), relaxed=True)
+
+    def _relaxer(self, qp: Qp) -> CheckedSolver:
+        """A relaxed plan is carried out, so it is exact wherever that is quick."""
+        return CheckedSolver(qp, rough=isinstance(self.per_input, ZoneRows))
 
     def _centred(self, envelope: Envelope) -> tuple[Floats, Floats]:
         """The rows' limits. Effects that spread wider than the band are centred in it."""
@@ -205,7 +210,7 @@ class ComfortProgram:
 
     def _least_violation(self, lower: Floats, upper: Floats, slack_k: Floats) -> Floats:
         soft = least_violation_qp(self.qp, slack_k)
-        optimum = CheckedSolver(soft, rough=True).solve(self._limits(lower, upper, slack_k))
+        optimum = self._relaxer(soft).solve(self._limits(lower, upper, slack_k))
         return optimum.x[: len(self.qp.linear)]
 
 

@@ -37,11 +37,10 @@ class CheckedSolver:
     ) -> None:
         """Unless `thorough`, a block that is infeasible by itself is not left to its neighbours.
 
-        `rough` is for an answer that no certificate rests on. A large site's then need only be
-        near the optimum.
+        `rough` is for an answer that no certificate rests on, which need only be near the optimum.
         """
         self._qp, self._thorough = qp, thorough and len(qp.linear) <= MAX_VARIABLES_TO_CONFIRM
-        self._rough = rough and isinstance(qp.rows, ZoneRows)
+        self._rough = rough
         self._last: tuple[Optimum, Floats, Limits] | None = None
         # A solver that fails is dropped, so that it cannot be slow to fail again.
         self._makers = self._solvers(guess)
@@ -81,7 +80,8 @@ class CheckedSolver:
             qp = _written_out(qp, qp.rows)
         for start in (guess, None) if guess else (None,):
             if qp.groups:
-                yield partial(_solve_by_blocks, BlockSolver(qp, *qp.groups, start), self._thorough)
+                blocks = BlockSolver(qp, *qp.groups, start, rough=self._rough)
+                yield partial(_solve_by_blocks, blocks, self._thorough)
             if not qp.groups or start is None:
                 whole = ActiveSetSolver(qp.hessian.toarray(), np.asarray(qp.rows), start)
                 yield partial(whole.solve, qp.linear)
