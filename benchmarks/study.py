@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.study_cases import CASES, DAYS, HISTORY_DAYS, SHOPS_AND_OFFICES
+from benchmarks.study_cases import CASES, DAYS, HISTORY_DAYS, OTHER_CASES, SHOPS_AND_OFFICES
 from tests.support.plain_run import plain_kwh
 from tests.support.sites import DATA, ROOT, without_fabric
 from zonewise.plots.compare import plot_comparison
@@ -103,10 +103,12 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("zonewise-study"))
     parser.add_argument("--only", default="", help="the cases whose names match this pattern")
+    parser.add_argument("--others", action="store_true", help="other buildings and months")
     options = parser.parse_args()
     if not (DATA / "occupancy").is_dir():
         sys.exit(f"the study needs the public data in {DATA}; see ZONEWISE_DATA")
-    cases = [case for case in CASES if re.search(options.only, case.name)]
+    cases = OTHER_CASES if options.others else CASES
+    cases = [case for case in cases if re.search(options.only, case.name)]
     longest_first = sorted(
         cases, key=lambda c: ("apartments" not in c.name, "medium" not in c.name)
     )

@@ -87,3 +87,27 @@ CASES = [
         learns=True,
     ),
 ]
+
+_STRIP_MALL = "RefBldgStripMallNew2004_Chicago"
+_SMALL, _SMALL_DENVER, *_ = _SHOPS_AND_OFFICES.values()
+OTHER_CASES = [
+    Case(name, plant, start, None if "own people" in name else "ou44.txt")
+    for name, plant, start in (
+        ("medium office, Denver, October", "ASHRAE901_OfficeMedium_STD2019_Denver", "2019-10-07"),
+        ("strip mall, Chicago, February, own people", _STRIP_MALL, "2019-02-11"),
+        ("strip mall, Chicago, September", _STRIP_MALL, "2019-09-16"),
+        (
+            "shop, Denver, July, own people",
+            "ASHRAE901_RetailStandalone_STD2019_Denver",
+            "2019-07-01",
+        ),
+        ("small office, Chicago, April", _SMALL, "2019-04-08"),
+        ("small office, Denver, May, own people", _SMALL_DENVER, "2019-05-13"),
+        (
+            "restaurant, Chicago, May, own people",
+            "RefBldgFullServiceRestaurantNew2004_Chicago",
+            "2019-05-20",
+        ),
+        ("warehouse, Chicago, March", "RefBldgWarehouseNew2004_Chicago", "2019-03-04"),
+    )
+]

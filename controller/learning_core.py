@@ -57,7 +57,7 @@ class LearningController(BaseController):
         # A probe that nobody carries out would teach nothing, and use up its days.
         metered = self.metered & (not self.commander.shadow)
         plain = self.experiment.plain_now or self.learner.versions.pinned == 0
-        terms = Terms(wanted, self.promise.care, metered, plain)
+        terms = Terms(wanted, self.promise.care, self.promise.strained, metered, plain)
         scenarios = self.scenarios(problem.start_s, wanted)
         return self.decider.decide(problem, scenarios, terms, seen, self._objections(now_s))
 

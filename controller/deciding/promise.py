@@ -37,6 +37,12 @@ class Promise:
         return self._theta.clip(0, 1)
 
     @property
+    def strained(self) -> Bools:
+        """[zone]: it needs care just now, or has used half of its share, or was never judged."""
+        occupied, outside, _ = self._counts()
+        return (self._theta > 0) | (outside >= self._site.comfort.max_outside_share / 2 * occupied)
+
+    @property
     def beyond_plant(self) -> Bools:
         """[zone]: within the last day, no amount of care kept it in its band."""
         return self._beyond_plant_s > self._now_s - DAY_S

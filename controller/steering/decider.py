@@ -38,6 +38,7 @@ class Terms:
 
     wanted: Presence | None
     care: Floats  # [zone]
+    strained: Bools  # [zone]: its comfort promise has little to spare
     metered: Bools  # [side]: the meters see what it costs
     plain: bool  # the schedule's band and nothing else
 
@@ -137,7 +138,7 @@ class SetpointDecider:
             may_come[:, None], SIDES * band_c - STANDBY_K * (1 - terms.care), -np.inf
         )
         # To start before the schedule costs money, so it takes evidence of need.
-        may_lead = self._learner.model.plant.was_late & (not terms.plain)
+        may_lead = self._learner.model.plant.was_late & terms.strained & (not terms.plain)
         return Demands(SIDES * np.maximum(SIDES * held_c, standby_c), band_c, may_come, may_lead)
 
     def _with_a_move(

@@ -38,6 +38,17 @@ def test_the_bound_holds_whatever_the_rooms_do(seed, needed):
     assert 0 < report.outside_share - report.beyond_plant_share <= report.bound < 0.028
 
 
+def test_a_promise_is_strained_at_first_after_a_miss_and_while_half_of_it_is_used():
+    promise, strained = Promise(home()), {}
+    assert promise.strained.all()
+    for step in range(400):
+        missed = [False, step == 300, step < 3]
+        strained[step] = after(promise, np.where(missed, 25.0, 23.0), step).strained.tolist()
+    assert strained[250] == [False, False, True]
+    assert strained[320] == [False, True, False]
+    assert strained[399] == [False] * 3
+
+
 def test_only_an_occupied_room_past_the_tolerance_adds_care():
     promise = after(Promise(home()), [24.25, 24.35, 30], occupied=np.array([True, True, False]))
     assert promise.care == pytest.approx([0, 0.098, 0])
