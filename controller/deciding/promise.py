@@ -40,7 +40,8 @@ class Promise:
     def strained(self) -> Bools:
         """[zone]: it needs care just now, or has used half of its share, or was never judged."""
         occupied, outside, _ = self._counts()
-        return (self._theta > 0) | (outside >= self._site.comfort.max_outside_share / 2 * occupied)
+        half_used = outside >= self._site.comfort.max_outside_share / 2 * occupied
+        return np.asarray((self._theta > 0) | half_used)
 
     @property
     def beyond_plant(self) -> Bools:
