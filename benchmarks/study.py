@@ -101,10 +101,11 @@ def summary(results):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--out", type=Path, default=Path("zonewise-study"))
+    parser.add_argument("--out", type=Path, help="zonewise-study, or its others/")
     parser.add_argument("--only", default="", help="the cases whose names match this pattern")
     parser.add_argument("--others", action="store_true", help="other buildings and months")
     options = parser.parse_args()
+    options.out = options.out or Path("zonewise-study", "others" * options.others)
     if not (DATA / "occupancy").is_dir():
         sys.exit(f"the study needs the public data in {DATA}; see ZONEWISE_DATA")
     cases = OTHER_CASES if options.others else CASES

@@ -40,7 +40,7 @@ from controller.history.store import Store
 from controller.history.writer import Kept, StoreWriter
 from controller.outputs.commander import Caution, Commander, Commands
 from controller.outputs.home_assistant import Announced
-from controller.outputs.schedule import schedule_of
+from controller.outputs.schedule import WrittenSchedule, write_schedule
 from controller.planning.long_view import long_view_steps
 from controller.planning.presence import Presence
 from controller.planning.problem import Problem
@@ -83,7 +83,7 @@ class BaseController(ABC):
         self.experiment = Experiment(site, self.inbox, self.weather, self.prices)
         self.commander = Commander(site, self.inbox, self.operator, shadow=shadow)
         self.commands: Commands | None = None
-        self.schedule: Schedule | None = None
+        self.written: WrittenSchedule | None = None
         self.refused_topics: set[str] = set()  # that the broker will not take from us
         self.writes_schedule = True  # a run that nobody watches is quicker without
         self._beats = 0
@@ -102,6 +102,10 @@ class BaseController(ABC):
     def _tell_the_estimator(
         self, decision: Decision, commands: Commands, weather: Weather
     ) -> None: ...
+
+    def _looks_far(self, boundary_s: float) -> bool:
+        """Whether this step's problem needs its long view."""
+        return True
 
     def learning(self) -> LearningReport | None:
         return None
@@ -191,8 +195,9 @@ class BaseController(ABC):
         self.experiment.begin(boundary_s)
         self.commander.look(now_s)
 
-        weather = self.weather.ahead(boundary_s, whole_days_of_steps(site))
-        prices = self.prices.ahead(boundary_s, long_view_steps(site))
+        far, steps = self._looks_far(boundary_s), site.planning.horizon_steps
+        weather = self.weather.ahead(boundary_s, whole_days_of_steps(site) if far else steps)
+        prices = self.prices.ahead(boundary_s, long_view_steps(site) if far else steps)
         problem = self._problem(boundary_s, weather, prices)
         self._paused = judge.windows.open(now_s)
         if self._paused.any():
@@ -209,8 +214,12 @@ class BaseController(ABC):
         self.flush()
         if not self.writes_schedule:
             return commands.messages
-        self.schedule = schedule_of(site, decision, commands.commanded, weather, prices)
-        return [*commands.messages, Message.of(self.topics.schedule, self.schedule, retain=True)]
+        self.written = write_schedule(site, decision, commands.commanded, weather, prices)
+        return [*commands.messages, self.written.message]
+
+    @property
+    def schedule(self) -> Schedule | None:
+        return self.written and self.written.whole
 
     def _expect(self, decision: Decision, commands: Commands, weather: Weather) -> None:
         """Tell each part that will judge this step what was asked of it."""
@@ -313,5 +322,6 @@ class BaseController(ABC):
     def scenarios(self, boundary_s: float, wanted: Presence | None) -> ScenarioSet:
         windows = self.history.grid.windows(boundary_s)
         windows = replace(windows, before_now=self.people.believed(windows.before_now))
-        drawn = draw_scenarios(self.site, windows, self.audit.tally.widening, wanted)
+        widening, far = self.audit.tally.widening, self._looks_far(boundary_s)
+        drawn = draw_scenarios(self.site, windows, widening, wanted, long_view=far)
         return replace(drawn, days=replace(drawn.days, simulated=self.history.simulated))

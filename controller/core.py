@@ -47,6 +47,11 @@ class Controller(BaseController):
             dark.any() and (dark & self.site.is_occupied(self.people.at(now_s))).any()
         )
 
+    def _looks_far(self, boundary_s: float) -> bool:
+        valuer, experiment = self.planner.valuer, self.experiment
+        at_one_price = experiment.plain_now or experiment.stops_moving_load  # the long view's mean
+        return at_one_price or (valuer is not None and valuer.is_due(boundary_s))
+
     def _estimate(self, boundary_s: float, now_s: float) -> None:
         self.estimator.advance(boundary_s, now_s)
 

@@ -18,7 +18,6 @@ from controller.forecasts.fetching import Fetcher
 from controller.health.delivery import broker_alarms, cycle_alarm
 from controller.health.status import status_of
 from controller.outputs import home_assistant
-from controller.outputs.schedule import cut_to_fit
 from controller.pacing import BusPacer, WallPacer
 from controller.recording import Recorder
 from controller.web.board import Board
@@ -205,9 +204,8 @@ class ControllerService:
 
     def _send(self, commands: list[Message]) -> None:
         """The commands, and then as much of the schedule as the broker takes."""
-        if self._in_force() and (schedule := self.controller.schedule):
-            whole = self._answer[-1]
-            fitting = cut_to_fit(whole, schedule, self.link.refusals.max_bytes)
+        if self._in_force() and (written := self.controller.written):
+            whole, fitting = written.message, written.cut_to_fit(self.link.refusals.max_bytes)
             self._shortened = {} if fitting is whole else {whole.topic: packet_bytes(whole)}
             self.link.publish([*commands, fitting])
 

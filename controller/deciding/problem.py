@@ -32,6 +32,7 @@ def problem_at(
     operator: Operator,
     care: Floats,
 ) -> Problem:
+    """It has a long view if the prices reach beyond the horizon."""
     steps, price_per_kwh = site.planning.horizon_steps, prices.with_carbon_per_kwh
     view = long_view_of(
         site, start_s, state_c, weather.outdoor_c, weather.facade_w_m2, price_per_kwh
@@ -52,7 +53,7 @@ def problem_at(
         closed_loop=True,
         price_per_kwh=price_per_kwh[:steps],
         start_s=start_s,
-        long_view=view,
+        long_view=view if len(price_per_kwh) > steps else None,
     )
 
 

@@ -27,7 +27,7 @@ def with_daylight(
 
     def limited(each: Problem, shares: Floats) -> Problem:
         is_day = each.facade_w_m2.any(axis=1, keepdims=True)
-        shares = np.broadcast_to(shares, each.lower_c.shape).copy()
+        shares = shares + np.zeros(each.lower_c.shape)
         shares[0] = 0
         shares[: max(1, _STAYING_S // site.step_s), someone_in] = 1
         input_range = _range_of(site, each)
@@ -35,16 +35,15 @@ def with_daylight(
         most -= shares * is_day * (most - limit)
         return replace(each, input_range=input_range)
 
-    expected_w_m2, view = scenarios.expected_w_m2(site), problem.long_view
-    usual_w_m2 = (
-        expected_w_m2.mean(axis=0) if scenarios.usual_w_m2 is None else scenarios.usual_w_m2
-    )
-    # The expected people stand for the chance that anyone is in. The long view goes by the mean.
-    soon, later = (
-        (w_m2 / site.gain_per_person_w_m2.clip(1e-9)).clip(0, 1)
-        for w_m2 in (expected_w_m2, usual_w_m2)
-    )
-    return replace(limited(problem, soon.round()), long_view=view and limited(view, later))
+    def chance(w_m2: Floats) -> Floats:
+        """The expected people stand for the chance that anyone is in."""
+        return (w_m2 / np.maximum(site.gain_per_person_w_m2, 1e-9)).clip(0, 1)
+
+    expected_w_m2, usual_w_m2 = scenarios.expected_w_m2(site), scenarios.usual_w_m2
+    if view := problem.long_view:
+        later = chance(expected_w_m2.mean(axis=0) if usual_w_m2 is None else usual_w_m2)
+        problem = replace(problem, long_view=limited(view, later))
+    return limited(problem, chance(expected_w_m2).round())
 
 
 def with_blinds_held(site: Site, problem: Problem, closed: Floats, until_s: Floats) -> Problem:

@@ -157,8 +157,8 @@ class Thermometer:
             return Verdict.IGNORE  # an old reading accuses nobody, and vouches for little
         # A sensor that answers at last shows that its lessons were wrongly taken from the model.
         unsettled = self.believed_s < _YOUNG_S or (was_still and moved)
-        young = unsettled and abs(surprise_k) <= MAX_JUMP_K and not self.doubted
-        self._weigh_jump(surprise_k, expected, outside=outside and not young)
+        excused = unsettled and abs(surprise_k) <= MAX_JUMP_K and not self.doubted
+        self._weigh_jump(surprise_k, expected, outside=outside and not excused)
         if self._set_aside(step_s):
             return Verdict.IGNORE if moved and self.proven else Verdict.RETRACT
         self.believed_s += step_s
@@ -167,7 +167,7 @@ class Thermometer:
             weight = step_s / min(self.believed_s + _YOUNG_S, DAY_S)
             seen_k = min(abs(surprise_k), self.gate_k(expected))
             self.error_k = math.sqrt(self.error_k**2 + weight * (seen_k**2 - self.error_k**2))
-        afresh = moved and abs(surprise_k) > self.gate_k(expected) and (young or outside)
+        afresh = moved and abs(surprise_k) > self.gate_k(expected) and (excused or outside)
         return Verdict.BELIEVE_AFRESH if afresh else Verdict.BELIEVE
 
     def _begin(self, heard: Heard, expected: Expected) -> Verdict:

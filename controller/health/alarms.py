@@ -18,7 +18,8 @@ _CATCHING_UP_S = HOUR_S
 
 
 def alarms_for(controller: BaseController, status: Status) -> Iterator[Alarm]:
-    site, decision, schedule = controller.site, controller.decider.decision, controller.schedule
+    site, decision = controller.site, controller.decider.decision
+    schedule = controller.written and controller.written.summary
     yield from _sensor_alarms(status)
     yield from map(
         _promise_alarm, np.array(site.zone_ids)[controller.promise.beyond_plant].tolist()

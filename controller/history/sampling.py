@@ -20,7 +20,12 @@ _RECENT_DAYS = 56  # give the usual hours, until there are enough days to certif
 
 
 def draw_scenarios(
-    site: Site, windows: Windows, widening: float = 1.0, wanted: Presence | None = None
+    site: Site,
+    windows: Windows,
+    widening: float = 1.0,
+    wanted: Presence | None = None,
+    *,
+    long_view: bool = True,
 ) -> ScenarioSet:
     """`wanted` says where the band applies in any case. Without it, it applies everywhere."""
     half_horizon_s = site.planning.horizon_steps * site.step_s / 2
@@ -41,7 +46,7 @@ def draw_scenarios(
     if spent[~left_out].sum() >= PRIOR_UNTIL_DAYS // 4 and (conditions or wanted):
         spent, left_out = spent[~left_out], left_out[~spent]
         people, found = shifted(site, windows, kept, like_today[kept], spent)
-        habits = Habits(site, windows, drawn[spent])
+        habits = Habits(site, windows, drawn[spent]) if wanted or long_view else None
         fitting, people, drawn = people[spent], people[~spent], drawn[~spent]
         conditioned_on = (*conditioned_on, *found)
 
@@ -73,7 +78,7 @@ def draw_scenarios(
             conditioned_on,
         ),
     )
-    return _with_long_view(site, windows, scenarios, habits) if habits else scenarios
+    return _with_long_view(site, windows, scenarios, habits) if habits and long_view else scenarios
 
 
 def _rarity_today(site: Site, windows: Windows, habits: Habits) -> Floats:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pydantic_core
 
 from building.errors import InputError
 from building.series.holding import Held
@@ -129,14 +130,18 @@ class Store:
     def point_names(self) -> list[str]:
         return [name for (name,) in self.db.execute("SELECT name FROM points ORDER BY name")]
 
+    def _point_id(self, point: str) -> int:
+        """A point that is new is added."""
+        found = self._one("SELECT id FROM points WHERE name = ?", point)
+        if found is None:
+            found = self.db.execute("INSERT INTO points (name) VALUES (?)", (point,)).lastrowid
+        return int(found)
+
     def add_readings(self, point: str, rows: Iterable[tuple[float, float, float, int]]) -> int:
         """Rows are time, value, hold and origin. Stored values stay. Returns the rows changed."""
-        point_id = self._one("SELECT id FROM points WHERE name = ?", point)
-        if point_id is None:
-            point_id = self.db.execute("INSERT INTO points (name) VALUES (?)", (point,)).lastrowid
         # A longer export of the same log knows how long the shorter one's last reading stood.
         return self.db.executemany(
-            f"""INSERT INTO readings VALUES ({point_id:d}, ?, ?, ?, ?)
+            f"""INSERT INTO readings VALUES ({self._point_id(point):d}, ?, ?, ?, ?)
             ON CONFLICT (point, time_s) DO UPDATE SET hold_s = excluded.hold_s
             WHERE value = excluded.value AND hold_s < excluded.hold_s""",
             rows,
@@ -150,12 +155,8 @@ class Store:
 
     def move_readings(self, point: str, new_point: str) -> int:
         """Returns how many moved. One whose instant the new point already has stays behind."""
-        self.db.execute("INSERT OR IGNORE INTO points (name) VALUES (?)", (new_point,))
-        return self.db.execute(
-            f"""UPDATE OR IGNORE readings SET point = (SELECT id FROM points WHERE name = ?)
-            WHERE {_POINT}""",
-            (new_point, point),
-        ).rowcount
+        query = f"UPDATE OR IGNORE readings SET point = ? WHERE {_POINT}"
+        return self.db.execute(query, (self._point_id(new_point), point)).rowcount
 
     def count(self, point: str, origin: Origin) -> int:
         query = f"SELECT count(*) FROM readings WHERE {_POINT} AND origin = ?"
@@ -211,10 +212,10 @@ class Store:
 
 def to_json(value: Any) -> str:
     def pack(array: Any) -> dict[str, Any]:
-        data = np.ascontiguousarray(array, dtype="<f8").tobytes()
-        return {"float64": base64.b64encode(data).decode(), "shape": np.shape(array)}
+        array = np.asarray(array, dtype="<f8")
+        return {"float64": base64.b64encode(array.tobytes()), "shape": array.shape}
 
-    return json.dumps(value, default=pack, check_circular=False)
+    return pydantic_core.to_json(value, fallback=pack, inf_nan_mode="constants").decode()
 
 
 def from_json(text: str) -> Any:

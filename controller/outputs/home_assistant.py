@@ -48,7 +48,9 @@ class Announced:
         """From a retained configuration. One that cannot be read has nothing to add."""
         with suppress(PayloadError, KeyError, TypeError, AttributeError):
             components = decode_payload(payload, MAX_FORECAST_BYTES)["components"]
-            self._platforms |= {key: str(each["platform"]) for key, each in components.items()}
+            found = {key: str(each["platform"]) for key, each in components.items()}
+            # Ours are plain words, and the store takes no broken Unicode.
+            self._platforms |= {key: text for key, text in found.items() if (key + text).isascii()}
 
     def messages(self) -> list[Message]:
         """The configuration, which removes every entity and device that has left it."""

@@ -1,17 +1,15 @@
 """Writes a cycle's outcome as the `schedule` message."""
 
-import numpy as np
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
-from building.arrays import nullable_lists
+import numpy as np
+from pydantic_core import to_json
+
+from building.arrays import Floats
 from building.bus.refusals import packet_bytes
-from building.bus.reports import (
-    HistoryReport,
-    ModelMargin,
-    Schedule,
-    ScheduleStep,
-    ZoneStep,
-)
-from building.bus.topics import Message
+from building.bus.reports import HistoryReport, ModelMargin, Schedule, ScheduleStep, ZoneStep
+from building.bus.topics import Message, Topics
 from building.clock import at
 from building.site import Site
 from controller.deciding.decider import Decision
@@ -20,45 +18,45 @@ from controller.forecasts.weather import Weather
 from controller.scenario.after_the_fact import risk_bound
 from controller.scenario.calibrated import fewest_scenarios
 
+_STEP_FIELDS = tuple(name for name in ScheduleStep.model_fields if name != "zones")
+_ZONE_FIELDS = tuple(ZoneStep.model_fields)
 
-def schedule_of(
+
+@dataclass(frozen=True)
+class WrittenSchedule:
+    """An object for each zone and step costs more than the plan, so those are made on demand."""
+
+    message: Message
+    summary: Schedule  # all but the steps
+
+    @cached_property
+    def whole(self) -> Schedule:
+        return Schedule.model_validate_json(self.message.payload)
+
+    def cut_to_fit(self, max_bytes: float) -> Message:
+        """The message, with as many of its first steps as a broker takes."""
+        message = self.message
+        if packet_bytes(message) <= max_bytes:
+            return message
+        steps = len(self.whole.steps)
+        while steps and (size := packet_bytes(message)) > max_bytes:
+            steps = min(steps - 1, int(steps * max_bytes / size))
+            shorter = self.whole.model_copy(update={"steps": self.whole.steps[:steps]})
+            message = Message.of(message.topic, shorter, retain=True)
+        return message
+
+
+def write_schedule(
     site: Site, decision: Decision, commanded: list[str], weather: Weather, prices: Prices
-) -> Schedule:
-    trajectory, problem, days = decision.trajectory, decision.problem, decision.scenarios.days
-    steps, priced = len(trajectory.inputs), site.planning.objective == "cost"
-    in_use = np.broadcast_to(decision.in_use, problem.lower_c.shape)
-    setpoints_c = decision.setpoints_c
-    if setpoints_c is None:
-        setpoints_c = np.full(problem.band_c.shape, np.nan)
-    columns = (
-        *trajectory.inputs.transpose(2, 0, 1),
-        *(trajectory.lowest_c, trajectory.expected_c, trajectory.highest_c),
-        *(*decision.band_c, decision.scenarios.expected_people(site), in_use),
-        *setpoints_c,
-    )
-    rows = nullable_lists(np.stack([column[:steps] for column in columns], axis=-1).round(4))
-    margins_k = np.broadcast_to(problem.margins_k, problem.band_c.shape).min(axis=1).round(3)
-    names, zone_ids, step_s = tuple(ZoneStep.model_fields), site.zone_ids, site.step_s
-    outdoor_c = problem.outdoor_c.round(2).tolist()
-    per_kwh = prices.per_kwh[:steps].tolist() if priced else [None] * steps
-    return Schedule(
+) -> WrittenSchedule:
+    problem, days = decision.problem, decision.scenarios.days
+    priced = site.planning.objective == "cost"
+    margins_k = (np.zeros(problem.band_c.shape) + problem.margins_k).min(axis=1).round(3).tolist()
+    summary = Schedule(
         time=at(decision.boundary_s),
         mode=decision.mode,
         commanded=commanded,
-        steps=[
-            ScheduleStep.model_validate(
-                {
-                    "time": at(decision.boundary_s + step * step_s),
-                    "outdoor_c": outdoor_c[step],
-                    "price_per_kwh": per_kwh[step],
-                    "zones": {
-                        zone: dict(zip(names, row, strict=True))
-                        for zone, row in zip(zone_ids, rows[step], strict=True)
-                    },
-                }
-            )
-            for step in range(steps)
-        ],
+        steps=[],
         certificate=decision.certificate,
         history=HistoryReport(
             days_held=days.held,
@@ -75,16 +73,49 @@ def schedule_of(
         weather=weather.source,
         prices=prices.source if priced else "",
     )
+    steps = _steps_json(site, decision, prices.per_kwh if priced else None)
+    payload = summary.model_dump_json().encode().replace(b'"steps":[]', b'"steps":[%b]' % steps, 1)
+    return WrittenSchedule(Message(Topics(site.name).schedule, payload, retain=True), summary)
 
 
-def cut_to_fit(message: Message, schedule: Schedule, max_bytes: float) -> Message:
-    """The schedule's message, with as many of its first steps as a broker takes."""
-    steps = len(schedule.steps)
-    while steps and (size := packet_bytes(message)) > max_bytes:
-        steps = min(steps - 1, int(steps * max_bytes / size))
-        shorter = schedule.model_copy(update={"steps": schedule.steps[:steps]})
-        message = Message.of(message.topic, shorter, retain=message.retain)
-    return message
+def _zone_numbers(site: Site, decision: Decision) -> Floats:
+    """[step, zone, field of a ZoneStep]; not finite where it is null."""
+    trajectory, people = decision.trajectory, decision.scenarios.expected_people(site)
+    steps = len(trajectory.inputs)
+    temperatures_c = trajectory.lowest_c, trajectory.expected_c, trajectory.highest_c
+    if not np.isfinite(trajectory.inputs.sum() + np.sum(temperatures_c) + people.sum()):
+        raise ValueError("the plan holds a number that is not finite")
+    numbers = np.full((len(_ZONE_FIELDS), steps, len(site.zones)), np.nan)
+    known = *trajectory.inputs.transpose(2, 0, 1), *temperatures_c, *decision.band_c, people
+    numbers[: len(known)] = [column[:steps] for column in known]
+    if decision.setpoints_c is not None:
+        numbers[-2:] = decision.setpoints_c[:, :steps]
+    return numbers.transpose(1, 2, 0).round(4) + 0.0  # no negative zeros
+
+
+def _steps_json(site: Site, decision: Decision, per_kwh: Floats | None) -> bytes:
+    """The steps, with commas between: all their values are written at once, and then named."""
+    by_zone, first = _zone_numbers(site, decision), len(_STEP_FIELDS)
+    steps, width = len(by_zone), first + len(site.zones) * len(_ZONE_FIELDS)
+    table = np.empty((steps, width))
+    table[:, 1] = decision.problem.outdoor_c[:steps].round(2)
+    table[:, 2] = np.nan if per_kwh is None else per_kwh[:steps]
+    table[:, first:] = by_zone.reshape(steps, width - first)
+    values = table.ravel().tolist()
+    times_s = decision.boundary_s + site.step_s * np.arange(steps)
+    values[::width] = map(at, times_s.tolist())
+    in_use = np.zeros(decision.problem.lower_c.shape, dtype=bool) | decision.in_use
+    columns = range(first + _ZONE_FIELDS.index("in_use"), width, len(_ZONE_FIELDS))
+    for column, flags in zip(columns, in_use[:steps].T.tolist(), strict=True):
+        values[column::width] = flags
+    cells = to_json(values, inf_nan_mode="null")[1:-1].split(b",") if steps else []
+    return b",".join([_step_template(site.zone_ids)] * steps) % tuple(cells)
+
+
+@lru_cache(maxsize=4)
+def _step_template(zone_ids: tuple[str, ...]) -> bytes:
+    zones = dict.fromkeys(zone_ids, dict.fromkeys(_ZONE_FIELDS))
+    return to_json(dict.fromkeys(_STEP_FIELDS) | {"zones": zones}).replace(b":null", b":%b")
 
 
 def _days_needed(site: Site, decision: Decision) -> int | None:

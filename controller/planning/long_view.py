@@ -28,7 +28,6 @@ BEYOND_HORIZON_S = 60 * HOUR_S
 # The coarse plan must have a price for every limit, so its plant cannot run out.
 _CAPACITY_FACTOR = 20
 _SMOOTHING_S = 1.5 * HOUR_S
-_RENEWED_S = HOUR_S  # the smoothing hides most of what solving it more often would show
 
 
 def long_view_steps(site: Site) -> int:
@@ -45,8 +44,8 @@ def long_view_of(
     facade_w_m2: Floats,
     price_per_kwh: Floats,
 ) -> Problem:
-    """The weather given, usually a day of it, is repeated as often as needed."""
-    steps = long_view_steps(site)
+    """As far as the prices reach. The weather given, usually a day of it, is repeated."""
+    steps = len(price_per_kwh)
     repeated = np.arange(steps) % len(outdoor_c)
     band_of = site.scheduled_band_c if site.learns else site.step_bands_c
     lower_c, upper_c = band_c = np.array(band_of(start_s, steps))
@@ -71,7 +70,11 @@ class StoredHeatValuer:
         self._warm = WarmStart()
         self._smoothed_s = self._latest_s = -np.inf
         self._smoothed: Floats = np.zeros(predictor.model.states)
-        self._latest: Floats = self._smoothed
+        self._latest: Floats = self._smoothed[None]  # [step from then, state]
+
+    def is_due(self, start_s: float) -> bool:
+        """In closed loop, one coarse plan serves all the plans that start within a step of it."""
+        return not 0 < start_s - self._latest_s < len(self._latest) * self._fine.site.step_s
 
     def value_per_k(self, problem: Problem, scenarios: ScenarioSet) -> Floats:
         """The later cost of one more kelvin in each state at the horizon's end.
@@ -80,14 +83,15 @@ class StoredHeatValuer:
         or stops pre-cooling, and the plant would hunt.
         """
         if not problem.closed_loop:
-            return self._latest_value(problem, scenarios)
-        if not 0 < problem.start_s - self._latest_s < _RENEWED_S:
-            self._latest_s, self._latest = problem.start_s, self._latest_value(problem, scenarios)
-        value, since_s = self._latest, problem.start_s - self._smoothed_s
+            return np.asarray(self._values(problem, scenarios)[0])
+        if self.is_due(problem.start_s):
+            self._latest_s, self._latest = problem.start_s, self._values(problem, scenarios)
+        value = self._latest[int((problem.start_s - self._latest_s) // self._fine.site.step_s)]
+        since_s = problem.start_s - self._smoothed_s
         if 0 <= since_s < _SMOOTHING_S:
             value = value + (self._smoothed - value) * np.exp(-since_s / _SMOOTHING_S)
         self._smoothed_s, self._smoothed = problem.start_s, value
-        return value
+        return self._smoothed
 
     def dump(self) -> list[Any]:
         return [self._smoothed_s, self._smoothed, self._latest_s, self._latest]
@@ -95,13 +99,14 @@ class StoredHeatValuer:
     def restore(self, saved: list[Any]) -> None:
         if saved[1].shape == self._smoothed.shape:
             self._smoothed_s, self._smoothed, *latest = saved
-            self._latest_s, self._latest = latest or (-np.inf, self._smoothed)
+            self._latest_s, values = latest or (-np.inf, self._smoothed)
+            self._latest = np.atleast_2d(values)
 
-    def _latest_value(self, problem: Problem, scenarios: ScenarioSet) -> Floats:
+    def _values(self, problem: Problem, scenarios: ScenarioSet) -> Floats:
+        """[plan, state], for this plan and those that follow it. A failure stands for one."""
         fine, coarse = self._fine, self._coarse
-        value = np.zeros(fine.model.states)
         if problem.long_view is None:
-            return value
+            return np.zeros((1, fine.model.states))
         # Coarse steps that moved on with each plan would make the value, and the plant, hunt.
         skipped = round(-problem.start_s % COARSE_STEP_S / fine.site.step_s)
         nobody = np.zeros(coarse.steps * coarse.zones)
@@ -114,19 +119,27 @@ class StoredHeatValuer:
         try:
             multipliers = program.draft(Envelope(nobody, nobody)).multipliers
         except InfeasibleError:
-            return value
+            return np.zeros((self._merged, fine.model.states))
         except SolveError as error:
             log.warning("stored heat keeps its last price: %s", error)
-            return self._latest
-        within = fine.steps - skipped  # the horizon's end, in fine steps from the coarse start
-        first_beyond = max(0, within // self._merged)
-        for row in multipliers.reshape(coarse.steps, -1)[:first_beyond:-1]:
+            return self._latest[-1:]
+        # The horizon's end, in fine steps from the coarse start
+        return self._carried_back(multipliers.reshape(coarse.steps, -1), fine.steps - skipped)
+
+    def _carried_back(self, multipliers: Floats, first_end: int) -> Floats:
+        """The value [plan, state] of the multipliers [coarse step, zone] beyond each plan's end."""
+        fine, merged = self._fine, self._merged
+        plain_from = max(1, (first_end + merged - 1) // merged + 1)  # beyond every plan's end
+        value, values = np.zeros(fine.model.states), []
+        for row in multipliers[plain_from:][::-1]:
             value[: fine.zones] += row
-            value = value @ coarse.model.transition
-        value[: fine.zones] += multipliers.reshape(coarse.steps, -1)[first_beyond]
-        for _ in range((first_beyond + 1) * self._merged - within):
+            value = value @ self._coarse.model.transition
+        for end in range(plain_from * merged, first_end, -1):
+            if end > 0 and end % merged == 0:
+                value[: fine.zones] += multipliers[end // merged - 1]
             value = value @ fine.model.transition
-        return value
+            values.append(value.copy())
+        return np.array(values[::-1][:merged])
 
     def _coarsened(
         self, problem: Problem, view: Problem, scenarios: ScenarioSet, skipped: int

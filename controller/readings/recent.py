@@ -43,8 +43,8 @@ class Recent:
     def keep_between(self, first_s: float, last_s: float) -> None:
         """Also keeps the reading that stands at `first_s`."""
         start = max(0, bisect_right(self._times_s, first_s) - 1)
-        kept = slice(start, bisect_right(self._times_s, last_s))
-        self._times_s, self._values = self._times_s[kept], self._values[kept]
+        end = bisect_right(self._times_s, last_s)
+        del self._times_s[end:], self._values[end:], self._times_s[:start], self._values[:start]
 
     def last(self, until_s: float = np.inf) -> tuple[float, float] | None:
         """The time and value of the latest reading, however old."""

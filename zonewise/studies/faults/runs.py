@@ -42,9 +42,9 @@ def run_controlled(
     controller = make(world.site, store)
 
     def watch() -> None:
-        assert controller.schedule
+        assert controller.written
         alarms.append(status_of(controller, twin.now_s).alarms)
-        certified.append(controller.schedule.certificate.certified)
+        certified.append(controller.written.summary.certificate.certified)
 
     with running_twin(world, plant, hours * HOUR_S, trace.append) as twin:
         run_loop(twin, controller, _steps(world, hours), watch)
