@@ -1,14 +1,26 @@
 """Solves a program of weakly coupled blocks, such as zones with their own actuators.
 
-Each sweep solves every block with the others' inputs and multipliers held. A fixed point meets
-the whole program's optimality conditions, at a cost that grows about linearly with the blocks.
+Each sweep solves every block with the others' inputs and multipliers held: as they now are where
+the rows are written out, and else as the sweep found them. A fixed point meets the whole program's
+optimality conditions, at a cost that grows about linearly with the blocks.
 Inputs that cannot move, or were far from being worth using, stay out until they are wanted.
 """
 
+from typing import NamedTuple
+
 import numpy as np
+from scipy import sparse
 
 from building.arrays import Bools, Floats, Ints
-from controller.planning.qp import ActiveSetSolver, InfeasibleError, Limits, Optimum, Qp, SolveError
+from controller.planning.qp import (
+    ActiveSetSolver,
+    InfeasibleError,
+    Limits,
+    Optimum,
+    Qp,
+    SolveError,
+    stacked,
+)
 from controller.planning.zone_rows import ZoneRows
 
 MAX_SWEEPS = 60
@@ -17,37 +29,51 @@ _UNDAMPED_SWEEPS, _DAMPING = 12, 0.4  # rooms on top of each other can swing to 
 _FAR_FROM_USE = 0.5  # of an input's price: by so much it would have to be cheaper
 
 
-class _Block:
-    def __init__(
-        self, qp: Qp, hessian: Floats, variables: Ints, rows: Ints, guess: Optimum
-    ) -> None:
-        self.variables, self.rows, self.hessian = variables, rows, hessian
-        if isinstance(qp.rows, ZoneRows):
-            self.matrix = qp.rows.own_part(rows[0], variables)
-            self.hessian = hessian + qp.air_curvature * self.matrix.T @ self.matrix
-        else:
-            self.matrix = qp.rows[rows].take(variables, axis=1)
-        own = Optimum(
-            guess.x[variables], guess.row_multipliers[rows], guess.bound_multipliers[variables]
-        )
-        self.solver = ActiveSetSolver(self.hessian, self.matrix, own)
+class _State(NamedTuple):
+    values: Floats  # of the rows
+    slope: Floats  # the objective's gradient
+    gradient: Floats  # the Lagrangian's, but for the bounds
 
-    def improve(self, point: Optimum, values: Floats, gradient: Floats, limits: Limits) -> None:
-        """Move this block's part of the point, whose rows' values and gradient are given."""
+
+class _Block:
+    """Some variables of one group, and all its rows."""
+
+    def __init__(self, qp: Qp, variables: Ints, rows: Ints, guess: Optimum) -> None:
+        self.variables, self.rows = variables, rows
+        self._hessian = _square_part(qp.hessian, variables)
+        self._written_out = not isinstance(qp.rows, ZoneRows)
+        if isinstance(qp.rows, ZoneRows):
+            self._matrix = qp.rows.own_part(rows[0], variables)
+            self._hessian += qp.air_curvature * self._matrix.T @ self._matrix
+        else:
+            self._columns, self._band = qp.rows.take(variables, axis=1), _rows_of(qp.rows, rows)
+            self._matrix = self._columns[rows]
+        start = np.concatenate([guess.bound_multipliers[variables], guess.row_multipliers[rows]])
+        self._solver = ActiveSetSolver(self._hessian, self._matrix, start)
+        self._limits: Limits | None = None
+
+    def _others(self, point: Optimum, state: _State) -> tuple[Floats, Floats]:
+        """What the other blocks add to its rows, and its linear cost with them held."""
         variables, rows = self.variables, self.rows
         own_x = point.x[variables]
-        from_others = values[rows] - self.matrix @ own_x
-        answer = self.solver.solve(
-            gradient[variables] - self.hessian @ own_x - point.row_multipliers[rows] @ self.matrix,
-            Limits(
-                limits.lower[rows] - from_others,
-                limits.upper[rows] - from_others,
-                limits.x_min[variables],
-                limits.x_max[variables],
-            ),
-        )
-        point.x[variables], point.row_multipliers[rows] = answer.x, answer.row_multipliers
-        point.bound_multipliers[variables] = answer.bound_multipliers
+        if self._written_out:
+            values = self._band @ point.x
+            gradient = state.slope[variables] + point.row_multipliers @ self._columns
+        else:
+            values, gradient = state.values[rows], state.gradient[variables]
+        own_gradient = self._hessian @ own_x + point.row_multipliers[rows] @ self._matrix
+        return values - self._matrix @ own_x, gradient - own_gradient
+
+    def improve(self, point: Optimum, state: _State, limits: Limits) -> None:
+        """Move this block's part of the point."""
+        variables, rows, count = self.variables, self.rows, len(self.variables)
+        if limits is not self._limits:
+            self._limits, self._bounds = limits, stacked(limits, variables, rows)
+        bounds, (from_others, linear) = self._bounds.copy(), self._others(point, state)
+        bounds[:, count:] -= from_others
+        point.x[variables], multipliers = self._solver.solve_stacked(linear, bounds)
+        point.bound_multipliers[variables] = multipliers[:count]
+        point.row_multipliers[rows] = multipliers[count:]
 
 
 class BlockSolver:
@@ -69,26 +95,26 @@ class BlockSolver:
         point = Optimum(last.x.copy(), last.row_multipliers.copy(), last.bound_multipliers.copy())
         self._wake(point, self._near_use(-last.bound_multipliers) & movable)
         point.x[:] = np.where(self._awake, point.x, limits.x_min)
-        values, gradient = self._state(point)
+        state = self._state(point)
         stuck: list[int] = []
         older = point.x.copy(), point.row_multipliers.copy()
         for sweep in range(MAX_SWEEPS):
             if sweep >= _UNDAMPED_SWEEPS:
                 for now, was in zip((point.x, point.row_multipliers), older, strict=True):
                     now += _DAMPING * (was - now)
-                values, gradient = self._state(point)
+                state = self._state(point)
             older = point.x.copy(), point.row_multipliers.copy()
             # To find a block infeasible is slow, so it waits until the rest have settled.
-            waiting, before = stuck, (values, gradient)
+            waiting, before = stuck, state
             stuck = [
                 group
                 for group in self._blocks
-                if group not in waiting and not self._improved(group, point, *before, limits)
+                if group not in waiting and not self._improved(group, point, before, limits)
             ]
-            values, gradient = self._state(point)
-            if (movable & ~self._awake & (gradient < 0)).any():
+            values, _, gradient = state = self._state(point)
+            if np.count_nonzero(movable & ~self._awake & (gradient < 0)):
                 self._wake(point, self._near_use(gradient) & movable)
-            elif self._settled(before[0], values) and self._settled(before[1], gradient):
+            elif self._settled(before.values, values) and self._settled(before.gradient, gradient):
                 if stuck:
                     raise InfeasibleError
                 if not waiting:
@@ -99,18 +125,16 @@ class BlockSolver:
             stuck += waiting
         raise SolveError(f"the blocks did not settle in {MAX_SWEEPS} sweeps")
 
-    def _improved(
-        self, group: int, point: Optimum, values: Floats, gradient: Floats, limits: Limits
-    ) -> bool:
+    def _improved(self, group: int, point: Optimum, state: _State, limits: Limits) -> bool:
         """False if the block is infeasible, even with all its inputs."""
         try:
-            self._blocks[group].improve(point, values, gradient, limits)
+            self._blocks[group].improve(point, state, limits)
         except InfeasibleError:
             asleep = (self._group_of == group) & ~self._awake & (limits.x_min < limits.x_max)
             if not asleep.any():
                 return False
             self._wake(point, asleep)
-            return self._improved(group, point, values, gradient, limits)
+            return self._improved(group, point, state, limits)
         return True
 
     def _near_use(self, gradient: Floats) -> Bools:
@@ -119,18 +143,17 @@ class BlockSolver:
     def _wake(self, point: Optimum, wanted: Bools) -> None:
         """Take these variables into their blocks. Every block has at least its first."""
         if not self._blocks:
-            wanted[np.unique(self._group_of, return_index=True)[1]] = True
-        groups, hessian = set(self._group_of[wanted & ~self._awake].tolist()), self._qp.hessian
+            wanted[[(self._group_of == group).argmax() for group in range(len(self._rows))]] = True
+        groups = set(self._group_of[wanted & ~self._awake].tolist())
         self._awake |= wanted
         for group in sorted(groups):
-            variables = np.flatnonzero(self._awake & (self._group_of == group))
-            part = _square_part(hessian.indptr, hessian.indices, hessian.data, variables)
-            self._blocks[group] = _Block(self._qp, part, variables, self._rows[group], point)
+            (variables,) = (self._awake & (self._group_of == group)).nonzero()
+            self._blocks[group] = _Block(self._qp, variables, self._rows[group], point)
 
-    def _state(self, point: Optimum) -> tuple[Floats, Floats]:
-        """The rows' values, and the gradient of the Lagrangian but for the bounds."""
+    def _state(self, point: Optimum) -> _State:
         qp, x = self._qp, point.x
-        return qp.rows @ x, qp.curvature_times(x) + qp.linear + point.row_multipliers @ qp.rows
+        slope = qp.curvature_times(x) + qp.linear
+        return _State(qp.rows @ x, slope, slope + point.row_multipliers @ qp.rows)
 
     def _settled(self, before: Floats, after: Floats) -> bool:
         if self._rough:
@@ -138,12 +161,20 @@ class BlockSolver:
         return bool(abs(after - before).max() <= _SETTLED * max(1.0, abs(after).max()))
 
 
-def _square_part(starts: Ints, columns: Ints, data: Floats, chosen: Ints) -> Floats:
-    """These rows and columns of a CSR matrix. SciPy's own indexing takes longer than the solve."""
-    counts = starts[chosen + 1] - starts[chosen]
-    rows = np.repeat(np.arange(len(chosen)), counts)
-    entries = np.arange(len(rows)) + (starts[chosen] + counts - counts.cumsum())[rows]
-    places = np.searchsorted(chosen, columns[entries]) % len(chosen)
-    inside, part = chosen[places] == columns[entries], np.zeros((len(chosen), len(chosen)))
-    part[rows[inside], places[inside]] = data[entries[inside]]
-    return part
+def _rows_of(matrix: Floats, rows: Ints) -> Floats:
+    """A view where they are evenly spaced, as a zone's are."""
+    view = matrix[rows[0] :: rows[1] - rows[0] if len(rows) > 1 else len(matrix)]
+    return view if len(view) == len(rows) else matrix[rows]
+
+
+def _square_part(matrix: sparse.csr_array, chosen: Ints) -> Floats:
+    """These rows and columns. SciPy's own indexing takes longer than the solve."""
+    size, firsts = len(chosen), matrix.indptr[chosen]
+    counts = matrix.indptr[chosen + 1] - firsts
+    rows = np.arange(size).repeat(counts)
+    entries = np.arange(len(rows)) + (firsts + counts - counts.cumsum())[rows]
+    places = np.full(matrix.shape[1], size)  # the others go to a spare column
+    places[chosen] = np.arange(size)
+    part = np.zeros((size, size + 1))
+    part[rows, places[matrix.indices[entries]]] = matrix.data[entries]
+    return part[:, :size].copy()

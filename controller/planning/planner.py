@@ -141,14 +141,18 @@ class _Procedures:
         # Support seldom shrinks as scenarios are added. To give up is always valid, as each
         # procedure has its own β.
         if program.problem.closed_loop and self._calibrated in self._to_try:
+            if not program.tries_incremental:
+                return None
             stages = iter(reachable := list(takewhile(lambda n: n <= self._unbroken, stages)))
             hopeless = len(reachable) + _SPARE_SUPPORT
             if program.likely_support(reachable[0] // _GLANCE) > 2 * hopeless:
+                program.give_up_incremental()
                 return None
         stop = incremental(
             program.solve_first, stages, self._unbroken, strict=rule.strict_stop, hopeless=hopeless
         )
         if stop is None:
+            program.give_up_incremental()
             return None
         cover = program.cover_of_first(stop.scenarios)
         reason = f"the stop rule fired at stage {stop.stage}"

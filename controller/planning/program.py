@@ -8,6 +8,7 @@ import numpy as np
 from building.arrays import Floats, Ints
 from building.input_kinds import COOLING, HEATING
 from controller.planning.objective import Objective, cost, effort, with_tracking
+from controller.planning.outline import Outline
 from controller.planning.peak import with_peak_rows
 from controller.planning.prediction import Predictor
 from controller.planning.problem import Problem
@@ -33,10 +34,11 @@ class Solution:
 
 @dataclass
 class WarmStart:
-    """The last plan's multipliers: a guess at which limits will bind. It changes only speed."""
+    """What one plan hands to the next. The optima are guesses at which limits will bind."""
 
     optimum: Optimum | None = None
     draft: Optimum | None = None  # of the plan for the expected occupancy
+    outline: Outline | None = None
 
     def advance(self, predictor: Predictor) -> None:
         """Move the guesses one step on, repeating their last step."""

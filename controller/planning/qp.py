@@ -1,6 +1,6 @@
 """Strictly convex quadratic programs whose limits change between solves.
 
-No solver is believed: every answer must pass the optimality conditions.
+No solver is believed: an answer that a certificate rests on must pass the optimality conditions.
 """
 
 from dataclasses import dataclass
@@ -94,20 +94,28 @@ def _within(values: Floats, lower: Floats, upper: Floats, multipliers: Floats) -
     )
 
 
+def stacked(limits: Limits, variables: Ints | slice, rows: Ints | slice) -> Floats:
+    """[(lowest, highest), limit] of these variables and then these rows, as DAQP takes them."""
+    sides = limits.x_min[variables], limits.lower[rows], limits.x_max[variables], limits.upper[rows]
+    return np.minimum(np.maximum(np.concatenate(sides), -_HUGE), _HUGE).reshape(2, -1)
+
+
 class ActiveSetSolver:
     """DAQP, which keeps its factorisation and active set from one solve to the next."""
 
-    def __init__(self, hessian: Floats, rows: Floats, guess: Optimum | None = None) -> None:
-        self._guess = (
-            np.concatenate([guess.bound_multipliers, guess.row_multipliers]) if guess else None
-        )
+    def __init__(self, hessian: Floats, rows: Floats, guess: Floats | None = None) -> None:
+        """`guess` holds multipliers, of the bounds and then the rows."""
         self._hessian, self._rows = np.ascontiguousarray(hessian), np.ascontiguousarray(rows)
+        self._guess = guess
         self._model: Any = None
 
     def solve(self, linear: Floats, limits: Limits) -> Optimum:
-        variables = len(linear)
-        lowest = np.maximum(np.concatenate([limits.x_min, limits.lower]), -_HUGE)
-        highest = np.minimum(np.concatenate([limits.x_max, limits.upper]), _HUGE)
+        x, multipliers = self.solve_stacked(linear, stacked(limits, slice(None), slice(None)))
+        return Optimum(np.array(x), multipliers[len(x) :].copy(), multipliers[: len(x)].copy())
+
+    def solve_stacked(self, linear: Floats, bounds: Floats) -> tuple[Floats, Floats]:
+        """x and the multipliers, which are the solver's own until the next solve."""
+        lowest, highest = bounds[0], bounds[1]
         # A model is kept only after a success, so that a failure cannot taint the next solve.
         model, self._model = self._model, None
         if model is None:
@@ -115,7 +123,7 @@ class ActiveSetSolver:
             model.settings = {"primal_tol": 1e-9, "iter_limit": 50_000, "time_limit": TIME_LIMIT_S}
             guess, self._guess = self._guess, None
             if guess is not None:
-                guess[np.where(guess > 0, highest, -lowest) >= _HUGE] = 0
+                guess = guess * (np.where(guess > 0, highest, -lowest) < _HUGE)
             problem = self._hessian, linear, self._rows, highest, lowest
             flag, _ = model.setup(*problem, dual_start=guess)
         else:
@@ -127,8 +135,7 @@ class ActiveSetSolver:
         if flag != 1:
             raise SolveError(f"DAQP ended with flag {flag}")
         self._model = model
-        multipliers = np.array(details["lam"])
-        return Optimum(np.array(x), multipliers[variables:], multipliers[:variables])
+        return x, details["lam"]
 
 
 def _refuse_if_infeasible(qp: Qp, limits: Limits) -> None:

@@ -11,9 +11,11 @@ import numpy as np
 
 from building.arrays import Bools, Floats
 from building.certificate import Certificate
+from building.input_kinds import BLIND
 from controller.planning.commitments import committed
 from controller.planning.feedback import Feedback
 from controller.planning.long_view import StoredHeatValuer
+from controller.planning.outline import Outline, can_last
 from controller.planning.plan import Plan
 from controller.planning.prediction import Predictor
 from controller.planning.presence import Presence
@@ -58,9 +60,11 @@ class ScenarioProgram:
         self.presence = scenarios.presence or Presence(np.ones(expected_w_m2.shape, dtype=bool))
         self._slack_k = problem.slack_k(problem.aimed_c).reshape(2, -1)
         end_value = valuer.value_per_k(problem, scenarios) if valuer else None
-        self.comfort = ComfortProgram(predictor, problem, self.expected_k, warm, end_value)
+        self._warm = warm or WarmStart()
+        self.comfort = ComfortProgram(predictor, problem, self.expected_k, self._warm, end_value)
         self.modes: tuple[int, ...] = ()
-        self._expected_multipliers: Floats = np.zeros(len(self.expected_k))
+        self._expected_multipliers: Floats | None = None  # if this plan had a draft that held
+        self.tries_incremental = True
         self.feedback = self._settle(expected_w_m2) if problem.closed_loop else None
 
         # A zone with no scenarios is empty in all of them, and may hold its prior on top.
@@ -100,7 +104,31 @@ class ScenarioProgram:
         return np.zeros(self.predictor.variables)
 
     def _settle(self, expected_w_m2: Floats) -> Feedback:
-        """Commit to blinds and modes, and size the feedback's reserve, from the expected plan."""
+        """Commit to blinds and modes, and size the feedback's reserve, by the last outline if that
+        still suits, and else by a new one.
+        """
+        predictor, problem, last = self.predictor, self.problem, self._warm.outline
+        band_c = problem.where_empty(problem.aimed_c, self.presence.usual)
+        days_s = problem.start_s - np.array(self.scenarios.days.start_wall_s)
+        if outline := last and last.moved_to(predictor, problem, band_c, days_s):
+            inputs, self.tries_incremental = outline.inputs, outline.tries_incremental
+            input_range = self.comfort.input_range.copy()
+            np.copyto(input_range[..., BLIND], outline.blinds, where=~np.isnan(outline.blinds))
+            self.comfort.restrict(input_range)
+        else:
+            self._warm.outline, inputs = None, self._draft_and_commit()
+            held = self._expected_multipliers is not None
+            if held and can_last(predictor, problem, inputs, self.comfort.prompt_most):
+                counted = np.isfinite(predictor.equipment.moves_per_day) & bool(problem.positions)
+                blinds = np.where(counted, self.comfort.input_range[1, ..., BLIND], np.nan)
+                self._warm.outline = Outline(problem.start_s, inputs, blinds, band_c, days_s)
+        counted = ~self.scenarios.is_uncounted
+        return Feedback.around(
+            predictor.site, inputs, self.comfort.prompt_most, expected_w_m2, counted
+        )
+
+    def _draft_and_commit(self) -> Floats:
+        """Returns the expected plan's inputs [step, zone, kind]."""
         predictor, problem, comfort = self.predictor, self.problem, self.comfort
         inputs = self._expected_inputs(to_commit=problem.positions is not None)
         if problem.positions:
@@ -113,13 +141,7 @@ class ScenarioProgram:
             )
             comfort.restrict(input_range)
             inputs = self._expected_inputs() if self.modes else inputs
-        return Feedback.around(
-            predictor.site,
-            predictor.zone_inputs(inputs),
-            comfort.prompt_most,
-            expected_w_m2,
-            counted=~self.scenarios.is_uncounted,
-        )
+        return predictor.zone_inputs(inputs)
 
     def _sudden_changes_w_m2(self) -> Floats:
         """The prior's people coming or going all at once, at each step. Plant that reacts a step
@@ -193,15 +215,23 @@ class ScenarioProgram:
 
     def likely_support(self, count: int) -> int:
         """Of the first scenarios, without a solve: those that hold the expected plan's limits."""
+        if self._expected_multipliers is None:
+            return 0
         self.cover_of_first(count)
         multipliers = np.zeros(len(self._uncounted))
         multipliers[: len(self.expected_k)] = self._expected_multipliers
         return len(self._extremes.support(multipliers))
 
+    def give_up_incremental(self) -> None:
+        """The plans that go on with this one's outline would fare no better."""
+        if outline := self._warm.outline:
+            self._warm.outline = replace(outline, tries_incremental=False)
+
     def solve_within(self, cover: Cover) -> Solution:
         return self.comfort.solve(self._with_uncounted(self._demands(cover)))
 
     def relax_within(self, cover: Cover) -> Solution:
+        self._warm.outline = None
         likely = self._with_uncounted(self._demands(Cover(self._likely(), cover.in_use)), 0.5)
         solution = self.comfort.relax(self._with_uncounted(self._demands(cover)), likely)
         return replace(solution, support=self._most_crowded())

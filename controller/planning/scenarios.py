@@ -11,7 +11,7 @@ from controller.planning.presence import Presence
 
 @dataclass(frozen=True)
 class PastDays:
-    """Which past days the scenarios are. Plans do not depend on it."""
+    """Which past days the scenarios are."""
 
     start_wall_s: tuple[float, ...] = ()  # of each scenario
     left_out_wall_s: tuple[float, ...] = ()  # of the days that are counted but shape nothing

@@ -26,7 +26,7 @@ MAX_VARIABLES_TO_CONFIRM = 1000
 MAX_VARIABLES_TO_WRITE_OUT = 4000
 SLIT = 1e-5  # of an input's range, so that rounding cannot make its two bounds cross
 
-_Attempt = Callable[[Limits], Optimum]
+_Attempt = tuple[Callable[[Limits], Optimum], bool]  # and whether it stops short of the optimum
 
 
 class CheckedSolver:
@@ -38,6 +38,7 @@ class CheckedSolver:
         """Unless `thorough`, a block that is infeasible by itself is not left to its neighbours.
 
         `rough` is for an answer that no certificate rests on, which need only be near the optimum.
+        The solvers that iterate towards it then stop early, and only the others are checked.
         """
         self._qp, self._thorough = qp, thorough and len(qp.linear) <= MAX_VARIABLES_TO_CONFIRM
         self._rough = rough
@@ -56,10 +57,10 @@ class CheckedSolver:
             return self._last[0]
         failures = []
         while attempt := self._current or next(self._makers, None):
-            self._current = attempt
+            solve, stops_short = self._current = attempt
             try:
-                answer = attempt(limits)
-                if self._rough or is_optimal(self._qp, limits, answer):
+                answer = solve(limits)
+                if stops_short or is_optimal(self._qp, limits, answer):
                     self._last = answer, self._qp.rows @ answer.x, limits
                     return answer
                 failures.append("an answer failed the optimality check")
@@ -73,19 +74,20 @@ class CheckedSolver:
         if isinstance(qp.rows, ZoneRows):
             if qp.groups:
                 blocks = BlockSolver(qp, *qp.groups, guess, rough=self._rough)
-                yield partial(_solve_by_blocks, blocks, self._thorough)
-            yield partial(solve_from_inside, qp, qp.rows, rough=self._rough)
+                yield partial(_solve_by_blocks, blocks, self._thorough), self._rough
+            yield partial(solve_from_inside, qp, qp.rows, rough=self._rough), self._rough
             if len(qp.linear) > MAX_VARIABLES_TO_WRITE_OUT:
                 return
             qp = _written_out(qp, qp.rows)
         for start in (guess, None) if guess else (None,):
             if qp.groups:
                 blocks = BlockSolver(qp, *qp.groups, start, rough=self._rough)
-                yield partial(_solve_by_blocks, blocks, self._thorough)
+                yield partial(_solve_by_blocks, blocks, self._thorough), self._rough
             if not qp.groups or start is None:
-                whole = ActiveSetSolver(qp.hessian.toarray(), np.asarray(qp.rows), start)
-                yield partial(whole.solve, qp.linear)
-        yield partial(solve_with_osqp, qp)
+                multipliers = start and np.append(start.bound_multipliers, start.row_multipliers)
+                whole = ActiveSetSolver(qp.hessian.toarray(), np.asarray(qp.rows), multipliers)
+                yield partial(whole.solve, qp.linear), False
+        yield partial(solve_with_osqp, qp), False
 
 
 def _written_out(qp: Qp, rows: ZoneRows) -> Qp:

@@ -69,8 +69,8 @@ def test_the_lowest_index_wins_a_tie():
 
 def test_a_wrong_answer_from_daqp_is_caught_and_osqp_answers(monkeypatch):
     *_, solve = small_problem(1)
-    right, honest = solve([0, 1]).inputs, qp.ActiveSetSolver.solve
+    right, honest = solve([0, 1]).inputs, qp.ActiveSetSolver.solve_stacked
     monkeypatch.setattr(
-        qp.ActiveSetSolver, "solve", lambda *a: replace(honest(*a), x=0.9 * honest(*a).x)
+        qp.ActiveSetSolver, "solve_stacked", lambda *a: (0.9 * honest(*a)[0], honest(*a)[1])
     )
     np.testing.assert_allclose(solve([0, 1]).inputs, right, atol=1e-4)
