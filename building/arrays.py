@@ -1,4 +1,4 @@
-"""Short names for array types, and arrays as JSON has them."""
+"""Short names for array types, and ways to fill their gaps."""
 
 from typing import Any
 
@@ -8,6 +8,11 @@ from numpy.typing import NDArray
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+
+
+def nan_to(values: Floats, instead: Floats | float) -> Floats:
+    """Quicker than `np.nan_to_num`, and infinities stay."""
+    return np.where(np.isnan(values), instead, values)
 
 
 def nullable_lists(values: Floats) -> Any:

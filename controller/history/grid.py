@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
 from building.arrays import Bools, Floats, Ints
 from building.clock import DAY_S, HOUR_S, wall_clock_s
@@ -32,7 +33,9 @@ class OccupancyGrid:
         self._site, self.first_s = site, first_s
         self.people = np.full((steps, len(site.zones)), np.nan)
         self._wall_s = wall_clock_s(first_s + site.step_s * np.arange(float(steps)), site.timezone)
-        self._time_of_day_s = (self._wall_s % DAY_S).astype(np.int32)
+        self._by_time_of_day = np.argsort(self._wall_s % DAY_S, kind="stable")
+        self._times_of_day_s = self._wall_s[self._by_time_of_day] % DAY_S
+        self._most_people = np.tile(site.max_people, site.planning.horizon_steps)
         self._impossible = np.empty((0, 2), dtype=int)  # steps and zones
 
     def index(self, time_s: float) -> int:
@@ -54,6 +57,8 @@ class OccupancyGrid:
         """
         site, first = self._site, self.index(max(self.first_s, changed_from_s))
         found = np.argwhere(self.people[first : self.index(now_s)] > site.max_people)
+        if not (len(found) or len(self._impossible)):
+            return []
         found[:, 0] += first
         self._impossible = np.vstack([self._impossible[self._impossible[:, 0] < first], found])
         steps, zones = self._impossible.T
@@ -69,27 +74,28 @@ class OccupancyGrid:
     def windows(self, now_s: float) -> Windows:
         site, now = self._site, self.index(now_s)
         steps = site.planning.horizon_steps
-        ended = self._time_of_day_s[: max(0, now - steps + 1)]
-        starts = np.flatnonzero(ended == self._time_of_day_s[now])
-        starts = starts[~np.isnan(self.people[starts]).all(axis=1)]
-        days_ago = (self._wall_s[now] - self._wall_s[starts]) // DAY_S
-        # Windows must not overlap, even on a day of 23 hours; a repeated hour counts once.
-        stride_days = -(-(steps * site.step_s + HOUR_S) // DAY_S)
-        days_ago, first = np.unique(days_ago, return_index=True)
-        wanted = (days_ago > 0) & (days_ago <= site.history.max_age_days)
-        starts = starts[first][wanted & (days_ago % stride_days == 0)]
-
-        people = self.people.take(starts[:, None] + np.arange(steps), axis=0)
-        whole = ~np.isnan(np.ones(steps) @ people)
-        # A zone with far less history than the rest would take their windows down with it.
-        uncounted = 2 * whole.sum(axis=0) < whole.sum(axis=0).max()
-        uncounted |= [zone.occupancy_sensor == "none" for zone in site.zones]
-        usable = whole[:, ~uncounted].all(axis=1) & ~uncounted.all()
-        starts, people = starts[usable], people[usable]
-        people[:, :, uncounted] = 0
-        before = np.where((starts > 0)[:, None], self.people[starts - 1], np.nan)
+        starts = self._starts_like(now)
+        people = self._runs(steps)[starts]
+        # Most windows are whole and possible, which one pass shows.
+        within = people.reshape(len(starts), self._most_people.size) <= self._most_people
+        odd = ~within.all(axis=1)
+        whole = np.ones((len(starts), len(site.zones)), dtype=bool)
+        left_out = np.zeros(len(starts), dtype=bool)
+        uncounted = ~site.senses_people
+        if odd.any():
+            whole[odd] = ~np.isnan(np.ones(steps) @ people[odd])
+            # A zone with far less history than the rest would take their windows down with it.
+            uncounted = uncounted | (2 * whole.sum(axis=0) < whole.sum(axis=0).max())
+        if odd.any() or uncounted.any():
+            usable = whole[:, ~uncounted].all(axis=1) & ~uncounted.all()
+            starts, people, odd, left_out = (
+                each[usable] for each in (starts, people, odd, left_out)
+            )
+            people[:, :, uncounted] = 0
+            left_out[odd] = (people[odd] > site.max_people).any(axis=(1, 2))
+        before = self.people.take(starts - 1, axis=0)
+        before[starts == 0] = np.nan
         before_now = self.people[now - 1] if now else np.full(len(site.zones), np.nan)
-        left_out = (people > np.tile(site.max_people, (steps, 1))).any(axis=(1, 2))
         if site.history.excluded_days:
             walls_s = self._wall_s[starts[:, None] + np.arange(steps)]
             left_out |= site.history.is_excluded(walls_s).any(axis=1)
@@ -103,6 +109,27 @@ class OccupancyGrid:
             left_out,
             lambda chosen: self._days_from(starts[chosen]),
         )
+
+    def _starts_like(self, now: int) -> Ints:
+        """The steps at this time of day from which a window may be cut, newest first."""
+        site, now_wall_s = self._site, self._wall_s[now]
+        steps, of_day_s = site.planning.horizon_steps, now_wall_s % DAY_S
+        first, end = self._times_of_day_s.searchsorted([of_day_s, of_day_s + 1])
+        starts = self._by_time_of_day[first:end]
+        starts = starts[: starts.searchsorted(now - steps, side="right")]
+        starts = starts[~np.isnan(self.people.take(starts, axis=0).T, order="C").all(axis=0)]
+        days_ago = (now_wall_s - self._wall_s[starts]).astype(int) // DAY_S
+        # Windows must not overlap, even on a day of 23 hours; a repeated hour counts once.
+        stride_days = -(-(steps * site.step_s + HOUR_S) // DAY_S)
+        wanted = (days_ago > 0) & (days_ago <= site.history.max_age_days)
+        wanted[1:] &= days_ago[1:] != days_ago[:-1]
+        return starts[wanted & (days_ago % stride_days == 0)][::-1]
+
+    def _runs(self, steps: int) -> Floats:
+        """A view [start, step, zone] of every run of so many steps."""
+        held, zones = self.people.shape
+        strides = self.people.strides[0], *self.people.strides
+        return as_strided(self.people, (max(0, held - steps + 1), steps, zones), strides)
 
     def _days_from(self, starts: Ints) -> Floats:
         steps = (starts[:, None] + np.arange(DAY_S // self._site.step_s)).clip(

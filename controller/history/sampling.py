@@ -11,7 +11,7 @@ from controller.history.habits import Habits
 from controller.history.shifting import shifted
 from controller.planning.long_view import long_view_steps
 from controller.planning.presence import USUAL_RARITY, Presence, rarest, with_lead
-from controller.planning.scenarios import PastDays, ScenarioSet
+from controller.planning.scenarios import PastDays, ScenarioSet, mean_of_days
 from controller.scenario.calibrated import fewest_scenarios, fitting_mask
 
 PRIOR_UNTIL_DAYS = 32  # with fewer windows the prior is covered too, and nothing is fitted
@@ -36,22 +36,28 @@ def draw_scenarios(
     separate = site.history.day_types == "separate"
     used = like_today | (not separate)
     left_out, kept = windows.left_out[used], used & ~windows.left_out
-    people, drawn = windows.people[kept], np.flatnonzero(kept)
-    days, conditioned_on = len(people), ("day type",) if separate else ()
+    (drawn,) = kept.nonzero()
+    days, conditioned_on = len(drawn), ("day type",) if separate else ()
 
-    fitting = habits = None
+    habits, fitted = None, 0
     # The days that are left out keep their places, so that no value decides who is spent.
     spent = fitting_mask(len(left_out), site.planning.epsilon, site.planning.beta)
     conditions = site.history.condition_on_present or site.history.day_types == "auto"
-    if spent[~left_out].sum() >= PRIOR_UNTIL_DAYS // 4 and (conditions or wanted):
+    if np.count_nonzero(spent[~left_out]) >= PRIOR_UNTIL_DAYS // 4 and (conditions or wanted):
         spent, left_out = spent[~left_out], left_out[~spent]
-        people, found = shifted(site, windows, kept, like_today[kept], spent)
-        habits = Habits(site, windows, drawn[spent]) if wanted or long_view else None
-        fitting, people, drawn = people[spent], people[~spent], drawn[~spent]
+        fitting, drawn = drawn[spent], drawn[~spent]
+        chosen, fitted = np.concatenate([fitting, drawn]), len(fitting)
+        people, found = shifted(site, windows, chosen, like_today[chosen], fitted)
+        habits = Habits(site, windows, fitting) if wanted or long_view else None
         conditioned_on = (*conditioned_on, *found)
+    else:
+        people = windows.people[drawn]
 
-    presence, recent = None, np.flatnonzero(~windows.left_out)[:_RECENT_DAYS]
-    if wanted and len(recent) >= BAND_UNTIL_DAYS:
+    presence = None
+    if (
+        wanted
+        and len(recent := np.flatnonzero(~windows.left_out)[:_RECENT_DAYS]) >= BAND_UNTIL_DAYS
+    ):
         wanted = replace(wanted, held=wanted.held | windows.uncounted)
         if habits and used.sum() >= fewest_scenarios(site.planning.epsilon, site.planning.beta):
             presence = _in_scenarios(site, windows, drawn, habits, wanted)
@@ -61,16 +67,18 @@ def draw_scenarios(
             presence = replace(hours, held=hours.usual)
 
     per_person = site.gain_per_person_w_m2
+    mean_people = mean_of_days(people[fitted:]) if len(drawn) else None
+    people *= per_person + np.zeros(people.shape[1:])  # from here on they are gains
     scenarios = ScenarioSet(
-        people * per_person,
-        None if fitting is None else fitting * per_person,
+        people[fitted:],
+        people[:fitted] if fitted else None,
         cover_prior=days < PRIOR_UNTIL_DAYS,
         uncounted=windows.uncounted,
         widening=widening,
-        left_out_at=tuple(np.flatnonzero(left_out).tolist()),
+        left_out_at=tuple(left_out.nonzero()[0].tolist()),
         present_w_m2=windows.before_now * per_person,
         presence=presence,
-        mean_people=people.mean(axis=0) if len(people) else None,
+        mean_people=mean_people,
         days=PastDays(
             tuple(windows.start_wall_s[drawn].tolist()),
             tuple(windows.start_wall_s[used & windows.left_out].tolist()),

@@ -1,64 +1,82 @@
 """Shifts past windows to today, by a regression on the present head count and the day type."""
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
-from building.arrays import Bools, Floats
+from building.arrays import Bools, Floats, Ints, nan_to
 from building.clock import HOUR_S
 from building.site import Site
 from controller.history.grid import Windows
+from controller.scenario.calibrated import moving_mean
 
 _PERSISTENCE_S = 2 * HOUR_S
 _MAX_SLOPE = 1.5
 _FEWEST_OF_A_TYPE = 3
 _WORTHWHILE = 0.9  # day types must cut the estimated prediction error by a tenth
+_ROUNDING = 1e-12  # of a sum of squares
 
 
 def shifted(
-    site: Site, windows: Windows, used: Bools, like_today: Bools, spent: Bools
+    site: Site, windows: Windows, chosen: Ints, like_today: Bools, spent: int
 ) -> tuple[Floats, tuple[str, ...]]:
-    """Move each window by what a regression on the `spent` ones says today would have changed."""
-    people = windows.people[used]
+    """The chosen windows, each moved by what today would have changed in it.
+
+    That is found by a regression on the first `spent` of them.
+    """
+    people, zones = windows.people.take(chosen, axis=0), len(site.zones)
     known = ~np.isnan(windows.before_now) & ~windows.uncounted & site.history.condition_on_present
-    surplus = np.nan_to_num(windows.before[used] - windows.before_now) * known
+    surplus = nan_to((windows.before.take(chosen, axis=0) - windows.before_now) * known, 0.0)
     found = ("present head count",) if known.any() else ()
 
-    fit = _Regression(site, people[spent], surplus[spent], np.ones(spent.sum(), dtype=bool))
-    of_each_type = min(like_today[spent].sum(), (~like_today[spent]).sum())
-    if site.history.day_types == "auto" and of_each_type >= _FEWEST_OF_A_TYPE:
-        typed = _Regression(site, people[spent], surplus[spent], like_today[spent])
+    alike = like_today[:spent]
+    sums = _Sums(people[:spent], surplus[:spent], alike)
+    fit, of_todays_type = _Regression(site, sums, by_type=False), np.count_nonzero(alike)
+    enough = min(of_todays_type, spent - of_todays_type) >= _FEWEST_OF_A_TYPE
+    if site.history.day_types == "auto" and enough:
+        typed = _Regression(site, sums, by_type=True)
         if typed.error < _WORTHWHILE * fit.error:
             fit, found = typed, (*found, "day type")
-    people -= _along_steps(surplus, fit.slope)
-    people[~like_today] -= fit.other_type_excess
-    return people.clip(0, out=people), found
+
+    # One product does it all, as broadcasting is slow over a few zones.
+    effects = np.zeros((zones + 1, *fit.slope.shape))
+    effects[range(zones), :, range(zones)], effects[-1] = fit.slope.T, fit.other_type_excess
+    causes = np.concatenate([surplus, ~like_today[:, None]], axis=1)
+    people -= (causes @ effects.reshape(zones + 1, -1)).reshape(people.shape)
+    return np.maximum(people, 0, out=people), found
 
 
-def _along_steps(surplus: Floats, slope: Floats) -> Floats:
-    """[window, zone] times [step, zone]. Broadcasting is slow over a few zones."""
-    return np.asarray(np.repeat(surplus[:, None], len(slope), axis=1) * slope)
+class _Sums:
+    """Over the fitting windows. Those by [type, ...] have today's type first."""
+
+    def __init__(self, people: Floats, surplus: Floats, like_today: Bools) -> None:
+        of_type = np.array([like_today, ~like_today], dtype=float)
+        flat, (_, steps, zones) = people.reshape(len(people), -1), people.shape
+        self.days, self.surplus = of_type.sum(axis=1), of_type @ surplus
+        self.people = (of_type @ flat).reshape(2, steps, zones)
+        self.products = (surplus.T @ flat).reshape(zones, steps, zones).diagonal(0, 0, 2)
+        self.surplus_squares = (surplus * surplus).sum(axis=0)
+        self.people_squares = float(np.vdot(flat, flat))
 
 
 class _Regression:
-    """Counts at each step on the count before, with a level for today's type and for the other."""
+    """Counts at each step on the count before, with one level or a level for each day type."""
 
-    def __init__(self, site: Site, people: Floats, surplus: Floats, like_today: Bools) -> None:
-        groups = [group for group in (like_today, ~like_today) if group.any()]
-        centred_people, centred_surplus = people.copy(), surplus.copy()
-        for group in groups:
-            centred_people[group] -= people[group].mean(axis=0)
-            centred_surplus[group] -= surplus[group].mean(axis=0)
+    def __init__(self, site: Site, sums: _Sums, *, by_type: bool) -> None:
+        days, people, surplus = sums.days, sums.people, sums.surplus[:, None]
+        if not by_type:
+            days, people, surplus = (each[:1] + each[1:] for each in (days, people, surplus))
+        mean_people, mean_surplus = people / days[:, None, None], surplus / days[:, None, None]
+        covariance = sums.products - (surplus * mean_people).sum(axis=0)
+        variance = sums.surplus_squares - (surplus * mean_surplus).sum(axis=0)
         # Where the count before hardly varied, assume that people who are in stay a while.
-        leads_s = site.step_s * np.arange(1, people.shape[1] + 1)
-        staying = np.exp(-leads_s / _PERSISTENCE_S)[:, None]
+        staying = np.exp(np.arange(1, len(covariance) + 1) * (-site.step_s / _PERSISTENCE_S))
         weight = (0.25 * site.usual_max_people) ** 2 + 1e-9
-        covariance = (centred_surplus.T[:, None] @ centred_people.transpose(2, 0, 1).copy())[:, 0].T
-        covariance += weight * staying
-        slope = covariance / ((centred_surplus**2).sum(axis=0) + weight)
-        self.slope: Floats = uniform_filter1d(slope, 3, axis=0, mode="nearest").clip(0, _MAX_SLOPE)
+        slope = (covariance + weight * staying[:, None]) / (variance + weight)
+        self.slope: Floats = moving_mean(slope, 3).clip(0, _MAX_SLOPE)
 
-        levels = [people[g].mean(axis=0) - surplus[g].mean(axis=0) * self.slope for g in groups]
+        levels = mean_people - mean_surplus * self.slope
         self.other_type_excess: Floats = levels[-1] - levels[0]
-        residuals = centred_people - _along_steps(centred_surplus, self.slope)
+        explained = np.vdot(self.slope, 2 * covariance - self.slope * variance)
+        left = sums.people_squares - np.vdot(people, mean_people) - explained
         # Generalised cross-validation: an estimate of the error on windows not fitted.
-        self.error = float((residuals**2).sum()) / (len(people) - 1 - len(groups)) ** 2
+        freedom = sums.days.sum() - 1 - len(days)
+        self.error = float(max(left, _ROUNDING * sums.people_squares) / freedom**2)

@@ -64,11 +64,13 @@ class Feedback:
 
     def taken_w_m2(self, gains_w_m2: Floats) -> Floats:
         """The heat f that it takes out, for gains [..., step, zone]. It rises with every gain."""
-        surprise_w_m2 = gains_w_m2 - self.expected_w_m2
-        wanted_w_m2 = np.zeros_like(surprise_w_m2)
-        wanted_w_m2[..., 1:, :] = surprise_w_m2[..., :-1, :]
-        wanted_w_m2[..., self.prompt] = surprise_w_m2[..., self.prompt]
-        return wanted_w_m2.clip(-self.reserve_w_m2[0], self.reserve_w_m2[1], out=wanted_w_m2)
+        wanted_w_m2 = np.empty(gains_w_m2.shape)
+        wanted_w_m2[..., 0, :] = 0
+        np.subtract(gains_w_m2[..., :-1, :], self.expected_w_m2[:-1], out=wanted_w_m2[..., 1:, :])
+        if self.prompt.any():
+            wanted_w_m2[..., self.prompt] = (gains_w_m2 - self.expected_w_m2)[..., self.prompt]
+        np.maximum(wanted_w_m2, -self.reserve_w_m2[0], out=wanted_w_m2)
+        return np.minimum(wanted_w_m2, self.reserve_w_m2[1], out=wanted_w_m2)
 
 
 def _headroom_w_m2(inputs: Floats, most: Floats) -> Floats:

@@ -109,6 +109,7 @@ class StoredHeatValuer:
             return np.zeros((1, fine.model.states))
         # Coarse steps that moved on with each plan would make the value, and the plant, hunt.
         skipped = round(-problem.start_s % COARSE_STEP_S / fine.site.step_s)
+        self._warm.advance(coarse)
         nobody = np.zeros(coarse.steps * coarse.zones)
         program = ComfortProgram(
             coarse,

@@ -21,6 +21,7 @@ from controller.scenario.calibrated import (
     shape_of,
     size_of,
     two_sizes,
+    with_floor,
 )
 from controller.scenario.extremes import TIE, Envelope
 
@@ -67,7 +68,7 @@ def calibrated_cover(
     """
     scenarios, fitting_w_m2 = program.scenarios, program.scenarios.fitting_w_m2
     heat = _Heat(program, scenarios.gains_w_m2[spent] if fitting_w_m2 is None else fitting_w_m2)
-    scores = heat.scores(scenarios.gains_w_m2[~spent])
+    scores = heat.scores(scenarios.gains_w_m2[~spent] if spent.any() else scenarios.gains_w_m2)
     size, in_use, sizes = calibrated_sizes(
         program.predictor.site, scenarios, program.presence, scores
     )
@@ -109,13 +110,11 @@ def _hours(presence: Presence, spent: Bools, step_s: int) -> tuple[Floats, Float
 def _reserve_shape(site: Site, fitting_w_m2: Floats, prompt: Bools) -> Shape:
     """For the gains. Where the air decides the size, a large one must not tie up the plant."""
     prior_w_m2 = site.usual_max_people * site.gain_per_person_w_m2
-    crowd_w_m2 = np.maximum(prior_w_m2, fitting_w_m2.max(axis=(0, 1)))
-    least_w_m2, widest_w_m2 = np.tile(
-        [_RESERVE_PRIOR_SHARE * prior_w_m2, np.where(prompt, np.inf, _CROWDS * crowd_w_m2)],
-        fitting_w_m2.shape[1],
-    )
-    shape = shape_of(fitting_w_m2)
-    return Shape(shape.tails, shape.scale.clip(least_w_m2), widest_w_m2)
+    crowd_w_m2 = np.maximum(prior_w_m2, fitting_w_m2.max(axis=0).max(axis=0))
+    shape, by_step = shape_of(fitting_w_m2), np.zeros(fitting_w_m2.shape[1:])
+    scale_w_m2 = np.maximum(shape.scale.reshape(by_step.shape), _RESERVE_PRIOR_SHARE * prior_w_m2)
+    widest_w_m2 = by_step + np.where(prompt, np.inf, _CROWDS * crowd_w_m2)
+    return Shape(shape.tails, scale_w_m2.ravel(), widest_w_m2.ravel())
 
 
 class _Heat:
@@ -125,11 +124,13 @@ class _Heat:
         self._predictor, self._feedback = program.predictor, program.feedback
         self._limited = np.isfinite(program.problem.band_c).reshape(2, -1)
         air_k = self._air_k(fitting_w_m2)
-        self._air: Shape = shape_of(air_k)
-        if self._feedback:
+        if self._feedback is None:
+            self._air: Shape = shape_of(air_k)
+        else:
             site, zones = self._predictor.site, self._predictor.zones
             first = shape_of(air_k, _FIRST_STEP_FLOOR_SHARE)
-            scale = np.concatenate([first.scale[:zones], _LATER_SCALE * self._air.scale[zones:]])
+            scale = _LATER_SCALE * with_floor(first.scale)
+            scale[:zones] = first.scale[:zones]
             # A margin that is wider than the band could never be kept.
             band_k = _WIDEST_SHARE * (program.comfort.highest_k - program.comfort.lowest_k)
             self._air = Shape(first.tails, scale, (band_k - first.tails.high + first.tails.low) / 2)
@@ -138,15 +139,21 @@ class _Heat:
     def _air_k(self, gains_w_m2: Floats) -> Floats:
         """What the zones without a thermostat do to the air [scenario, step, zone]."""
         if feedback := self._feedback:
-            gains_w_m2 = gains_w_m2 - feedback.taken_w_m2(gains_w_m2)
-            gains_w_m2[..., feedback.prompt] = 0
+            if feedback.prompt.all():
+                return np.zeros(gains_w_m2.shape)
+            taken_w_m2 = feedback.taken_w_m2(gains_w_m2)
+            gains_w_m2 = np.subtract(gains_w_m2, taken_w_m2, out=taken_w_m2)
+            if feedback.prompt.any():
+                gains_w_m2[..., feedback.prompt] = 0
         return self._predictor.effects_k(gains_w_m2).reshape(gains_w_m2.shape)
 
     def scores(self, gains_w_m2: Floats) -> Floats:
         scores = self._air.scores(self._air_k(gains_w_m2), self._limited)
         if self._feedback is None:
             return scores
-        reacts = np.tile(self._feedback.reacts, (2, self._predictor.steps))
+        reacts = (self._feedback.reacts & np.ones((2, self._predictor.steps, 1), bool)).reshape(
+            2, -1
+        )
         return np.maximum(scores, self._gains.scores(gains_w_m2, reacts))
 
     def effects(self, size: float) -> Envelope:
@@ -160,5 +167,6 @@ class _Heat:
         box = self._gains.envelope(size)
         gains_w_m2 = np.array([box.low, box.high]).reshape(2, self._predictor.steps, -1).clip(0)
         taken_w_m2 = feedback.taken_w_m2(gains_w_m2)
-        air_k += self._predictor.effects_k((gains_w_m2 - taken_w_m2) * feedback.prompt)
-        return Envelope(*np.hstack([air_k, taken_w_m2.reshape(2, -1)]))
+        if feedback.prompt.any():
+            air_k += self._predictor.effects_k((gains_w_m2 - taken_w_m2) * feedback.prompt)
+        return Envelope(*np.concatenate([air_k, taken_w_m2.reshape(2, -1)], axis=1))

@@ -1,12 +1,19 @@
 """The occupancy scenarios of one plan."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from building.arrays import Bools, Floats
 from building.site import Site
 from controller.planning.presence import Presence
+
+
+def mean_of_days(values: Floats) -> Floats:
+    """Over the first axis of [day, step, zone], as a product, which is quicker than `mean`."""
+    totals = np.ones(len(values)) @ values.reshape(len(values), -1)
+    return (totals / len(values)).reshape(values.shape[1:])
 
 
 @dataclass(frozen=True)
@@ -39,20 +46,25 @@ class ScenarioSet:
     mean_people: Floats | None = None  # [step, zone], of all the scenarios
     days: PastDays = PastDays()
 
-    @property
+    @cached_property
     def is_uncounted(self) -> Bools:
-        return np.broadcast_to(self.uncounted, self.gains_w_m2.shape[2])
+        return np.zeros(self.gains_w_m2.shape[2], dtype=bool) | self.uncounted
+
+    @cached_property
+    def _fitting_mean_w_m2(self) -> Floats | None:
+        fitting_w_m2 = self.fitting_w_m2
+        return None if fitting_w_m2 is None or not len(fitting_w_m2) else mean_of_days(fitting_w_m2)
 
     def expected_w_m2(self, site: Site) -> Floats:
         """δ̄ [step, zone]. The objective and the feedback must not see the certifying scenarios."""
         half_prior_w_m2 = site.usual_max_people * site.gain_per_person_w_m2 / 2
-        if self.fitting_w_m2 is None or not len(self.fitting_w_m2):
+        if self._fitting_mean_w_m2 is None:
             return np.broadcast_to(half_prior_w_m2, self.gains_w_m2.shape[1:])
-        return np.asarray(self.fitting_w_m2.mean(axis=0) + half_prior_w_m2 * self.is_uncounted)
+        return self._fitting_mean_w_m2 + half_prior_w_m2 * self.is_uncounted
 
     def expected_people(self, site: Site) -> Floats:
         """The best guess [step, zone], for the estimator and for display."""
-        half_prior = np.broadcast_to(site.usual_max_people / 2, self.gains_w_m2.shape[1:])
+        half_prior = site.usual_max_people / 2
         if self.mean_people is None:
-            return half_prior
+            return np.broadcast_to(half_prior, self.gains_w_m2.shape[1:])
         return np.where(self.is_uncounted, half_prior, self.mean_people)

@@ -38,7 +38,8 @@ class Shape:
         beyond = np.where(limited[0], self.tails.low, -np.inf) - effects
         np.maximum(beyond, effects - np.where(limited[1], self.tails.high, np.inf), out=beyond)
         too_wide = (beyond > self.widest).any(axis=1)
-        return np.where(too_wide, np.inf, np.divide(beyond, self.scale, out=beyond).max(axis=1))
+        beyond *= 1 / self.scale
+        return np.where(too_wide, np.inf, beyond.max(axis=1))
 
     def envelope(self, size: float) -> Envelope:
         width = np.minimum(size * self.scale, self.widest)
@@ -109,9 +110,28 @@ def shape_of(fitting: Rows, floor_share: float = _FLOOR_SHARE) -> Shape:
 
     The tails already hold the busy and quiet days; what passes them is mostly short bursts.
     """
-    ranked = np.sort(fitting.reshape(len(fitting), -1), axis=0)
-    tail = max(1, round(TAIL_SHARE * len(fitting)))
-    spread = np.diff(fitting, axis=1, prepend=0).std(axis=0)
-    spread = uniform_filter1d(spread, _SMOOTHING_STEPS, axis=0, mode="nearest")
-    scale = np.maximum(spread, max(floor_share * spread.max(), _FLOOR)).ravel()
-    return Shape(Envelope(ranked[:tail].mean(axis=0), ranked[-tail:].mean(axis=0)), scale)
+    count, _, series = fitting.shape
+    flat, tail = fitting.reshape(count, -1), max(1, round(TAIL_SHARE * count))
+    ranked, share = flat.T.copy(), np.full(tail, 1 / tail)
+    ranked.sort()
+    changes = flat.copy()
+    changes[:, series:] -= flat[:, :-series]
+    changes -= np.full(count, 1 / count) @ changes
+    spread = np.sqrt(np.einsum("ij,ij->j", changes, changes) / count)
+    spread = moving_mean(spread.reshape(-1, series), _SMOOTHING_STEPS).ravel()
+    tails = Envelope(ranked[:, :tail] @ share, ranked[:, -tail:] @ share)
+    return Shape(tails, with_floor(spread, floor_share))
+
+
+def with_floor(scale: Rows, floor_share: float = _FLOOR_SHARE) -> Rows:
+    return np.maximum(scale, max(floor_share * scale.max(), _FLOOR))
+
+
+def moving_mean(values: Rows, steps: int) -> Rows:
+    """Along [step, series], with the ends repeated."""
+    return _averaging(len(values), steps) @ values
+
+
+@lru_cache(maxsize=8)
+def _averaging(length: int, steps: int) -> Rows:
+    return np.asarray(uniform_filter1d(np.eye(length), steps, axis=0, mode="nearest"))
