@@ -28,9 +28,12 @@ def wall_clock_s(times_s: Floats, zone: tzinfo) -> Floats:
         offset = datetime.fromtimestamp(time_s, zone).utcoffset()
         return offset.total_seconds() if offset else 0.0
 
-    if len(times_s) and times_s.max() - times_s.min() < WEEK_S:
-        first_s = offset_s(times_s.min())
-        if first_s == offset_s(times_s.max()):  # no zone changes and changes back within a week
+    if (
+        len(times_s)
+        and (end_s := float(times_s.max())) - (start_s := float(times_s.min())) < WEEK_S
+    ):
+        first_s = offset_s(start_s)
+        if first_s == offset_s(end_s):  # no zone changes and changes back within a week
             return np.asarray(times_s + first_s)
     # Offsets change on few days, so only the instants of those days are looked up one by one.
     days, day_of = np.unique(times_s // DAY_S, return_inverse=True)

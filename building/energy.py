@@ -16,5 +16,5 @@ def bought_kw_per_input(site: Site, outdoor_c: Floats) -> Floats:
                 [site.zone_ids.index(zone) for zone in group.zones] if group.zones else slice(None)
             )
             delivered_kw = site.floor_areas_m2[served] / 1000
-            per_input[:, served, kind] = np.outer(1 / group.efficiency_at(outdoor_c), delivered_kw)
+            per_input[:, served, kind] = delivered_kw / group.efficiency_at(outdoor_c)[:, None]
     return per_input

@@ -33,24 +33,23 @@ def _week_of_positions(latitude_deg: float, longitude_deg: float, week: int) -> 
     times_s = np.arange(week * _TABLE_S, (week + 1) * _TABLE_S, _TABLE_STEP_S)
     times = pd.to_datetime(times_s, unit="s", utc=True)
     position = solarposition.ephemeris(times, latitude_deg, longitude_deg)
-    return np.asarray(position[["apparent_zenith", "azimuth"]])
+    return np.ascontiguousarray(position[["apparent_zenith", "azimuth"]])
 
 
 def sun_position_deg(location: Location, times_s: Floats) -> tuple[Floats, Floats]:
     """Zenith and azimuth, from a cached table: a call into pvlib costs more than a whole plan."""
-    ticks = np.round(times_s / _TABLE_STEP_S).astype(int)
-    weeks, rows = np.divmod(ticks, _TABLE_S // _TABLE_STEP_S)
-    position = np.empty((len(times_s), 2))
-    for week in sorted(set(weeks.tolist())):
+    ticks, per_week = np.rint(times_s / _TABLE_STEP_S).astype(int), _TABLE_S // _TABLE_STEP_S
+    weeks, position = ticks // per_week, np.empty((len(times_s), 2))
+    for week in (found := sorted(set(weeks.tolist()))):
         table = _week_of_positions(location.latitude_deg, location.longitude_deg, week)
-        within = weeks == week
-        position[within] = table[rows[within]]
+        within = weeks == week if len(found) > 1 else slice(None)
+        position[within] = table.take(ticks[within] - week * per_week, axis=0)
     return position[:, 0], position[:, 1]
 
 
 def clear_sky_ghi_w_m2(location: Location, times_s: Floats) -> Floats:
     """Haurwitz's model, which needs the zenith alone."""
-    cosine = np.cos(np.radians(sun_position_deg(location, times_s)[0])).clip(1e-6)
+    cosine = np.maximum(np.cos(np.radians(sun_position_deg(location, times_s)[0])), 1e-6)
     return np.asarray(1098 * cosine * np.exp(-0.059 / cosine))
 
 
@@ -64,14 +63,23 @@ def split_ghi(location: Location, times_s: Floats, ghi_w_m2: Floats) -> tuple[Fl
 def facade_irradiance_w_m2(location: Location, facades: tuple[Facade, ...], sky: Sky) -> Floats:
     """Irradiance [time, facade] under an isotropic sky."""
     zenith, azimuth = sun_position_deg(location, sky.times_s)
-    total = irradiance.get_total_irradiance(
-        surface_tilt=np.array([facade.tilt_deg for facade in facades]),
-        surface_azimuth=np.array([facade.azimuth_deg for facade in facades]),
-        solar_zenith=zenith[:, None],
-        solar_azimuth=azimuth[:, None],
-        dni=np.where(zenith < 90, sky.dni_w_m2, 0.0)[:, None],
-        ghi=sky.ghi_w_m2[:, None],
-        dhi=sky.dhi_w_m2[:, None],
-        albedo=GROUND_ALBEDO,
-    )
-    return np.asarray(total["poa_global"])
+    normals, sky_shares = _facing(facades)
+    beam_w_m2 = np.maximum(_directions(zenith, azimuth).T @ normals, 0)
+    beam_w_m2 *= np.where(zenith < 90, sky.dni_w_m2, 0.0)[:, None]
+    return np.asarray(beam_w_m2 + np.array([sky.dhi_w_m2, sky.ghi_w_m2]).T @ sky_shares)
+
+
+def _directions(zenith_deg: Floats, azimuth_deg: Floats) -> Floats:
+    """Unit vectors [(east, north, up), ...]."""
+    angles = np.radians([zenith_deg, azimuth_deg])
+    sines, cosines = np.sin(angles), np.cos(angles)
+    return np.array([sines[0] * sines[1], sines[0] * cosines[1], cosines[0]])
+
+
+@lru_cache(maxsize=8)
+def _facing(facades: tuple[Facade, ...]) -> tuple[Floats, Floats]:
+    """The facades' normals, and their shares [(diffuse, global), facade] of the sky's light."""
+    tilts_deg = np.array([facade.tilt_deg for facade in facades])
+    normals = _directions(tilts_deg, np.array([facade.azimuth_deg for facade in facades]))
+    from_ground = irradiance.get_ground_diffuse(tilts_deg, 1.0, GROUND_ALBEDO)
+    return normals, np.array([irradiance.isotropic(tilts_deg, 1.0), from_ground])

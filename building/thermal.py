@@ -57,9 +57,16 @@ class ThermalModel:
             per_watt[:, nodes] * site.floor_areas_m2 for nodes in network.emitters
         )
         self.per_window_sun_w: Floats = per_watt @ network.sun_shares
-        self._per_outdoor_k = per_watt @ network.to_outdoors_w_k
-        self._per_facade_w_m2 = per_watt @ network.wall_sun_m2
-        self._from_ground_k = per_watt @ network.to_ground_w_k * site.location.ground_c
+        # [state, (outdoors, 1 for the ground, each facade)], with the blinds open
+        self._per_weather = np.column_stack(
+            [
+                per_watt @ network.to_outdoors_w_k,
+                per_watt @ network.to_ground_w_k * site.location.ground_c,
+                per_watt @ network.wall_sun_m2 + self.per_window_sun_w @ network.aperture_m2,
+            ]
+        )
+        per_inputs = -self.per_window_sun_w, self.per_heating_w_m2, -self.per_cooling_w_m2
+        self._per_cause = np.hstack([self._per_weather, self.per_air_w_m2, *per_inputs])
 
     @property
     def states(self) -> int:
@@ -71,12 +78,9 @@ class ThermalModel:
 
     def weather_drive_k(self, outdoor_c: Floats | float, facade_w_m2: Floats) -> Floats:
         """What the weather adds to the next state with the blinds open [..., state]."""
-        return np.asarray(
-            np.multiply.outer(outdoor_c, self._per_outdoor_k)
-            + facade_w_m2 @ self._per_facade_w_m2.T
-            + self.window_sun_w(facade_w_m2) @ self.per_window_sun_w.T
-            + self._from_ground_k
-        )
+        weather = np.ones((*np.shape(outdoor_c), self._per_weather.shape[1]))
+        weather[..., 0], weather[..., 2:] = outdoor_c, facade_w_m2
+        return np.asarray(weather @ self._per_weather.T)
 
     def step(
         self,
@@ -88,14 +92,9 @@ class ThermalModel:
     ) -> Floats:
         """The next state under `inputs` [zone, kind] and internal gains [zone]."""
         shaded_w = inputs[:, BLIND] * self.window_sun_w(facade_w_m2)
-        return np.asarray(
-            self.transition @ state_c
-            + self.weather_drive_k(outdoor_c, facade_w_m2)
-            + self.per_air_w_m2 @ gains_w_m2
-            + self.per_heating_w_m2 @ inputs[:, HEATING]
-            - self.per_cooling_w_m2 @ inputs[:, COOLING]
-            - self.per_window_sun_w @ shaded_w
-        )
+        fluxes_w_m2 = inputs[:, HEATING], inputs[:, COOLING]
+        causes = np.concatenate([(outdoor_c, 1.0), facade_w_m2, gains_w_m2, shaded_w, *fluxes_w_m2])
+        return np.asarray(self.transition @ state_c + self._per_cause @ causes)
 
     def settled_state_c(self, air_c: Floats, outdoor_c: float) -> Floats:
         """Where the walls end up if the air [..., zone] and outdoors stay so, without sun."""

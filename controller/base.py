@@ -253,6 +253,8 @@ class BaseController(ABC):
         return without_moving_load(problem) if self.experiment.stops_moving_load else problem
 
     def _presence_wanted(self, now_s: float, problem: Problem, seen: Bools) -> Presence | None:
+        if problem.vacant_c is None:
+            return None
         someone_in, unknown = self.people.lately_in(now_s), np.isnan(self.people.at(now_s)) | ~seen
         return presence_wanted(self.site, problem, self.promise.care, someone_in, unknown)
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from building.arrays import Bools
+from building.arrays import Bools, nan_to
 from building.input_kinds import BLIND
 from building.site import Site
 from controller.base import BaseController
@@ -94,7 +94,7 @@ class Controller(BaseController):
         per_w_m2 = model.per_air_w_m2.diagonal()
         # The model knows nothing of an open window, so there the limits go by the reading.
         read_c = estimator.read_c(now_s)
-        aired_k = np.nan_to_num(read_c - estimator.air_c) * self._paused
+        aired_k = nan_to(read_c - estimator.air_c, 0.0) * self._paused
         return guard_of(self.site, estimator.air_c + aired_k, read_c, idle_c + aired_k, per_w_m2)
 
     def _tell_the_estimator(self, decision: Decision, commands: Commands, weather: Weather) -> None:

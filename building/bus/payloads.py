@@ -29,7 +29,7 @@ def decode_payload(payload: bytes, max_bytes: int = MAX_READING_BYTES) -> Any:
     if len(payload) > max_bytes:
         raise PayloadError("too_large", f"{len(payload)} bytes is over the limit of {max_bytes}")
     try:
-        text = payload.decode("utf-8-sig").strip(" \t\r\n\0")
+        text = payload.decode().removeprefix("\ufeff").strip(" \t\r\n\0")
     except UnicodeDecodeError:
         raise PayloadError("missing", f"{payload[:20]!r} is not text") from None
     try:
@@ -40,7 +40,8 @@ def decode_payload(payload: bytes, max_bytes: int = MAX_READING_BYTES) -> Any:
         if text.startswith(("{", "[")):
             raise PayloadError("malformed", f"{text[:40]!r} is not valid JSON") from None
         return text
-    _check_nesting(content)
+    if text.count("{") + text.count("[") > MAX_NESTING:
+        _check_nesting(content)
     return content
 
 

@@ -53,7 +53,9 @@ class HeatOrCool(ActuatorGroup):
     lag_minutes: Minutes = Field(0.0, description="The time constant of a slow emitter")
 
     def efficiency_at(self, outdoor_c: Floats) -> Floats:
-        curve = np.array(sorted(self.efficiency_curve) or [(0.0, self.efficiency)])
+        if not self.efficiency_curve:
+            return np.full(np.shape(outdoor_c), self.efficiency)
+        curve = np.array(sorted(self.efficiency_curve))
         return np.asarray(np.interp(outdoor_c, curve[:, 0], curve[:, 1]))
 
 

@@ -123,7 +123,11 @@ class Site(Section):
     def timezone(self) -> ZoneInfo:
         return ZoneInfo(self.location.timezone)
 
-    @property
+    @_derived
+    def hard_limits_c(self) -> tuple[float, float]:
+        return self.comfort.hard_limits_c
+
+    @_derived
     def step_s(self) -> int:
         return self.planning.step_minutes * 60
 
@@ -234,6 +238,8 @@ class Site(Section):
 
     def band_c(self, times_s: Floats) -> tuple[Floats, Floats]:
         """Lower and upper comfort limits [time, zone] at these instants."""
+        if not self.comfort.periods:
+            return self.comfort.band_c(times_s, self.zone_ids)
         wall_s = wall_clock_s(times_s, self.timezone)
         return self.comfort.band_c(wall_s, self.zone_ids, self.as_scheduled_s(wall_s))
 
@@ -250,7 +256,9 @@ class Site(Section):
 
         Where the bands before and after a change do not overlap, the step keeps its own.
         """
-        samples = self.step_s // _BAND_SAMPLE_S if self.comfort.periods else 1
+        if not self.comfort.periods:
+            return self.band_c(np.full(steps, start_s))
+        samples = self.step_s // _BAND_SAMPLE_S
         times_s = start_s + np.linspace(0, steps * self.step_s, steps * samples + 1)
         within = samples * np.arange(steps)[:, None] + np.arange(samples + 1)
         lower_c, upper_c = (limits_c[within] for limits_c in self.band_c(times_s))

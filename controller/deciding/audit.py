@@ -4,7 +4,7 @@ import logging
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -118,7 +118,7 @@ class BaseAudit(ABC):
         )
 
     def dump(self) -> dict[str, Any]:
-        return asdict(self.tally)
+        return dict(vars(self.tally))
 
     def restore(self, saved: dict[str, Any]) -> None:
         self.tally = Tally(**saved)

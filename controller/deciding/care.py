@@ -20,6 +20,8 @@ def margins_k(site: Site, band_c: Floats, care: Floats) -> Floats:
 
     A thermostat holds a limit by itself, so it gets a margin only once earlier starts have failed.
     """
+    if not care.any():
+        return np.zeros(band_c.shape)
     tightest_c, steps = band_c.copy(), band_c.shape[1]
     leads = np.ceil(care * MAX_LEAD_S / site.step_s - 0.5)
     for lead in range(1, min(int(leads.max()), steps - 1) + 1):

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -37,12 +38,12 @@ class Decision:
     setpoints_c: Floats | None = None  # [(heating, cooling), step, zone], if the plan is for those
     modes: tuple[int, ...] = ()  # [mode group], where the plan has chosen them
 
-    @property
+    @cached_property
     def band_c(self) -> Floats:
         """The band in force [(lower, upper), step, zone]."""
         return self.problem.where_empty(self.problem.band_c, self.in_use)
 
-    @property
+    @cached_property
     def aimed_c(self) -> Floats:
         """The same, less the margins; or the setpoints, if they were planned."""
         if self.setpoints_c is not None:
@@ -56,9 +57,9 @@ class Decision:
         below_k, above_k = lower_c - self.trajectory.lowest_c, self.trajectory.highest_c - upper_c
         return np.asarray(np.maximum(below_k, above_k))
 
-    @property
+    @cached_property
     def in_use_now(self) -> Bools:
-        return np.asarray(np.broadcast_to(self.in_use, self.problem.lower_c.shape)[0])
+        return np.asarray((np.zeros(self.problem.lower_c.shape, dtype=bool) | self.in_use)[0])
 
 
 class Decider:

@@ -86,10 +86,7 @@ def asked_band_c(site: Site, start_s: float, operator: Operator, band_c: Floats)
     lower_c, upper_c = band_c = band_c.copy()
     ends_s = start_s + site.step_s * np.arange(1.0, len(lower_c) + 1)
     operator.adjust_band(ends_s, site.step_s, lower_c, upper_c)
-    frost_c, overheat_c = site.comfort.hard_limits_c
-    for limits_c, low_c, high_c in (
-        (lower_c, frost_c, overheat_c - _NARROWEST_K),
-        (upper_c, frost_c + _NARROWEST_K, overheat_c),
-    ):
-        np.clip(limits_c, low_c, high_c, out=limits_c, where=np.isfinite(limits_c))
-    return band_c
+    frost_c, overheat_c = site.hard_limits_c
+    least_c = np.array([frost_c, frost_c + _NARROWEST_K])[:, None, None]
+    most_c = np.array([overheat_c - _NARROWEST_K, overheat_c])[:, None, None]
+    return np.where(np.isfinite(band_c), np.minimum(np.maximum(band_c, least_c), most_c), band_c)

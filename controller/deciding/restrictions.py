@@ -16,8 +16,9 @@ _STAYING_S = 1800  # whoever is in now is taken to stay this long
 def _range_of(site: Site, problem: Problem) -> Floats:
     if problem.input_range is not None:
         return problem.input_range.copy()
-    most = np.tile(site.input_limits, (len(problem.lower_c), 1, 1))
-    return np.array([0 * most, most])
+    input_range = np.zeros((2, len(problem.lower_c), *site.input_limits.shape))
+    input_range[1] = site.input_limits
+    return input_range
 
 
 def with_daylight(
@@ -60,7 +61,7 @@ def with_windows_open(site: Site, problem: Problem, paused: Bools) -> Problem:
     vacant_c = None if problem.vacant_c is None else problem.vacant_c.copy()
     margins_k = np.broadcast_to(problem.margins_k, band_c.shape).copy()
     for each_c in (band_c, band_c if vacant_c is None else vacant_c):
-        each_c[:, 0, paused] = np.array(site.comfort.hard_limits_c)[:, None]
+        each_c[:, 0, paused] = np.array(site.hard_limits_c)[:, None]
     margins_k[:, 0, paused] = input_range[:, 0, paused, HEATING:] = 0
     return replace(
         problem,

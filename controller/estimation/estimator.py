@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from building.arrays import Bools, Floats
+from building.arrays import Bools, Floats, nan_to
 from building.clock import DAY_S, HOUR_S
-from building.input_kinds import COOLING, HEATING, INPUT_FIELDS
+from building.input_kinds import HEATING, INPUT_FIELDS
 from building.network import Network
 from building.point_names import OUTDOOR_TEMPERATURE, sent_name
 from building.site import Site
@@ -95,7 +95,7 @@ class Estimator(Sensing):
         people = np.where(np.isnan(counted), self._expected_people, counted)
         counted_c = self._predicted_c(weather, people.clip(0, site.max_people))
         before_c, untaught_before_c = kalman.air_c.copy(), kalman.untaught_c
-        self._moves_k = np.vstack([counted_c - before_c, self._moves_k[:-1]])
+        self._moves_k = np.concatenate([[counted_c - before_c], self._moves_k[:-1]])
         readings = self._listen(now_s)
         per_person_k = self._model.per_air_w_m2.diagonal() * site.gain_per_person_w_m2
         self._weigh_counts(counted, per_person_k, readings.air_c - counted_c, unknown_w_m2)
@@ -118,8 +118,8 @@ class Estimator(Sensing):
         miscounted_k = np.array([-people, most_people - people]) * per_person_k
         pushed_k = kalman.untaught_c - untaught_before_c
         held_c, *moves_k = judge.allow_for_thermostats(start_s, readings.air_c, pushed_k, read)
-        otherwise_k = np.nan_to_num(np.array([planned_c, *held_c]) - kalman.air_c)
-        doubts_k = np.vstack([miscounted_k, otherwise_k])
+        otherwise_k = nan_to(np.array([planned_c, *held_c]) - kalman.air_c, 0.0)
+        doubts_k = np.concatenate([miscounted_k, otherwise_k])
         expected = self._expected(kalman.air_c, kalman.sigma_k, doubts_k, *moves_k)
         tests_model = (self._used_s >= start_s - site.step_s) & (unknown_w_m2 == 0) & readings.new
         tests_model &= ~judge.windows.disturbed
@@ -140,12 +140,14 @@ class Estimator(Sensing):
     def _take_inputs(self, start_s: float, read: Floats) -> Floats:
         """Set `last_inputs`. Returns the capacity [zone] of plant whose output is a guess."""
         assumed = np.isnan(read) & (np.isnan(self._sent) | ~self._sent_is_exact[:, None])
-        self.last_inputs = inputs = np.nan_to_num(np.where(np.isnan(read), self._sent, read))
+        self.last_inputs = inputs = nan_to(nan_to(read, self._sent), 0.0)
         # Where nothing reads the plant back, what it was told is the only record for a later fit.
-        for zone, kind in np.argwhere(np.isnan(read) & ~assumed & (self._limits > 0)):
+        for zone, kind in zip(
+            *(np.isnan(read) & ~assumed & (self._limits > 0)).nonzero(), strict=True
+        ):
             name = sent_name(self._site.zone_ids[zone], INPUT_FIELDS[kind])
             self._records.append((name, start_s, inputs[zone, kind], self._site.step_s))
-        return np.asarray((self._limits * assumed)[:, [HEATING, COOLING]].max(axis=1))
+        return np.asarray((self._limits * assumed)[:, HEATING:].max(axis=1))
 
     def _predicted_c(self, weather: Weather, people: Floats) -> Floats:
         kalman = self.kalman
@@ -156,9 +158,11 @@ class Estimator(Sensing):
 
     def _late_k(self, zone: int, late_s: float) -> float:
         """The model's moves since then."""
+        if late_s <= _PROMPT_S:
+            return 0.0
         ages_s = self._site.step_s * np.arange(len(self._moves_k) + 1.0)
         since_k = np.append(0.0, self._moves_k[:, zone].cumsum())
-        return float(np.interp(late_s, ages_s, since_k)) * (late_s > _PROMPT_S)
+        return float(np.interp(late_s, ages_s, since_k))
 
     def _weigh_counts(
         self, counted: Floats, per_person_k: Floats, surprise_k: Floats, unknown_w_m2: Floats
@@ -168,7 +172,7 @@ class Estimator(Sensing):
         surprise_k = np.where(untold, np.nan, surprise_k)
         errors_k = [sensor.noise_k for sensor in judge.thermometers.values()]
         columns = counted, site.usual_max_people, site.max_people, per_person_k, surprise_k
-        rows = np.column_stack([*columns, np.fmax(errors_k, self.kalman.sigma_k)]).tolist()
+        rows = np.array([*columns, np.fmax(errors_k, self.kalman.sigma_k)]).T.tolist()
         for zone, row in zip(site.zone_ids, rows, strict=True):
             judge.weigh_count(zone, Count(*row))
 
@@ -179,8 +183,9 @@ class Estimator(Sensing):
         judge, kalman = self._judge, self.kalman
         verdicts = self._verdicts(readings, expected, judged)
         afresh = verdicts == Verdict.BELIEVE_AFRESH
-        kalman.retract(afresh | (verdicts == Verdict.RETRACT))
-        kalman.forget_rooms(afresh)
+        if (retracted := afresh | (verdicts == Verdict.RETRACT)).any():
+            kalman.retract(retracted)
+            kalman.forget_rooms(afresh)
         believed_c = np.where(afresh | (verdicts == Verdict.BELIEVE), readings.air_c, np.nan)
         steps_old = ((now_s - readings.times_s) / self._site.step_s).clip(0, 1)
         kalman.correct(believed_c, _STALE_READING_K * steps_old)

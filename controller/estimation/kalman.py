@@ -128,16 +128,17 @@ class KalmanFilter:
 
     def correct(self, measured_c: Floats, staleness_k: Floats) -> None:
         """Take in air temperatures [zone], NaN where there is none."""
-        seen = np.flatnonzero(~np.isnan(measured_c))
+        (seen,) = (~np.isnan(measured_c)).nonzero()
         if not seen.size:
             return
-        noise = np.diag(self._noise.sensor_noise_k**2 + staleness_k[seen] ** 2)
-        spread = self.covariance[np.ix_(seen, seen)] + noise
-        gain = np.linalg.solve(spread, self.covariance[seen]).T
+        with_seen = self.covariance[seen]
+        spread = with_seen[:, seen]
+        spread.flat[:: len(seen) + 1] += self._noise.sensor_noise_k**2 + staleness_k[seen] ** 2
+        gain = (np.linalg.inv(spread) @ with_seen).T
         lessons = gain * (measured_c[seen] - self.mean[seen])
         self.mean += lessons.sum(axis=1)
         self.taught[seen] += lessons.T
         most_w_m2 = self._noise.max_gain_w_m2
         self.gains_w_m2[:] = self.gains_w_m2.clip(-most_w_m2, most_w_m2)
-        covariance = self.covariance - gain @ self.covariance[seen]
+        covariance = self.covariance - gain @ with_seen
         self.covariance = (covariance + covariance.T) / 2

@@ -1,5 +1,7 @@
 """Keeps the controller's recent prediction errors, which show whether the model fits."""
 
+import math
+
 import numpy as np
 
 from building.arrays import Floats
@@ -16,11 +18,12 @@ class ModelError:
         self.errors_k = np.full((MEMORY_S // step_s, zones), np.nan)
 
     def add(self, errors_k: Floats) -> None:
-        self.errors_k = np.vstack([self.errors_k[1:], errors_k])
+        self.errors_k = np.concatenate([self.errors_k[1:], errors_k[None]])
 
     def rms_k(self) -> list[float | None]:
-        return [None if e is None else float(np.sqrt(np.mean(e**2))) for e in self._known()]
-
-    def _known(self) -> list[Floats | None]:
-        columns = (column[~np.isnan(column)] for column in self.errors_k.T)
-        return [column if len(column) >= FEWEST_ERRORS else None for column in columns]
+        known, every = ~np.isnan(self.errors_k), np.ones(len(self.errors_k))
+        squares_k2, counts = every @ np.where(known, self.errors_k**2, 0.0), every @ known
+        return [
+            math.sqrt(total_k2 / count) if count >= FEWEST_ERRORS else None
+            for total_k2, count in zip(squares_k2.tolist(), counts.tolist(), strict=True)
+        ]

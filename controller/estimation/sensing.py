@@ -102,25 +102,25 @@ class Sensing(ABC):
         """`otherwise_k` [case, zone] is how the air would differ if an input were wrong."""
         site = self._site
         spread_k = -otherwise_k.min(axis=0), otherwise_k.max(axis=0)
-        frost_c, overheat_c = site.comfort.hard_limits_c
+        frost_c, overheat_c = site.hard_limits_c
         band_c = site.vacant_band_c(np.array(site.band_c(np.array([self.time_s]))))
-        limits_c = band_c[0][0].clip(frost_c), band_c[1][0].clip(None, overheat_c)
+        limits_c = np.maximum(band_c[0, 0], frost_c), np.minimum(band_c[1, 0], overheat_c)
         columns = air_c, sigma_k, *spread_k, pushed_k, forced_k, *limits_c
-        return [Expected(*row) for row in np.column_stack(columns).tolist()]
+        return [Expected(*row) for row in np.array(columns).T.tolist()]
 
     def _verdicts(
         self, readings: Readings, expected: list[Expected], judged: Bools
     ) -> NDArray[np.object_]:
         """A Verdict for each zone; IGNORE for those that are not `judged`."""
         verdicts = np.full(len(judged), Verdict.IGNORE)
-        for zone in np.flatnonzero(judged):
+        for zone in judged.nonzero()[0].tolist():
             zone_id = self._site.zone_ids[zone]
             verdicts[zone] = self._judge.weigh_reading(
                 zone_id, readings.heard[zone], expected[zone]
             )
         self._judge.windows.during(None)
         # A later fit must leave these readings out too.
-        for zone in np.flatnonzero(self._judge.windows.disturbed & judged):
+        for zone in (self._judge.windows.disturbed & judged).nonzero()[0]:
             name, step_s = aired_name(self._site.zone_ids[zone]), self._site.step_s
             self._records.append((name, (self.time_s or 0.0) - step_s, 1.0, step_s))
         self._used_s = np.where(judged & readings.new, readings.times_s, self._used_s)

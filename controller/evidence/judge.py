@@ -79,7 +79,8 @@ class Judge:
     def unsteerable(self) -> Bools:
         """A blind is not worth giving a zone back for."""
         stuck = (p.split("/") for p, device in self.devices.items() if device.stuck)
-        return np.isin(self._site.zone_ids, [zone for zone, what in stuck if what != "blind"])
+        zones = {zone for zone, what in stuck if what != "blind"}
+        return np.array([zone in zones for zone in self._site.zone_ids])
 
     @property
     def stuck_w_m2(self) -> Floats:
@@ -136,14 +137,16 @@ class Judge:
             air_c = last[1]
         sensors[OUTDOOR_TEMPERATURE].judge_air(air_c, float(forecast_c), step_s)
         # A reading may have been taken as long ago as it stands, when the sun was higher.
-        times_s = np.linspace(start_s - recent[IRRADIANCE].max_age_s, start_s + step_s, 5)
+        times_s = (
+            start_s + step_s - (recent[IRRADIANCE].max_age_s + step_s) / 4 * np.arange(4, -1, -1)
+        )
         # Without a forecast there is nothing to put in its place, and nothing to say that the
         # site's location is right: the maximum is then NaN.
         forecast_w_m2 = self._weather.forecast_of("ghi_w_m2", times_s[-1:])
-        clear_w_m2 = float(
-            np.max([*clear_sky_ghi_w_m2(self._site.location, times_s), *forecast_w_m2])
+        clear_w_m2 = np.maximum(clear_sky_ghi_w_m2(self._site.location, times_s), forecast_w_m2)
+        sensors[IRRADIANCE].judge_sun(
+            recent[IRRADIANCE].mean(start_s, step_s), float(clear_w_m2.max()), step_s
         )
-        sensors[IRRADIANCE].judge_sun(recent[IRRADIANCE].mean(start_s, step_s), clear_w_m2, step_s)
         self._weather.set_aside = {point for point, each in sensors.items() if each.set_aside}
 
     def weigh_count(self, zone: str, count: Count) -> None:
@@ -198,7 +201,7 @@ class Judge:
         self._watch_inputs(start_s, now, before, np.array([read_c, estimated_c]))
         self._watch_echoes(boundary_s, now, before)
 
-        frost_c, overheat_c = limits_c = self._site.comfort.hard_limits_c
+        frost_c, overheat_c = limits_c = self._site.hard_limits_c
         aside = self.readings_set_aside
         air_c = np.where(aside & (abs(read_c - estimated_c) > _ABSURD_K), np.nan, read_c)
         urgent = ~aside & ((air_c < frost_c) | (air_c > overheat_c))
@@ -222,14 +225,17 @@ class Judge:
         wrong = (miss != 0) & ~plant.thermostat_explains(miss, now, before, air_c)
         wrong |= (miss > 0) & plant.fights(read, self._limits, now, air_c[0])
         ours = now.answered_for[:, None] & ~np.isnan(now.inputs + read)
-        for index, zone in enumerate(self.rooms):
+        columns = now.inputs, read, self._limits, self._tolerances, ours, wrong, now.as_flux
+        for zone, rows in zip(
+            self.rooms, np.array(columns).transpose(1, 2, 0).tolist(), strict=True
+        ):
             for name, kind in OUTPUT_KINDS.items():
-                at, device, verdict = (index, kind), self.devices[f"{zone}/{name}"], None
-                told, done = float(now.inputs[at]), float(read[at])
-                if ours[at]:
-                    stopped = device.has_stopped_copying(told, done, float(self._limits[at]))
-                    verdict = bool(wrong[at] or (stopped and not now.as_flux[at]))
-                device.judge(told, done, float(self._tolerances[at]), step_s, wrong=verdict)
+                told, done, limit, tolerance, is_ours, is_wrong, as_flux = rows[kind]
+                device, verdict = self.devices[f"{zone}/{name}"], None
+                if is_ours:
+                    stopped = device.has_stopped_copying(told, done, limit)
+                    verdict = bool(is_wrong or (stopped and not as_flux))
+                device.judge(told, done, tolerance, step_s, wrong=verdict)
 
     def _watch_echoes(self, boundary_s: float, now: Orders, before: Orders) -> None:
         for point, at in self._echoes.items():

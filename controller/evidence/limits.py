@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from building.arrays import Bools, Floats
+from building.arrays import Bools, Floats, nan_to
 from building.input_kinds import COOLING, HEATING
 from building.site import Site
 
@@ -43,12 +43,12 @@ def guard_of(site: Site, air_c: Floats, read_c: Floats, idle_c: Floats, per_w_m2
     """`idle_c` is where the step would end with no heating or cooling, and `per_w_m2` [K] is what
     they add to that. `read_c` is NaN where a sensor is silent.
     """
-    frost_c, overheat_c = site.comfort.hard_limits_c
+    frost_c, overheat_c = site.hard_limits_c
     return Guard(
         frost_c,
         overheat_c,
-        least_w_m2=np.nan_to_num((frost_c - idle_c) / per_w_m2, nan=-np.inf),
-        most_w_m2=np.nan_to_num((overheat_c - idle_c) / per_w_m2, nan=np.inf),
+        least_w_m2=nan_to((frost_c - idle_c) / per_w_m2, -np.inf),
+        most_w_m2=nan_to((overheat_c - idle_c) / per_w_m2, np.inf),
         reads_cold=read_c <= frost_c,
         reads_hot=read_c >= overheat_c,
         urgent=(air_c < frost_c) | (air_c > overheat_c),

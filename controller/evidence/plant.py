@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from building.arrays import Bools, Floats
+from building.arrays import Bools, Floats, nan_to
 from building.clock import HOUR_S
 from building.input_kinds import BLIND, COOLING, HEATING
 
@@ -104,8 +104,9 @@ def fights(read: Floats, limits: Floats, now: Orders, air_c: Floats) -> Bools:
     """[zone, kind]: heating and cooling both run hard, and the room is at the other's setpoint."""
     both = (read > _FIGHTING * limits)[:, HEATING:].all(axis=1, keepdims=True)
     off_k = abs(now.setpoints_c[:, HEATING:] - air_c[:, None])
-    further = np.pad(off_k > off_k[:, ::-1], ((0, 0), (HEATING, 0)))
-    return np.asarray(both & further)
+    fighting = np.zeros(read.shape, dtype=bool)
+    fighting[:, HEATING:] = both & (off_k > off_k[:, ::-1])
+    return fighting
 
 
 def called_for_k(pushed_k: Floats, air_c: Floats, setpoints_c: Floats) -> Floats:
@@ -130,7 +131,7 @@ def forced_k(pushed_k: Floats, read: Floats, limits: Floats, now: Orders, before
     running = (read > near) & (read < limits - near) & ~(abs(read - now.inputs) <= near)
     regulating = (running | unknown) & (limits > 0)
     regulating[:, BLIND] = False
-    asked_k = np.nan_to_num(now.setpoints_c - before.setpoints_c) * running
+    asked_k = nan_to(now.setpoints_c - before.setpoints_c, 0.0) * running
     asked_k = asked_k[:, HEATING] + asked_k[:, COOLING]
     followed_k = pushed_k.clip(asked_k.clip(None, 0), asked_k.clip(0))
     return np.where(regulating.any(axis=1), followed_k, pushed_k)

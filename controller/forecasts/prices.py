@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from building.arrays import Floats
+from building.arrays import Floats, nan_to
 from building.bus.messages import MAX_SERIES_LENGTH, PriceForecast
 from building.clock import DAY_S, HOUR_S
 from building.energy import bought_kw_per_input
@@ -50,9 +50,14 @@ class PriceForecaster:
     def ahead(self, start_s: float, steps: int) -> Prices:
         """`source` speaks of the planning horizon; `steps` may reach further."""
         site, tariff = self._site, self._site.tariff
+        usual_per_kwh = site.price_per_kwh(start_s + site.step_s * np.arange(0.5, steps))
+        usual_kg = tariff.carbon_kg_per_kwh or 0.0
+        if not len(self._known):
+            with_carbon = usual_per_kwh + tariff.carbon_price_per_kg * usual_kg
+            return Prices(usual_per_kwh, with_carbon, "tariff")
         day = DAY_S // site.step_s
         times_s, prices, carbon, holds_s = self._known.T
-        carbon = np.nan_to_num(carbon, nan=tariff.carbon_kg_per_kwh or 0.0)
+        carbon = nan_to(carbon, usual_kg)
         forecast = np.array(
             [
                 Held(times_s, values, holds_s).step_means(start_s - DAY_S, day + steps, site.step_s)
@@ -66,9 +71,7 @@ class PriceForecaster:
         prices, carbon = forecast[:, day:]
         used = not np.isnan(prices[: len(covered)]).all()
 
-        middles_s = start_s + site.step_s * (np.arange(float(steps)) + 0.5)
-        prices = np.where(np.isnan(prices), site.price_per_kwh(middles_s), prices)
-        carbon = np.nan_to_num(carbon, nan=tariff.carbon_kg_per_kwh or 0.0)
+        prices, carbon = nan_to(prices, usual_per_kwh), nan_to(carbon, usual_kg)
         source = "forecast" if covered.all() else "extended" if used else "tariff"
         return Prices(prices, prices + tariff.carbon_price_per_kg * carbon, source)
 

@@ -1,11 +1,11 @@
 """The weather over the horizon, and over steps gone by, from whatever is known."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from building.arrays import Bools, Floats
+from building.arrays import Bools, Floats, nan_to
 from building.clock import DAY_S, HOUR_S
 from building.network import Facade
 from building.point_names import IRRADIANCE, OUTDOOR_TEMPERATURE
@@ -36,6 +36,7 @@ class WeatherForecaster:
     def __init__(self, site: Site, facades: tuple[Facade, ...], inbox: Inbox) -> None:
         self._site, self._facades, self._inbox = site, facades, inbox
         self.forecast: Sky | None = None
+        self._holes: Bools | None = None  # whether one comes before each entry, if there are any
         self.set_aside: set[str] = set()  # sensors that are not believed
 
     @property
@@ -53,9 +54,13 @@ class WeatherForecaster:
         """The old forecast's last hours stay, as the step that has just ended may need them."""
         if old := self.forecast:
             kept = np.flatnonzero(old.times_s < forecast.times_s[0])[-_KEPT_ENTRIES:]
-            columns = zip(astuple(old), astuple(forecast), strict=True)
+            columns = zip(vars(old).values(), vars(forecast).values(), strict=True)
             forecast = Sky(*(np.concatenate([past[kept], new]) for past, new in columns))
-        self.forecast = forecast
+        self._keep(forecast)
+
+    def _keep(self, forecast: Sky) -> None:
+        holes = np.diff(forecast.times_s) > MAX_FORECAST_GAP_S
+        self.forecast, self._holes = forecast, np.pad(holes, 1) if holes.any() else None
 
     def ahead(self, start_s: float, steps: int) -> Weather:
         """`source` speaks of the planning horizon; `steps` may reach further."""
@@ -66,8 +71,8 @@ class WeatherForecaster:
         if self.forecast and (reading := self._outdoor.fresh(start_s)):
             # The site's own sensor is right about now, and less telling with every hour.
             miss_k = reading[1] - self.forecast_of("outdoor_c", np.array([reading[0]]))[0]
-            fade = np.exp((reading[0] - sky.times_s) / _OFFSET_FADE_S)
-            outdoor_c = outdoor_c + np.nan_to_num(miss_k) * fade
+            if not np.isnan(miss_k):
+                outdoor_c = outdoor_c + miss_k * np.exp((reading[0] - sky.times_s) / _OFFSET_FADE_S)
         return Weather(outdoor_c, self._on_facades(sky), source)
 
     def past(self, start_s: float) -> Weather:
@@ -78,7 +83,7 @@ class WeatherForecaster:
         sky, _ = self._expected(start_s, 1)
         measured_c = self._outdoor.mean(start_s, step_s)
         outdoor_c = sky.outdoor_c if np.isnan(measured_c) else np.array([measured_c])
-        ghi = self._sun.step_means(start_s, 1, step_s).clip(0)
+        ghi = np.maximum([self._sun.mean(start_s, step_s)], 0)
         if not np.isnan(ghi[0]):
             ratio = (ghi + _DIM_W_M2) / (sky.ghi_w_m2 + _DIM_W_M2)
             dni, dhi = ratio * sky.dni_w_m2, ratio * sky.dhi_w_m2
@@ -91,7 +96,7 @@ class WeatherForecaster:
         return vars(self.forecast) if self.forecast else None
 
     def restore(self, saved: dict[str, Any]) -> None:
-        self.forecast = Sky(**saved)
+        self._keep(Sky(**saved))
 
     def _fixed(self, steps: int) -> Weather:
         fixed = self._site.fixed_weather
@@ -108,8 +113,8 @@ class WeatherForecaster:
             return np.full(len(times_s), np.nan)
         known_s = self.forecast.times_s
         values = np.interp(times_s, known_s, getattr(self.forecast, name), np.nan, np.nan)
-        if (holes := known_s[1:] - known_s[:-1] > MAX_FORECAST_GAP_S).any():
-            values[np.pad(holes, 1)[np.searchsorted(known_s, times_s)]] = np.nan
+        if self._holes is not None:
+            values[self._holes[np.searchsorted(known_s, times_s)]] = np.nan
         return np.asarray(values)
 
     def _expected(self, start_s: float, steps: int) -> tuple[Sky, str]:
@@ -133,7 +138,7 @@ class WeatherForecaster:
     def _extend_air(self, start_s: float, outdoor_c: Floats, known: Bools, now_c: float) -> Floats:
         steps, step_s = len(outdoor_c), self._site.step_s
         yesterday_c = self._outdoor.step_means(start_s - DAY_S - step_s, steps + 1, step_s)
-        trajectory_k = np.nan_to_num(np.diff(yesterday_c)).cumsum()
+        trajectory_k = nan_to(np.diff(yesterday_c), 0.0).cumsum()
         if not known.any():
             return now_c + trajectory_k
         offsets_c = np.interp(

@@ -60,13 +60,14 @@ class HistoryCache:
 
         for recent in self._inbox.recent.values():
             recent.keep_between(boundary_s - SPAN_S, boundary_s + 2 * step_s + CLOCK_SKEW_S)
-        held = self.grid.people[self.grid.index(revisited_s) : self.grid.index(boundary_s)]
-        for zone, name in enumerate(self._names):
-            if name in self._inbox.recent:
-                means = self._inbox.recent[name].step_means(revisited_s, _REVISITED_STEPS, step_s)
-                held[:, zone] = np.where(np.isnan(means), held[:, zone], means)
+        first_s = max(revisited_s, min(changed_from_s, boundary_s - step_s))
+        for start_s in np.arange(self._site.boundary_s(first_s), boundary_s, step_s).tolist():
+            means = self._inbox.step_means(("occupancy",), start_s)[:, 0]
+            np.copyto(self.grid.people[self.grid.index(start_s)], means, where=~np.isnan(means))
 
-        self.impossible_counts = self.grid.impossible_counts(boundary_s, changed_from_s)
+        self.impossible_counts = self.grid.impossible_counts(
+            boundary_s, min(changed_from_s, first_s)
+        )
         self._updates += boundary_s != self._boundary_s
         if boundary_s != self._boundary_s and self._updates % (DAY_S // step_s) == 0:
             self._writer.prune_soon(boundary_s)
@@ -91,7 +92,7 @@ class HistoryCache:
                     # While writes fail, memory knows more than the store.
                     kept = np.isnan(means) & (self._writer.fault is not None)
                     rows[:, zone] = np.where(kept, rows[:, zone], means)
-        changed_from_s, self._changed_from_s = min(self._changed_from_s, revisited_s), np.inf
+        changed_from_s, self._changed_from_s = self._changed_from_s, np.inf
         for name, recent in self._inbox.recent.items() if recall else ():
             first_s = boundary_s - max(SPAN_S, recent.max_age_s)
             for time_s, value, _, origin in store.rows(name, first_s, boundary_s + step_s):

@@ -56,9 +56,10 @@ class OccupancyGrid:
         Steps before `changed_from_s` are taken to be as they were at the last call.
         """
         site, first = self._site, self.index(max(self.first_s, changed_from_s))
-        found = np.argwhere(self.people[first : self.index(now_s)] > site.max_people)
-        if not (len(found) or len(self._impossible)):
+        too_many = self.people[first : self.index(now_s)] > site.max_people
+        if not (too_many.any() or len(self._impossible)):
             return []
+        found = np.argwhere(too_many)
         found[:, 0] += first
         self._impossible = np.vstack([self._impossible[self._impossible[:, 0] < first], found])
         steps, zones = self._impossible.T

@@ -225,4 +225,4 @@ def from_json(text: str) -> Any:
         data = base64.b64decode(content["float64"])
         return np.frombuffer(data, dtype="<f8").reshape(content["shape"]).copy()
 
-    return json.loads(text, object_hook=unpack)
+    return json.loads(text, object_hook=unpack if "float64" in text else None)

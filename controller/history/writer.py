@@ -132,10 +132,10 @@ class StoreWriter:
         return True
 
     def _write(self) -> None:
-        by_point = defaultdict(list)
+        by_point, live = defaultdict(list), int(Origin.LIVE)
         spilled = (readings for readings, _ in self._spill.entries()) if self._has_spilled else ()
         for point, time_s, value, hold_s in chain(*spilled, self._readings):
-            by_point[point].append((time_s, value, hold_s, int(Origin.LIVE)))
+            by_point[point].append((time_s, value, hold_s, live))
         for point, rows in by_point.items():
             self.store.add_readings(point, rows)
         self.store.put_audits(self._audits)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from building.arrays import Bools, Floats
+from building.arrays import Bools, Floats, nan_to
 from building.bus.messages import Mode, PlantMode, Setpoint
 from building.bus.topics import Message, Topics
 from building.clock import at
@@ -102,7 +102,7 @@ class Commander:
             modes[zone_id] = "override" if taken[zone].any() else mode
             if not active[zone]:
                 continue
-            band_c = bands_c[:, zone].clip(*site.comfort.hard_limits_c)
+            band_c = bands_c[:, zone].clip(*site.hard_limits_c)
             working = self._working(zone, inputs[zone], caution.air_c[zone], band_c)
             plain = mode == "fallback" or bool(caution.wary[zone])
             heat_to_c, cool_to_c = setpoints_c[zone, HEATING:] = kept_apart_c(
@@ -161,7 +161,7 @@ class Commander:
     def _plant_states(self, inputs: Floats, running: Bools) -> tuple[Floats, Bools]:
         """Each zone's mode as in `Orders`, and whether its group's plant has anything to do."""
         busy = running & (self._has_thermostat | (inputs[:, HEATING:] > 0).any(axis=1))
-        modes = np.array([0, 1, -1, np.nan])[np.nan_to_num(self.switching.modes, nan=3).astype(int)]
+        modes = np.array([0, 1, -1, np.nan])[nan_to(self.switching.modes, 3).astype(int)]
         for group in self.switching.equipment.mode_groups:
             zones = list(group.zones)
             busy[zones] = busy[zones].any()

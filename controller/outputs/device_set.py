@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from building.arrays import Floats
+from building.arrays import Floats, nan_to
 from building.bus.messages import Setpoint
 from building.bus.topics import Message
 from building.clock import rfc3339
@@ -47,7 +47,7 @@ class DeviceSet:
         for device in (each for each in self.held(now_s) if each.kind == BLIND):
             closed[device.zone] = self._inbox.value(f"{device.output.zone}/blind_closed", now_s)
             until_s[device.zone] = max(until_s[device.zone], device.manual_until_s)
-        return np.nan_to_num(closed), np.where(np.isnan(closed), -np.inf, until_s)
+        return nan_to(closed, 0.0), np.where(np.isnan(closed), -np.inf, until_s)
 
     def write(
         self, commands: dict[int, ZoneCommand], now_s: float, *, again: bool = False

@@ -130,7 +130,7 @@ def _components(site: Site) -> dict[str, dict[str, Any]]:
 
 def _climate(site: Site, zone: Zone) -> dict[str, Any]:
     """A thermostat whose dials are the band. Off hands the zone back to the building."""
-    topics, (frost_c, overheat_c) = Topics(site.name), site.comfort.hard_limits_c
+    topics, (frost_c, overheat_c) = Topics(site.name), site.hard_limits_c
     has_min, has_max = np.isfinite(site.tightest_band_c[:, site.zone_ids.index(zone.id)])
     mode = "heat_cool" if has_min == has_max else "heat" if has_min else "cool"
     dials = {"temperature_low": "min_c", "temperature_high": "max_c"}

@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
-from pydantic_core import to_json
+import orjson
+from numpy.typing import NDArray
 
 from building.arrays import Floats
 from building.bus.refusals import packet_bytes
@@ -74,7 +76,8 @@ def write_schedule(
         prices=prices.source if priced else "",
     )
     steps = _steps_json(site, decision, prices.per_kwh if priced else None)
-    payload = summary.model_dump_json().encode().replace(b'"steps":[]', b'"steps":[%b]' % steps, 1)
+    before, _, after = summary.model_dump_json().encode().partition(b'"steps":[')
+    payload = b"".join([before, b'"steps":[', steps, after])
     return WrittenSchedule(Message(Topics(site.name).schedule, payload, retain=True), summary)
 
 
@@ -97,25 +100,30 @@ def _steps_json(site: Site, decision: Decision, per_kwh: Floats | None) -> bytes
     """The steps, with commas between: all their values are written at once, and then named."""
     by_zone, first = _zone_numbers(site, decision), len(_STEP_FIELDS)
     steps, width = len(by_zone), first + len(site.zones) * len(_ZONE_FIELDS)
-    table = np.empty((steps, width))
+    table = np.zeros((steps, width))
     table[:, 1] = decision.problem.outdoor_c[:steps].round(2)
     table[:, 2] = np.nan if per_kwh is None else per_kwh[:steps]
     table[:, first:] = by_zone.reshape(steps, width - first)
-    values = table.ravel().tolist()
+    cells = _cells(table.ravel())
     times_s = decision.boundary_s + site.step_s * np.arange(steps)
-    values[::width] = map(at, times_s.tolist())
+    cells[::width] = _cells(times_s.astype("datetime64[s]"))
     in_use = np.zeros(decision.problem.lower_c.shape, dtype=bool) | decision.in_use
     columns = range(first + _ZONE_FIELDS.index("in_use"), width, len(_ZONE_FIELDS))
-    for column, flags in zip(columns, in_use[:steps].T.tolist(), strict=True):
-        values[column::width] = flags
-    cells = to_json(values, inf_nan_mode="null")[1:-1].split(b",") if steps else []
+    for zone, column in enumerate(columns):
+        cells[column::width] = _cells(in_use[:steps, zone].copy())
     return b",".join([_step_template(site.zone_ids)] * steps) % tuple(cells)
+
+
+def _cells(values: NDArray[Any]) -> list[bytes]:
+    """Each as JSON. A time is in UTC, and a number that is not finite is null."""
+    options = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_NAIVE_UTC | orjson.OPT_UTC_Z
+    return orjson.dumps(values, option=options)[1:-1].split(b",") if len(values) else []
 
 
 @lru_cache(maxsize=4)
 def _step_template(zone_ids: tuple[str, ...]) -> bytes:
     zones = dict.fromkeys(zone_ids, dict.fromkeys(_ZONE_FIELDS))
-    return to_json(dict.fromkeys(_STEP_FIELDS) | {"zones": zones}).replace(b":null", b":%b")
+    return orjson.dumps(dict.fromkeys(_STEP_FIELDS) | {"zones": zones}).replace(b":null", b":%b")
 
 
 def _days_needed(site: Site, decision: Decision) -> int | None:

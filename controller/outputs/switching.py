@@ -116,7 +116,7 @@ class Switching:
     def _change_over(self, group: int, now_s: float, inputs: Floats, wishes: Wishes) -> None:
         zones, changeover = list(self.equipment.mode_groups[group].zones), self._changeovers[group]
         decision, has_plant = wishes.decision, self._limits[:, HEATING:].T > 0
-        aimed_c = decision.aimed_c[:, 0].clip(*self._site.comfort.hard_limits_c)
+        aimed_c = decision.aimed_c[:, 0].clip(*self._site.hard_limits_c)
         short_k = np.nan_to_num(np.array([[1], [-1]]) * (aimed_c - wishes.air_c), nan=-1e3)
         needs = (short_k + _HOLDING_K).clip(0) + inputs[:, HEATING:].T / _W_M2_PER_K
         weights = self._site.floor_areas_m2 * wishes.active * np.where(wishes.urgent, 100, 1)

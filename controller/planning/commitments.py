@@ -113,7 +113,7 @@ def _unserved_wh_m2(
 ) -> Floats:
     """[step, (heating, cooling)]: what the zones want of the other side while in this mode."""
     site = predictor.site
-    lower_c, upper_c = problem.band_c.clip(*site.comfort.hard_limits_c)
+    lower_c, upper_c = problem.band_c.clip(*site.hard_limits_c)
     warm_w_m2 = _IDLE_W_M2_K * (air_c - (lower_c + upper_c) / 2)
     wanted_w_m2 = np.stack(
         [inputs[..., COOLING] + warm_w_m2.clip(0), inputs[..., HEATING] + (-warm_w_m2).clip(0)]

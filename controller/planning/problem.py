@@ -1,10 +1,13 @@
 """What a plan starts from, apart from occupancy."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from building.arrays import Bools, Floats
+
+_INWARDS = np.array([1.0, -1.0])[:, None, None]
 
 
 @dataclass(frozen=True)
@@ -46,10 +49,10 @@ class Problem:
         """[(lower, upper), step, zone] where someone is in."""
         return np.array([self.lower_c, self.upper_c])
 
-    @property
+    @cached_property
     def aimed_c(self) -> Floats:
         """The same, less the margins."""
-        return np.asarray(self.band_c + np.array([1, -1])[:, None, None] * self.margins_k)
+        return np.asarray(self.band_c + _INWARDS * self.margins_k)
 
     def where_empty(self, band_c: Floats, in_use: Bools | bool) -> Floats:
         """A band [(lower, upper), step, zone] that gives way to the vacant one where not in use."""

@@ -114,7 +114,8 @@ class Operator:
 
     @property
     def enabled(self) -> Bools:
-        return ~np.isin(self._zone_ids, list(self.switches.off)) & self.site_enabled
+        off = self.switches.off
+        return np.array([self.site_enabled and zone not in off for zone in self._zone_ids])
 
     def override_until_s(self, zone: str) -> float | None:
         return self._overrides.get(zone, (None,))[0]

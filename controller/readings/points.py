@@ -72,7 +72,7 @@ class Point:
 
     def is_meant(self, content: Any) -> bool:
         """False for the payload of another device on the same topic."""
-        return all(
+        return not self.match or all(
             _as_word(follow(content, path)) == _as_word(value) for path, value in self.match.items()
         )
 
@@ -109,6 +109,8 @@ class Point:
         return raw, follow(content, self.time_path) if self.time_path else None
 
     def _number(self, raw: Any) -> float:
+        if type(raw) is float and math.isfinite(raw) and not self.states:
+            return raw
         word = str(raw).strip().lower()
         if word in self.states:
             return self.states[word]

@@ -20,11 +20,15 @@ class Recent:
         self.max_age_s = max_age_s
         self._times_s: list[float] = []
         self._values: list[float] = []
+        self._mean: tuple[float, float, float] | None = (
+            None  # the last step asked for, and its mean
+        )
 
     def add(self, time_s: float, value: float) -> bool:
         """False if there is a reading for that instant already."""
         index = bisect_left(self._times_s, time_s)
-        if self._times_s[index : index + 1] == [time_s]:
+        self._mean = None
+        if index < len(self._times_s) and self._times_s[index] == time_s:
             return False
         self._times_s.insert(index, time_s)
         self._values.insert(index, value)
@@ -38,13 +42,14 @@ class Recent:
             self._values[bisect_left(self._times_s, time_s)] = value
 
     def amend_last(self, value: float) -> None:
-        self._values[-1:] = [value] * bool(self._values)
+        self._values[-1:], self._mean = [value] * bool(self._values), None
 
     def keep_between(self, first_s: float, last_s: float) -> None:
         """Also keeps the reading that stands at `first_s`."""
         start = max(0, bisect_right(self._times_s, first_s) - 1)
         end = bisect_right(self._times_s, last_s)
         del self._times_s[end:], self._values[end:], self._times_s[:start], self._values[:start]
+        self._mean = None
 
     def last(self, until_s: float = np.inf) -> tuple[float, float] | None:
         """The time and value of the latest reading, however old."""
@@ -81,11 +86,19 @@ class Recent:
 
     def mean(self, first_s: float, step_s: float) -> float:
         """Over one step; NaN if the readings cover too little of it."""
-        times_s, end_s = self._times_s, first_s + step_s
-        total = covered_s = 0.0
+        if self._mean is None or self._mean[:2] != (first_s, step_s):
+            self._mean = first_s, step_s, self._mean_until(first_s, first_s + step_s)
+        return self._mean[2]
+
+    def _mean_until(self, first_s: float, end_s: float) -> float:
+        times_s, next_s, total, covered_s = self._times_s, end_s, 0.0, 0.0
         # A plain loop, as a step has few readings and this runs for every point.
-        for index in range(max(0, bisect_right(times_s, first_s) - 1), bisect_left(times_s, end_s)):
-            until_s = min(end_s, times_s[index] + self.max_age_s, *times_s[index + 1 : index + 2])
-            span_s = max(0.0, until_s - max(first_s, times_s[index]))
-            total, covered_s = total + span_s * self._values[index], covered_s + span_s
-        return round(float(total / covered_s), 6) if covered_s >= MIN_COVERAGE * step_s else np.nan
+        for index in reversed(range(bisect_left(times_s, end_s))):
+            time_s = times_s[index]
+            span_s = min(next_s, time_s + self.max_age_s) - max(first_s, time_s)
+            if span_s > 0:
+                total, covered_s = total + span_s * self._values[index], covered_s + span_s
+            if (next_s := time_s) <= first_s:
+                break
+        enough = covered_s >= MIN_COVERAGE * (end_s - first_s)
+        return round(float(total / covered_s), 6) if enough else np.nan

@@ -64,7 +64,7 @@ class Prospect:
         lead = round(move.lead_h * HOUR_S / site.step_s)
         ahead = sliding_window_view(np.pad(self.prices, (0, lead), "edge"), lead + 1).max(axis=1)
         rises = ahead - self.prices > _DEARER_SHARE * abs(self.prices).mean()
-        frost_c, overheat_c = site.comfort.hard_limits_c
+        frost_c, overheat_c = site.hard_limits_c
         own_c, sign = self.band_c[:, move.side], SIDES[move.side]
         chosen = self.in_use & (rises & (self.start_s < move.until_s))[:, None]
         chosen &= sign * own_c >= sign * site.tightest_band_c[move.side] - _SET_BACK_K

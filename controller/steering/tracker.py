@@ -93,7 +93,7 @@ class Tracker(Sensing):
             np.isnan(setpoints_c), site.scheduled_band_c(start_s, 1)[:, 0], setpoints_c
         )
         held_c, most_k = (
-            held_c.clip(*site.comfort.hard_limits_c),
+            held_c.clip(*site.hard_limits_c),
             model.plant.likely_k(site, times_s),
         )
         air_c = model.rooms.simulate(self.state_c, drivers, held_c[None], most_k)[0][0]
