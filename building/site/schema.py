@@ -272,7 +272,7 @@ class Site(Section):
         """[(lower, upper), step, zone] as a time switch would set it: at each step's middle."""
         return np.array(self.band_c(start_s + self.step_s * (np.arange(float(steps)) + 0.5)))
 
-    @property
+    @_derived
     def tightest_band_c(self) -> Floats:
         """[(lower, upper), zone]: the highest lower limit of the week, and the lowest upper one."""
         return _tightest_band_c(self.comfort, self.zone_ids)

@@ -82,7 +82,7 @@ class BlockSolver:
     ) -> None:
         """`variables` and `rows` give the group of each, counted from 0."""
         self._qp, self._group_of = qp, variables
-        self._rows = [np.flatnonzero(rows == group) for group in range(rows.max() + 1)]
+        self._rows = [(rows == group).nonzero()[0] for group in range(rows.max() + 1)]
         self._rough = rough
         nothing = np.zeros(len(variables))
         self._point = guess or Optimum(nothing, np.zeros(len(rows)), nothing)

@@ -1,6 +1,8 @@
 """What a plan minimises."""
 
+from copy import copy
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -45,8 +47,8 @@ def cost(predictor: Predictor, problem: Problem) -> Objective:
     """
     site, steps = predictor.site, predictor.steps
     bought_kwh = predictor.bought_kw(problem) * site.step_s / HOUR_S
-    prices = np.broadcast_to(problem.price_per_kwh, steps).clip(0)
-    usual_price = float(prices.mean()) or site.tariff.price_per_kwh
+    prices = np.maximum(problem.price_per_kwh, np.zeros(steps))
+    usual_price = float(prices.sum() / steps) or site.tariff.price_per_kwh
     gas_price = site.tariff.gas_price_with_carbon
     linear = np.where(predictor.burns_gas, gas_price, prices[:, None]) * bought_kwh
     # For what follows, a kWh of gas counts as the electricity that its price would buy.
@@ -57,22 +59,20 @@ def cost(predictor: Predictor, problem: Problem) -> Objective:
         markup, swing_steps = CLOSED_LOOP_MARKUP, CLOSED_LOOP_SWING_STEPS
     is_blind = predictor.kinds == BLIND
     curvature = usual_price * markup * bought_kwh / predictor.limits
-    sun_w = (
-        predictor.model.window_sun_w(problem.facade_w_m2) @ predictor.drives[is_blind, :, BLIND].T
-    )
+    sun_w = predictor.model.window_sun_w(problem.facade_w_m2) @ predictor.shades.T
     closed_kw = CLOSED_BLIND_KW * np.where(sun_w > 0, 1, 1e-3)  # at night it may stay as it is
     linear[:, is_blind] -= (
         usual_price * _shade_worth(predictor, problem) * sun_w / 1000 * site.step_s / HOUR_S
     )
     curvature[:, is_blind] = 2 * usual_price * closed_kw * site.step_s / HOUR_S
     travel = usual_price * np.array([actuator.travel_kwh for actuator in predictor.actuators])
-    travel += usual_price * swing_steps * bought_kwh.mean(axis=0) / predictor.limits
+    travel += usual_price * swing_steps * bought_kwh.sum(axis=0) / steps / predictor.limits
     travel *= min(1.0, _TRAVEL_STEP_S / site.step_s) ** 2  # a long step spreads its move
     curvature[1:] += 2 * travel
     curvature[:-1] += 2 * travel
     constant = 0.0
     if problem.inputs_now is not None:
-        now = np.tensordot(predictor.drives, problem.inputs_now) / predictor.drives.sum(axis=(1, 2))
+        now = predictor.actuator_inputs(problem.inputs_now)
         curvature[0] += 2 * travel
         linear[0] -= 2 * travel * now
         constant = float(travel @ now**2)
@@ -81,14 +81,27 @@ def cost(predictor: Predictor, problem: Problem) -> Objective:
 
 def _tied_in_time(curvature: Floats, ties: Floats) -> sparse.csr_array:
     """A diagonal [step, actuator], and each actuator's tie between one step and the next."""
-    size, count = curvature.size, len(ties)
     values = np.empty((*curvature.shape, 3))
     values[..., 1], values[..., ::2] = curvature, ties[:, None]
-    columns = np.arange(size)[:, None] + np.array([-count, 0, count])
+    pattern = _three_diagonals(*curvature.shape)
+    return with_entries(pattern, values.take(pattern.data))
+
+
+@lru_cache(maxsize=8)
+def _three_diagonals(steps: int, actuators: int) -> sparse.csr_array:
+    """Each entry is its own place in [step, actuator, (before, now, after)]."""
+    size = steps * actuators
+    columns = np.arange(size)[:, None] + np.array([-actuators, 0, actuators])
     inside = (columns >= 0) & (columns < size)
-    starts = np.append(0, inside.cumsum()[2::3])
-    entries = values.reshape(size, 3)[inside], columns[inside], starts
+    entries = np.flatnonzero(inside), columns[inside], np.append(0, inside.cumsum()[2::3])
     return sparse.csr_array(entries, shape=(size, size))
+
+
+def with_entries(pattern: sparse.csr_array, entries: Floats) -> sparse.csr_array:
+    """The same places with other values, and none of the checks that a new matrix would get."""
+    matrix = copy(pattern)
+    matrix.data = entries
+    return matrix
 
 
 def _shade_worth(predictor: Predictor, problem: Problem) -> Floats:
@@ -96,7 +109,7 @@ def _shade_worth(predictor: Predictor, problem: Problem) -> Floats:
 
     A blind that moves seldom cannot make up for lost time, and can always let the sun in later.
     """
-    site, model, drives = predictor.site, predictor.model, predictor.drives[..., BLIND]
+    site, model, shades = predictor.site, predictor.model, predictor.shades
     lower_c, upper_c = site.tightest_band_c
     shaded = np.isfinite(predictor.equipment.moves_per_day + upper_c - lower_c)
     if not shaded.any():
@@ -104,8 +117,7 @@ def _shade_worth(predictor: Predictor, problem: Problem) -> Floats:
     surfaces_c = problem.state_c @ model.network.sun_shares
     warm_k = np.zeros_like(surfaces_c)
     warm_k[shaded] = surfaces_c[shaded] - (2 * lower_c[shaded] + upper_c[shaded]) / 3
-    drives = drives[predictor.kinds == BLIND]
-    return np.asarray(drives @ (_SHADE_WORTH_PER_K * warm_k.clip(0, 1)) / drives.sum(axis=1))
+    return np.asarray(shades @ (_SHADE_WORTH_PER_K * warm_k.clip(0, 1)) / shades.sum(axis=1))
 
 
 def with_tracking(

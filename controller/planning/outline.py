@@ -8,14 +8,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from building.arrays import Bools, Floats
-from building.clock import HOUR_S
+from building.clock import DAY_S, HOUR_S
 from building.input_kinds import BLIND, COOLING, HEATING
+from building.site import Site
 from controller.planning.prediction import Predictor
 from controller.planning.problem import Problem
 
-LASTS_S = (
-    HOUR_S  # no longer, or its fitting windows could overlap the certifying ones of another day
-)
+_LONGEST_S = 2 * HOUR_S
 _BUSY_SHARE = 2 / 3  # of the plant; past it, the blinds' timing may decide whether the band holds
 _SOON_STEPS = 2
 _SAME = 1e-3
@@ -37,7 +36,7 @@ class Outline:
         """From a later plan's start, repeating its last step. None if it no longer suits."""
         age_s, steps = problem.start_s - self.start_s, predictor.steps
         passed = int(age_s // predictor.site.step_s)
-        if not (0 < age_s < LASTS_S and 0 < passed <= steps // 2):
+        if not (0 < age_s < lasts_s(predictor.site) and 0 < passed <= steps // 2):
             return None
         later = np.minimum(np.arange(passed, passed + steps), steps - 1)
         blinds, (least, most) = self.blinds[later], predictor.input_range(problem)[..., BLIND]
@@ -50,6 +49,13 @@ class Outline:
         if overruled or other_band or not np.array_equal(days_s, self.days_s):
             return None
         return replace(self, inputs=self.inputs[later], blinds=allowed)
+
+
+def lasts_s(site: Site) -> int:
+    """Past days' windows have this long between them, even on a day of 23 hours. So those that an
+    outline was fitted on stay clear of the certifying windows of the plans that go on with it.
+    """
+    return min(_LONGEST_S, -(site.planning.horizon_steps * site.step_s + HOUR_S) % DAY_S)
 
 
 def can_last(predictor: Predictor, problem: Problem, inputs: Floats, most: Floats) -> bool:

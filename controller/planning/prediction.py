@@ -6,7 +6,7 @@ Rows of T and δ run over [step, zone]; U runs over [step, actuator].
 import numpy as np
 from scipy import sparse
 
-from building.arrays import Floats
+from building.arrays import Floats, Ints
 from building.energy import bought_kw_per_input
 from building.equipment import Equipment
 from building.input_kinds import BLIND, COOLING, HEATING, INPUT_KINDS
@@ -19,6 +19,7 @@ from controller.planning.response import Convolution, as_matrix
 from controller.planning.zone_rows import Plant, ZoneRows
 
 MOST_DENSE_ZONES = 4  # G and H grow with the square of the zones, so past this they are not built
+_LONGEST_STRIDE = 8  # steps that a small site's state is carried on in one product
 _MOST_SUN_W_M2, _MOST_GAINS_W_M2 = 1200.0, 200.0
 
 
@@ -46,6 +47,11 @@ class Predictor:
         self._flat_drives = self.drives.reshape(len(self.actuators), -1)
         self.heats = self.drives[:, :, HEATING] - self.drives[:, :, COOLING]
 
+        self.shades = self.drives[self.kinds == BLIND, :, BLIND]  # [blind, zone]
+        self._own_input = self._flat_drives.argmax(axis=1)
+        self._shared = [pair for pair in enumerate(self.actuators) if pair[1].zone_indices[1:]]
+        self.groups = self._zone_groups()
+
         self.burns_gas = (self.drives * site.burns_gas).any(axis=(1, 2))  # [actuator]
 
         self.equipment = Equipment.of(site)
@@ -57,10 +63,20 @@ class Predictor:
         )
         layout = _Dense if self.zones <= MOST_DENSE_ZONES else _Sparse
         self._responses = layout(self, *pulses_k)
+        self._powers = [self.model.transition]  # over 1, 2, 4, ... steps
+        while layout is _Dense and 2 ** len(self._powers) <= _LONGEST_STRIDE:
+            self._powers.append(self._powers[-1] @ self._powers[-1])
 
     @property
     def variables(self) -> int:
         return self.steps * len(self.actuators)
+
+    def _zone_groups(self) -> tuple[Ints, Ints] | None:
+        """Each variable's and row's zone, if every zone has actuators and shares none."""
+        served = [actuator.zone_indices for actuator in self.actuators]
+        if self.zones == 1 or set(served) != {(zone,) for zone in range(self.zones)}:
+            return None
+        return np.tile(np.ravel(served), self.steps), np.tile(np.arange(self.zones), self.steps)
 
     def _pulses_k(self, *per_units: Floats) -> list[Floats]:
         """The air's answers [lag, zone, input] to one step of inputs that act by [state, input]."""
@@ -71,20 +87,29 @@ class Predictor:
 
     def free_states_c(self, problem: Problem) -> Floats:
         """States [step, state] with nobody in, the blinds open and the plant off."""
-        states_c = self.model.weather_drive_k(problem.outdoor_c, problem.facade_w_m2)
-        gains = np.broadcast_to(problem.known_gains_w_m2, (self.steps, self.zones))
-        states_c += gains @ self.model.per_air_w_m2.T
-        before_c = problem.state_c
-        for state_c in states_c:
-            state_c += self.model.transition @ before_c
-            before_c = state_c
-        return states_c
+        drives_k = self.model.weather_drive_k(problem.outdoor_c, problem.facade_w_m2)
+        drives_k += (problem.known_gains_w_m2 + np.zeros(self.zones)) @ self.model.per_air_w_m2.T
+        drives_k[0] += self.model.transition @ problem.state_c
+        # Each product doubles the steps that a state has taken in, and the longest one chains them.
+        *short, longest = self._powers
+        for exponent, power in enumerate(short):
+            drives_k[2**exponent :] += drives_k[: -(2**exponent)] @ power.T
+        span = 2 ** len(short)
+        for first in range(span, self.steps, span):
+            later_k = drives_k[first : first + span]
+            later_k += drives_k[first - span :][: len(later_k)] @ longest.T
+        return drives_k
 
     def end_value_per_input(self, problem: Problem, value_per_k: Floats) -> Floats:
         """How each input [variable] moves `value_per_k` · (the state at the horizon's end)."""
-        values = np.empty((self.steps, self.model.states))
-        for step in reversed(range(self.steps)):
-            values[step], value_per_k = value_per_k, value_per_k @ self.model.transition
+        values, done = np.empty((self.steps, self.model.states)), 1
+        values[0], powers = value_per_k, self._powers
+        while done < self.steps:
+            exponent = min(done.bit_length(), len(powers)) - 1
+            span = min(2**exponent, self.steps - done)
+            values[done : done + span] = values[done - 2**exponent :][:span] @ powers[exponent]
+            done += span
+        values = values[::-1].copy()
         sun = values @ self.model.per_window_sun_w * self.model.window_sun_w(problem.facade_w_m2)
         per_input = values @ self._per_plant - sun @ self.drives[:, :, BLIND].T
         return np.asarray(per_input.ravel())
@@ -115,15 +140,17 @@ class Predictor:
 
     def actuator_range(self, input_range: Floats) -> Floats:
         """[(least, most), variable]. Shared plant runs for any zone; a blind must suit all."""
-        found = input_range.reshape(2, self.steps, -1)[..., self._flat_drives.argmax(axis=1)]
-        found[0] = found.min(axis=0)
-        for index, each in enumerate(self.actuators):
-            if len(each.zone_indices) == 1:
-                continue
+        found = input_range.reshape(2, self.steps, -1)[..., self._own_input]
+        found[0] = np.minimum(found[0], found[1])
+        for index, each in self._shared:
             least, most = input_range[:, :, each.zone_indices, each.kind]
             found[1, :, index] = most.min(axis=1) if each.kind == BLIND else most.max(axis=1)
             found[0, :, index] = np.minimum(least.max(axis=1), found[1, :, index])
         return found.reshape(2, -1)
+
+    def actuator_inputs(self, zone_inputs: Floats) -> Floats:
+        """From [zone, kind]: each actuator's mean over its zones."""
+        return np.asarray(self._flat_drives @ zone_inputs.ravel() / self._flat_drives.sum(axis=1))
 
     def zone_inputs(self, actuator_inputs: Floats) -> Floats:
         """U as [step, zone, kind]."""

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from building.arrays import Floats, Ints
+from building.arrays import Floats
 from building.input_kinds import COOLING, HEATING
-from controller.planning.objective import Objective, cost, effort, with_tracking
+from controller.planning.objective import Objective, cost, effort, with_entries, with_tracking
 from controller.planning.outline import Outline
 from controller.planning.peak import with_peak_rows
 from controller.planning.prediction import Predictor
@@ -93,16 +93,16 @@ class ComfortProgram:
             objective = with_tracking(objective, weight, self.per_input, offset_k)
 
         # The solvers' tolerances suit curvatures near 1, whatever the currency.
-        self._scale = float(np.median(objective.hessian.diagonal()))
+        self._scale = float(np.sort(objective.hessian.diagonal())[predictor.variables // 2])
         if isinstance(self.per_input, ZoneRows) and objective.air_curvature:
             self._scale += objective.air_curvature * self.per_input.usual_square_k2
         self._constant = objective.constant
         qp = Qp(
-            objective.hessian / self._scale,
+            with_entries(objective.hessian, objective.hessian.data / self._scale),
             objective.linear / self._scale,
             self.per_input,
-            np.tile(predictor.limits, predictor.steps),
-            _zone_groups(predictor),
+            (predictor.limits + np.zeros((predictor.steps, 1))).ravel(),
+            predictor.groups,
             objective.air_curvature / self._scale,
         )
         self.qp, self._peak_limits_kw = with_peak_rows(qp, predictor, problem, self._scale)
@@ -112,7 +112,7 @@ class ComfortProgram:
         self._solver = CheckedSolver(self.qp, self._warm.optimum, thorough=thorough)
         self._drafter = CheckedSolver(self.qp, self._warm.draft, thorough=thorough, rough=rough)
         self.input_range = predictor.input_range(problem)
-        self._x_min, self._x_max = np.zeros_like(self.qp.x_max), self.qp.x_max.copy()
+        self._x_min, self._x_max = np.zeros(len(self.qp.x_max)), self.qp.x_max.copy()
         if problem.input_range is not None:
             self.restrict(problem.input_range)
 
@@ -129,11 +129,13 @@ class ComfortProgram:
 
     def _limits(self, lower_k: Floats, upper_k: Floats, slack_k: Floats | None = None) -> Limits:
         """`slack_k` is the most for each further variable."""
-        more = np.empty(0) if slack_k is None else slack_k
-        x_min, x_max = np.append(self._x_min, np.zeros_like(more)), np.append(self._x_max, more)
-        no_floor = np.full(len(self._peak_limits_kw), -np.inf)
-        upper = np.append(upper_k, self._peak_limits_kw)
-        return Limits(np.append(lower_k, no_floor), upper, x_min, x_max)
+        more, peaks_kw = np.empty(0) if slack_k is None else slack_k, self._peak_limits_kw
+        return Limits(
+            np.concatenate([lower_k, peaks_kw - np.inf]),
+            np.concatenate([upper_k, peaks_kw]),
+            np.concatenate([self._x_min, np.zeros(len(more))]),
+            np.concatenate([self._x_max, more]),
+        )
 
     def _solution(self, x: Floats, multipliers: Floats) -> Solution:
         inputs = np.where(self._x_max > SLIT, x.clip(self._x_min, self._x_max), 0.0)
@@ -170,7 +172,9 @@ class ComfortProgram:
         sides = np.sign(optimum.bound_multipliers)
         sides = np.where(limits.x_min > 0, sides, sides.clip(0))[:variables]
         binding = -sides.reshape(self._predictor.steps, -1) @ self._predictor.heats
-        return replace(solution, multipliers=np.append(solution.multipliers, binding))
+        return replace(
+            solution, multipliers=np.concatenate([solution.multipliers, binding.ravel()])
+        )
 
     def relax(self, envelope: Envelope, likely: Envelope | None = None) -> Solution:
         """Minimise the violation of the band first, and then the objective.
@@ -230,13 +234,3 @@ def _leaving_room(
     x_min = (more_w_m2 - capacity_w_m2[..., COOLING]).clip(0) @ heats
     x_min += (less_w_m2 - capacity_w_m2[..., HEATING]).clip(0) @ cools
     return x_min.ravel(), (less_w_m2 @ heats + more_w_m2 @ cools).ravel()
-
-
-def _zone_groups(predictor: Predictor) -> tuple[Ints, Ints] | None:
-    """Each variable's and row's zone, if every zone has actuators and shares none."""
-    served = [actuator.zone_indices for actuator in predictor.actuators]
-    separable = set(served) == {(zone,) for zone in range(predictor.zones)}
-    if predictor.zones == 1 or not separable:
-        return None
-    steps = predictor.steps
-    return np.tile(np.ravel(served), steps), np.tile(np.arange(predictor.zones), steps)

@@ -71,15 +71,11 @@ class Optimum:
 
 def is_optimal(qp: Qp, limits: Limits, answer: Optimum) -> bool:
     """The Karush-Kuhn-Tucker conditions, worded so that a NaN fails them."""
-    terms = (
-        qp.curvature_times(answer.x),
-        qp.linear,
-        answer.row_multipliers @ qp.rows,
-        answer.bound_multipliers,
-    )
-    scale = max(1e-9, *(np.abs(term).max() for term in terms))
+    pulls = answer.row_multipliers @ qp.rows, answer.bound_multipliers
+    terms = np.array([qp.curvature_times(answer.x), qp.linear, *pulls])
+    scale = max(1e-9, np.abs(terms).max())
     return bool(
-        np.abs(sum(terms)).max() <= STATIONARITY_TOLERANCE * scale
+        np.abs(terms.sum(axis=0)).max() <= STATIONARITY_TOLERANCE * scale
         and _within(qp.rows @ answer.x, limits.lower, limits.upper, answer.row_multipliers)
         and _within(answer.x, limits.x_min, limits.x_max, answer.bound_multipliers)
     )

@@ -6,6 +6,7 @@ applies. Each of those is additive, so any number of scenarios reduce to one ext
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -68,18 +69,24 @@ class ScenarioProgram:
         self.feedback = self._settle(expected_w_m2) if problem.closed_loop else None
 
         # A zone with no scenarios is empty in all of them, and may hold its prior on top.
-        nobody = np.zeros_like(expected_w_m2)
+        nobody = np.zeros(expected_w_m2.shape)
         prior_w_m2 = nobody + site.usual_max_people * site.gain_per_person_w_m2
         self._prior_w_m2, self._centre_w_m2 = prior_w_m2 * ~uncounted, expected_w_m2 * ~uncounted
-        empty, unseen = self.effects(np.array([nobody, prior_w_m2 * uncounted]))
-        self._uncounted = unseen - empty
+        self._uncounted = np.zeros(expected_w_m2.size * (2 if self.feedback else 1))
+        if uncounted.any():
+            empty, unseen = self.effects(np.array([nobody, prior_w_m2 * uncounted]))
+            self._uncounted = unseen - empty
 
+        self._cover: Cover | None = None
+
+    @cached_property
+    def _extremes(self) -> RunningExtremes:
+        """They start from what is covered whatever the scenarios are."""
         always = [self._centre_w_m2] if self.feedback else []
-        if scenarios.cover_prior or not len(scenarios.gains_w_m2):
-            always += [nobody, self._prior_w_m2, *self._sudden_changes_w_m2()]
+        if self.scenarios.cover_prior or not len(self.scenarios.gains_w_m2):
+            always += [0 * self._prior_w_m2, self._prior_w_m2, *self._sudden_changes_w_m2()]
         self._cover = self._range_of(np.array(always), self.presence.held) if always else None
-        fixed = self._demands(self._cover) if self._cover else None
-        self._extremes = RunningExtremes(len(self._uncounted), fixed)
+        return RunningExtremes(len(self._uncounted), self._cover and self._demands(self._cover))
 
     def _busy_k(self) -> Floats:
         """The effect [row] of a busy day, for which blinds and modes must leave room."""
@@ -162,7 +169,7 @@ class ScenarioProgram:
             return self.predictor.effects_k(gains_w_m2)
         taken_w_m2 = self.feedback.taken_w_m2(gains_w_m2)
         air_k = self.predictor.effects_k(gains_w_m2 - taken_w_m2)
-        return np.hstack([air_k, taken_w_m2.reshape(air_k.shape)])
+        return np.concatenate([air_k, taken_w_m2.reshape(air_k.shape)], axis=1)
 
     def _range_of(self, gains_w_m2: Floats, in_use: Bools) -> Cover:
         effects = self._widened(gains_w_m2)

@@ -48,7 +48,7 @@ class CheckedSolver:
         self._current: _Attempt | None = None
 
     def solve(self, limits: Limits) -> Optimum:
-        if any(np.isnan(each).any() for each in limits) or not np.isfinite(self._qp.linear).all():
+        if np.isnan(np.concatenate(limits)).any() or not np.isfinite(self._qp.linear).all():
             raise SolveError("the problem holds a NaN")
         if (limits.lower > limits.upper).any() or (limits.x_min > limits.x_max).any():
             raise InfeasibleError

@@ -37,9 +37,11 @@ class Shape:
         effects = effects.reshape(len(effects), -1)
         beyond = np.where(limited[0], self.tails.low, -np.inf) - effects
         np.maximum(beyond, effects - np.where(limited[1], self.tails.high, np.inf), out=beyond)
-        too_wide = (beyond > self.widest).any(axis=1)
         beyond *= 1 / self.scale
-        return np.where(too_wide, np.inf, beyond.max(axis=1))
+        scores, most = beyond.max(axis=1), self.widest * (1 / self.scale)
+        (large,) = (scores > most.min()).nonzero()
+        scores[large[(beyond[large] > most).any(axis=1)]] = np.inf
+        return np.asarray(scores)
 
     def envelope(self, size: float) -> Envelope:
         width = np.minimum(size * self.scale, self.widest)
