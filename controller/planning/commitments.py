@@ -4,21 +4,20 @@ The plan that is rounded is the one for the expected occupancy. It has not seen 
 scenarios, so the program that is left is convex and its certificate is as good as any.
 """
 
-from operator import add
-
 import numpy as np
 
 from building.arrays import Floats, Ints
 from building.clock import HOUR_S
 from building.input_kinds import BLIND, COOLING, HEATING
 from controller.planning.prediction import Predictor
-from controller.planning.problem import Positions, Problem
+from controller.planning.problem import Problem
 
 # A move must save as much as being half-way wrong for 25 minutes in this sun would cost.
 _BRIGHT_W_M2, _MOVE_HOURS = 200.0, 0.1
 _COOLED_WEIGHT, _COOLED_W_M2 = 10.0, 5.0  # the sun matters more where it has to be cooled away
 _CHANGEOVER_WH_M2 = 1.0
 _IDLE_W_M2_K = 0.3  # idle plant waits in the mode whose limit is nearer
+_TIE = 1e-9
 
 
 def cheapest_path(
@@ -28,43 +27,82 @@ def cheapest_path(
 
     It stays in `first` for `locked` steps, and in any state that it enters for `dwell`.
     """
-    steps, states = costs.shape
-    so_far = np.vstack([np.zeros(states), costs.cumsum(axis=0)])
-    ends = np.minimum(np.arange(steps) + dwell, steps)
-    # Plain lists, as there are only a few states.
-    each, entered = costs.tolist(), (so_far[ends] - so_far[:-1]).tolist()
-    to_go, stay, enter = ([[0.0] * states] * (steps + 1) for _ in range(3))
-    for step in reversed(range(steps)):
-        stay[step] = list(map(add, each[step], to_go[step + 1]))
-        enter[step] = list(map(add, entered[step], to_go[min(step + dwell, steps)]))
-        changed = change_cost + min(enter[step])
-        to_go[step] = [cost if cost < changed else changed for cost in stay[step]]
-    path, state, free_from = [], first, locked
-    for step in range(steps):
-        best = min(enter[step])
-        if state is None or (step >= free_from and change_cost + best < stay[step][state]):
-            state, free_from = enter[step].index(best), step + dwell
-        path.append(state)
-    return np.array(path)
+    return _cheapest_paths(costs.T[:, None], first, np.array([change_cost]), [locked], dwell)[0]
 
 
-def committed(
-    predictor: Predictor, problem: Problem, inputs: Floats, air_c: Floats
-) -> tuple[Floats, tuple[int, ...]]:
-    """The inputs' range [(least, most), step, zone, kind] with the blinds and modes settled, and
-    each group's mode in the first step. `inputs` and `air_c` are those of the free plan.
+def _cheapest_paths(
+    costs: Floats, first: int | None, change_costs: Floats, locked: list[int], dwell: int = 1
+) -> Ints:
+    """The same for many at once: from costs [state, path, step] to states [path, step]."""
+    steps = costs.shape[-1]
+    # All by the steps that are left, from 0. `saving` is against staying as it is to the end.
+    staying = np.zeros((*costs.shape[:-1], steps + 1))
+    costs[..., ::-1].cumsum(axis=-1, out=staying[..., 1:])
+    saving, after_dwell = np.zeros(staying.shape), np.maximum(np.arange(steps + 1) - dwell, 0)
+    for _ in range(steps + 1):  # each round allows one change more
+        entering = staying - saving.take(after_dwell, axis=-1)
+        gain = staying - entering.min(axis=0) - change_costs[:, None]
+        before, saving = saving, np.maximum.accumulate(np.maximum(gain, 0), axis=-1)
+        if (saving - before).max() <= _TIE:
+            break
+    # It changes once waiting a step would lose something.
+    changes = (gain[..., 1:] > saving[..., :-1] + _TIE)[..., ::-1].tolist()
+    best = entering.argmin(axis=0)[:, :0:-1].tolist()
+    paths = np.empty((len(locked), steps), dtype=int)
+    for index, path in enumerate(paths):
+        path[:], step = (best[index][0], dwell) if first is None else (first, locked[index])
+        while True in (ahead := changes[path[-1]][index][step:]):
+            step += ahead.index(True)
+            path[step:], step = best[index][step], step + dwell
+    return paths
+
+
+def with_blinds_settled(predictor: Predictor, problem: Problem, inputs: Floats) -> Floats:
+    """The inputs' range [(least, most), step, zone, kind] with each counted blind on one path.
+
+    That is near the free plan's `inputs` while the sun is on it. Scarce moves cost more.
     """
-    positions, input_range, first_modes = (
-        problem.positions,
-        predictor.input_range(problem).copy(),
-        [],
-    )
+    positions, input_range = problem.positions, predictor.input_range(problem).copy()
     assert positions
-    for each in predictor.actuators:
-        zones = list(each.zone_indices)
-        if each.kind == BLIND and np.isfinite(positions.moves_left[zones[0]]):
-            path = _blind_path(predictor, problem, positions, zones, inputs[:, zones[0]])
-            input_range[:, :, zones, BLIND] = path[:, None]
+    equipment, model, zones = predictor.equipment, predictor.model, predictor.shades.argmax(axis=1)
+    if not (counted := np.isfinite(positions.moves_left[zones])).any():
+        return input_range
+    (blinds,) = (predictor.kinds == BLIND).nonzero()
+    blinds, shades, zones = blinds[counted], predictor.shades[counted], zones[counted]
+    # From here on, arrays are [blind], [blind, step] and [stop, blind, step].
+    by_actuator = predictor.actuator_range(input_range).reshape(2, predictor.steps, -1)
+    least, most = by_actuator.transpose(0, 2, 1)[:, blinds]
+    wanted, _, cooling_w_m2 = inputs.T[:, zones]
+    closed, daylight = predictor.limits[blinds], equipment.daylight_limit[zones]
+    left, is_limited = positions.moves_left[zones], daylight < closed
+    # To close past the daylight limit takes a second move, which must be there when someone comes.
+    furthest = closed * (left >= 1 + is_limited)
+    half = np.where(is_limited, daylight, closed / 2)
+    stops = np.array([positions.blinds[zones], 0 * closed, half, furthest])[..., None]
+
+    aperture_m2 = np.maximum(shades @ model.network.aperture_m2.sum(axis=1), 1e-9)
+    cooled = np.minimum(cooling_w_m2.sum(axis=1) / (predictor.steps * _COOLED_W_M2), 1)
+    per_w = (1 + (_COOLED_WEIGHT - 1) * cooled) / aperture_m2 / _BRIGHT_W_M2
+    sun_w = shades @ model.window_sun_w(problem.facade_w_m2).T
+    hours = sun_w * (per_w * predictor.site.step_s / HOUR_S)[:, None]
+    allowed = np.minimum(np.maximum(stops, least), most)
+    costs = hours * (allowed - wanted) ** 2 + 1e3 * (abs(allowed - stops) > 1e-3)
+    costs += (hours > 0) * (1e-3 * stops)  # daylight decides a tie
+    scarcity = equipment.moves_per_day[zones] / np.maximum(left, 1)
+    paths = _cheapest_paths(costs, 0, _MOVE_HOURS * scarcity, (1 * (left < 1)).tolist())
+    settled = paths.choose(allowed).T @ shades
+    np.copyto(input_range[..., BLIND], settled, where=shades.any(axis=0))
+    return input_range
+
+
+def settle_modes(
+    predictor: Predictor, problem: Problem, input_range: Floats, inputs: Floats, air_c: Floats
+) -> tuple[int, ...]:
+    """Narrow the range in place, by the free plan's inputs and air. Returns each group's mode in
+    the first step.
+    """
+    positions, first_modes = problem.positions, []
+    assert positions
     for index, group in enumerate(predictor.equipment.mode_groups):
         zones, mode = list(group.zones), positions.modes[index]
         modes = HEATING + cheapest_path(
@@ -77,35 +115,7 @@ def committed(
         for kind in (HEATING, COOLING):
             input_range[:, :, zones, kind] *= (modes == kind)[:, None]
         first_modes.append(int(modes[0]))
-    return input_range, tuple(first_modes)
-
-
-def _blind_path(
-    predictor: Predictor, problem: Problem, positions: Positions, zones: list[int], inputs: Floats
-) -> Floats:
-    """Near the free plan's [step, kind] while the sun is on it. Scarce moves cost more."""
-    zone, equipment, model = zones[0], predictor.equipment, predictor.model
-    least, most = predictor.input_range(problem)[:, :, zones, BLIND]
-    most = most.min(axis=1)
-    least = np.minimum(least.max(axis=1), most)
-    closed = float(predictor.limits @ predictor.drives[:, zone, BLIND])
-    daylight, left = equipment.daylight_limit[zone], positions.moves_left[zone]
-    stops = [positions.blinds[zone], 0.0, daylight if daylight < closed else closed / 2]
-    # To close past the daylight limit takes a second move, which must be there when someone comes.
-    stops += [closed] * bool(left >= 1 + (daylight < closed))
-
-    aperture_m2 = max(float(model.network.aperture_m2[zones].sum()), 1e-9)
-    sun_w_m2 = model.window_sun_w(problem.facade_w_m2)[:, zones].sum(axis=1) / aperture_m2
-    hours = sun_w_m2 / _BRIGHT_W_M2 * predictor.site.step_s / HOUR_S
-    hours *= 1 + (_COOLED_WEIGHT - 1) * min(1.0, inputs[:, COOLING].mean() / _COOLED_W_M2)
-    allowed = np.clip(stops, least[:, None], most[:, None])
-    costs = hours[:, None] * (allowed - inputs[:, [BLIND]]) ** 2 + 1e3 * (
-        abs(allowed - stops) > 1e-3
-    )
-    costs += 1e-3 * (hours[:, None] > 0) * stops  # daylight decides a tie
-    scarcity = equipment.moves_per_day[zone] / max(left, 1)
-    path = cheapest_path(costs, 0, _MOVE_HOURS * scarcity, locked=int(left < 1))
-    return np.asarray(allowed[np.arange(len(path)), path])
+    return tuple(first_modes)
 
 
 def _unserved_wh_m2(

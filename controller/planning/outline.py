@@ -1,9 +1,9 @@
-"""What the plan for the expected occupancy settles, and when a later plan can go on with it.
+"""The plan for the expected occupancy, and when a later plan can go on with it.
 
-It has seen no certifying scenario, and whether it still stands is decided without their values.
+It has seen no certifying scenario, so what is settled from it leaves a certificate as it is.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -24,31 +24,31 @@ _SAME_BAND_K = 0.1
 @dataclass(frozen=True)
 class Outline:
     start_s: float
-    inputs: Floats  # [step, zone, kind], which leave the feedback its reserve
-    blinds: Floats  # [step, zone]; NaN where they are free
-    band_c: Floats  # [(lower, upper), step, zone], that it was made for
+    inputs: Floats  # [step, zone, kind]
+    most_closed: Floats  # [step, zone]: as far as the blinds could go, and
+    band_c: Floats  # [(lower, upper), step, zone] that it was made for
     days_s: Floats  # how long before it each certifying scenario began
     tries_incremental: bool = True
 
-    def moved_to(
+    def inputs_for(
         self, predictor: Predictor, problem: Problem, band_c: Floats, days_s: Floats
-    ) -> "Outline | None":
+    ) -> Floats | None:
         """From a later plan's start, repeating its last step. None if it no longer suits."""
         age_s, steps = problem.start_s - self.start_s, predictor.steps
         passed = int(age_s // predictor.site.step_s)
-        if not (0 < age_s < lasts_s(predictor.site) and 0 < passed <= steps // 2):
+        if not (age_s < lasts_s(predictor.site) and 0 < passed <= steps // 2):
             return None
         later = np.minimum(np.arange(passed, passed + steps), steps - 1)
-        blinds, (least, most) = self.blinds[later], predictor.input_range(problem)[..., BLIND]
-        allowed = np.minimum(np.maximum(blinds, least), most)
-        overruled = (abs(allowed - blinds)[:_SOON_STEPS] > _SAME).any()
-        if problem.positions:
-            overruled |= (abs(problem.positions.blinds - self.blinds[passed - 1]) > _SAME).any()
         was_c, now_c = self.band_c[:, later[:_SOON_STEPS]], band_c[:, :_SOON_STEPS]
         other_band = ((now_c < was_c - _SAME_BAND_K) | (now_c > was_c + _SAME_BAND_K)).any()
-        if overruled or other_band or not np.array_equal(days_s, self.days_s):
+        inputs, input_range = self.inputs[later], predictor.input_range(problem)
+        if other_band or input_range[0].any() or not np.array_equal(days_s, self.days_s):
             return None
-        return replace(self, inputs=self.inputs[later], blinds=allowed)
+        # A blind that was closed as far as it could go follows that limit.
+        blinds, most = inputs[..., BLIND], input_range[1, ..., BLIND]
+        at_limit = blinds > self.most_closed[later] - _SAME
+        inputs[..., BLIND] = np.where(at_limit, most, np.minimum(blinds, most))
+        return inputs
 
 
 def lasts_s(site: Site) -> int:
@@ -59,11 +59,12 @@ def lasts_s(site: Site) -> int:
 
 
 def can_last(predictor: Predictor, problem: Problem, inputs: Floats, most: Floats) -> bool:
-    """Only where the plant has ample room to make up for blinds that move a little late.
+    """Only where the plant has ample room to make up for blinds that are set by an old plan.
 
     `inputs` and `most` are [step, zone, kind].
     """
-    if predictor.equipment.mode_groups or predictor.site.tariff.peak_cap_kw is not None:
+    held, capped = predictor.input_range(problem)[0].any(), predictor.site.tariff.peak_cap_kw
+    if held or capped or predictor.equipment.mode_groups:
         return False
     limited: Bools = np.isfinite(problem.band_c).transpose(1, 2, 0)
     sides = [HEATING, COOLING]

@@ -149,8 +149,9 @@ class Predictor:
         return found.reshape(2, -1)
 
     def actuator_inputs(self, zone_inputs: Floats) -> Floats:
-        """From [zone, kind]: each actuator's mean over its zones."""
-        return np.asarray(self._flat_drives @ zone_inputs.ravel() / self._flat_drives.sum(axis=1))
+        """From [..., zone, kind] to [..., actuator]: the mean over each one's zones."""
+        flat = zone_inputs.reshape(*zone_inputs.shape[:-2], -1)
+        return np.asarray(flat @ self._flat_drives.T / self._flat_drives.sum(axis=1))
 
     def zone_inputs(self, actuator_inputs: Floats) -> Floats:
         """U as [step, zone, kind]."""

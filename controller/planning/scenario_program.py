@@ -13,7 +13,7 @@ import numpy as np
 from building.arrays import Bools, Floats
 from building.certificate import Certificate
 from building.input_kinds import BLIND
-from controller.planning.commitments import committed
+from controller.planning.commitments import settle_modes, with_blinds_settled
 from controller.planning.feedback import Feedback
 from controller.planning.long_view import StoredHeatValuer
 from controller.planning.outline import Outline, can_last
@@ -99,56 +99,49 @@ class ScenarioProgram:
         return np.asarray(self.expected_k + above_k.clip(0, widest_k.clip(0)))
 
     def _expected_inputs(self, *, to_commit: bool = False) -> Floats:
-        """U for the expected occupancy. If that breaks the band: the least breach, or else 0."""
+        """[step, zone, kind] for the expected occupancy. If that breaks the band: the least
+        breach, or else 0.
+        """
         high_k = self._busy_k() if to_commit else self.expected_k
         expected = Cover(Envelope(self.expected_k, high_k), self.presence.usual)
         with suppress(InfeasibleError):
             draft = self.comfort.draft(self._demands(expected))
             self._expected_multipliers = draft.multipliers
-            return draft.inputs
+            return self.predictor.zone_inputs(draft.inputs)
         if to_commit:
-            return self.comfort.relax(self._demands(expected)).inputs
-        return np.zeros(self.predictor.variables)
+            return self.predictor.zone_inputs(self.comfort.relax(self._demands(expected)).inputs)
+        return np.zeros(self.comfort.input_range.shape[1:])
 
     def _settle(self, expected_w_m2: Floats) -> Feedback:
-        """Commit to blinds and modes, and size the feedback's reserve, by the last outline if that
-        still suits, and else by a new one.
-        """
+        """Commit to blinds and modes, and size the feedback's reserve, from the expected plan."""
+        predictor, problem, comfort = self.predictor, self.problem, self.comfort
+        inputs = self._outlined()
+        if problem.positions:
+            input_range = with_blinds_settled(predictor, problem, inputs)
+            if predictor.equipment.mode_groups:
+                added_k = comfort.per_input @ predictor.actuator_inputs(inputs).ravel()
+                air_c = (comfort.free_c + added_k + self.expected_k).reshape(predictor.steps, -1)
+                self.modes = settle_modes(predictor, problem, input_range, inputs, air_c)
+            comfort.restrict(input_range)
+            inputs = self._expected_inputs() if self.modes else inputs
+        counted = ~self.scenarios.is_uncounted
+        return Feedback.around(predictor.site, inputs, comfort.prompt_most, expected_w_m2, counted)
+
+    def _outlined(self) -> Floats:
+        """The expected plan's inputs: by the last outline if that still suits, or else anew."""
         predictor, problem, last = self.predictor, self.problem, self._warm.outline
         band_c = problem.where_empty(problem.aimed_c, self.presence.usual)
         days_s = problem.start_s - np.array(self.scenarios.days.start_wall_s)
-        if outline := last and last.moved_to(predictor, problem, band_c, days_s):
-            inputs, self.tries_incremental = outline.inputs, outline.tries_incremental
-            input_range = self.comfort.input_range.copy()
-            np.copyto(input_range[..., BLIND], outline.blinds, where=~np.isnan(outline.blinds))
-            self.comfort.restrict(input_range)
-        else:
-            self._warm.outline, inputs = None, self._draft_and_commit()
-            held = self._expected_multipliers is not None
-            if held and can_last(predictor, problem, inputs, self.comfort.prompt_most):
-                counted = np.isfinite(predictor.equipment.moves_per_day) & bool(problem.positions)
-                blinds = np.where(counted, self.comfort.input_range[1, ..., BLIND], np.nan)
-                self._warm.outline = Outline(problem.start_s, inputs, blinds, band_c, days_s)
-        counted = ~self.scenarios.is_uncounted
-        return Feedback.around(
-            predictor.site, inputs, self.comfort.prompt_most, expected_w_m2, counted
-        )
-
-    def _draft_and_commit(self) -> Floats:
-        """Returns the expected plan's inputs [step, zone, kind]."""
-        predictor, problem, comfort = self.predictor, self.problem, self.comfort
+        if last and (inputs := last.inputs_for(predictor, problem, band_c, days_s)) is not None:
+            self.tries_incremental = last.tries_incremental
+            return inputs
+        self._warm.outline = None
         inputs = self._expected_inputs(to_commit=problem.positions is not None)
-        if problem.positions:
-            air_c = comfort.free_c + comfort.per_input @ inputs + self.expected_k
-            input_range, self.modes = committed(
-                predictor,
-                problem,
-                predictor.zone_inputs(inputs),
-                air_c.reshape(predictor.steps, -1),
-            )
-            comfort.restrict(input_range)
-            inputs = self._expected_inputs() if self.modes else inputs
-        return predictor.zone_inputs(inputs)
+        kept_band = self._expected_multipliers is not None
+        if kept_band and can_last(predictor, problem, inputs, self.comfort.prompt_most):
+            most_closed = self.comfort.input_range[1, ..., BLIND]
+            self._warm.outline = Outline(problem.start_s, inputs, most_closed, band_c, days_s)
+        return inputs
 
     def _sudden_changes_w_m2(self) -> Floats:
         """The prior's people coming or going all at once, at each step. Plant that reacts a step
