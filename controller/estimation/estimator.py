@@ -12,6 +12,7 @@ from building.network import Network
 from building.point_names import OUTDOOR_TEMPERATURE, sent_name
 from building.site import Site
 from building.thermal import ThermalModel
+from controller.estimation.doubts import Doubts
 from controller.estimation.kalman import KalmanFilter
 from controller.estimation.sensing import Readings, Sensing
 from controller.evidence.counter import Count
@@ -40,6 +41,7 @@ class Estimator(Sensing):
         reduction = model.network.reduction
         networks = [model.network, reduction.whole] if reduction else [model.network]
         self._fingerprints = [_fingerprint(site, network) for network in networks]
+        self.doubts = Doubts(self.kalman, self.model_error, self._fingerprints, lambda: self.time_s)
         self._sent = np.full(self._limits.shape, np.nan)
         self._sent_is_exact = np.zeros(model.zones, dtype=bool)
         self._planned_for: Weather | None = None
@@ -198,9 +200,7 @@ class Estimator(Sensing):
             "model": self._fingerprints[0],
             "time_s": self.time_s,
             "mean": self.kalman.mean,
-            "covariance": self.kalman.covariance,
             "taught": self.kalman.taught,
-            "errors_k": self.model_error.errors_k,
             "used_s": self._used_s,
             "sent": self._sent,
             "expected_people": self._expected_people,
@@ -212,8 +212,9 @@ class Estimator(Sensing):
         """What was learnt about another model is of no use to this one."""
         if saved["model"] in self._fingerprints:
             self.time_s, self._used_s = saved["time_s"], saved["used_s"]
-            self.kalman.resume(saved["mean"], saved["covariance"], saved.get("taught"))
-            self.model_error.errors_k = saved["errors_k"]
+            self.kalman.resume(saved["mean"], saved.get("taught"))
+            if "covariance" in saved:  # as the first release kept it
+                self.doubts.restore(saved)
             self._sent, self._sent_is_exact = saved["sent"], saved["sent_is_exact"] > 0
             self._expected_people = saved["expected_people"]
             self._planned_for = saved["planned_for"] and Weather(*saved["planned_for"])

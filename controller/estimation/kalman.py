@@ -76,14 +76,23 @@ class KalmanFilter:
             _UNKNOWN_GAIN_W_M2**2 * np.eye(zones),
         )
 
-    def resume(self, mean: Floats, covariance: Floats, taught: Floats | None) -> None:
+    def resume(self, mean: Floats, taught: Floats | None) -> None:
         """Go on from an estimate of these states, or of the nodes that they were reduced from."""
         taught = np.zeros((self._model.zones, len(mean))) if taught is None else taught
         if len(mean) != len(self.mean):
-            gains = sparse.eye_array(self._model.zones)
-            down = sparse.block_diag([self._model.network.from_nodes, gains], format="csr")
-            mean, covariance, taught = down @ mean, down @ covariance @ down.T, taught @ down.T
-        self.mean, self.covariance, self.taught = mean, covariance, taught
+            down = self._from_nodes()
+            mean, taught = down @ mean, taught @ down.T
+        self.mean, self.taught = mean, taught
+
+    def resume_covariance(self, covariance: Floats) -> None:
+        if len(covariance) != len(self.mean):
+            down = self._from_nodes()
+            covariance = down @ covariance @ down.T
+        self.covariance = covariance
+
+    def _from_nodes(self) -> sparse.csr_array:
+        gains = sparse.eye_array(self._model.zones)
+        return sparse.block_diag([self._model.network.from_nodes, gains], format="csr")
 
     def confirm(self, zones: Bools) -> None:
         """What these zones' sensors have taught so far is here to stay."""

@@ -29,7 +29,7 @@ class Kept(Protocol):
     """A part of the controller whose state outlives the process."""
 
     def dump(self) -> Any:
-        """None if there is nothing to keep yet."""
+        """None if there is nothing new to keep."""
 
     def restore(self, saved: Any) -> None: ...
 

@@ -25,6 +25,7 @@ from controller.planning.zone_rows import ZoneRows
 
 MAX_SWEEPS = 60
 _SETTLED, _ROUGHLY_SETTLED = 1e-7, 1e-3
+_NEARLY_SETTLED, _NEXT_MOVE = 1e-5, 1e-8
 _UNDAMPED_SWEEPS, _DAMPING = 12, 0.4  # rooms on top of each other can swing to and fro
 _FAR_FROM_USE = 0.5  # of an input's price: by so much it would have to be cheaper
 
@@ -97,6 +98,7 @@ class BlockSolver:
         point.x[:] = np.where(self._awake, point.x, limits.x_min)
         state = self._state(point)
         stuck: list[int] = []
+        moves: list[float] = []  # of the last two sweeps
         older = point.x.copy(), point.row_multipliers.copy()
         for sweep in range(MAX_SWEEPS):
             if sweep >= _UNDAMPED_SWEEPS:
@@ -111,10 +113,12 @@ class BlockSolver:
                 for group in self._blocks
                 if group not in waiting and not self._improved(group, point, before, limits)
             ]
-            values, _, gradient = state = self._state(point)
+            state = self._state(point)
+            gradient, moves = state.gradient, [*moves[-1:], self._move(before, state)]
             if np.count_nonzero(movable & ~self._awake & (gradient < 0)):
                 self._wake(point, self._near_use(gradient) & movable)
-            elif self._settled(before.values, values) and self._settled(before.gradient, gradient):
+                moves = []
+            elif self._has_settled(moves):
                 if stuck:
                     raise InfeasibleError
                 if not waiting:
@@ -155,10 +159,19 @@ class BlockSolver:
         slope = qp.curvature_times(x) + qp.linear
         return _State(qp.rows @ x, slope, slope + point.row_multipliers @ qp.rows)
 
-    def _settled(self, before: Floats, after: Floats) -> bool:
+    def _move(self, before: _State, after: _State) -> float:
+        """As a share of the values or the gradient: in all if it is rough, and else at the most."""
+        pairs = (before.values, after.values), (before.gradient, after.gradient)
         if self._rough:
-            return bool(abs(after - before).sum() <= _ROUGHLY_SETTLED * abs(after).sum())
-        return bool(abs(after - before).max() <= _SETTLED * max(1.0, abs(after).max()))
+            return float(max(abs(new - old).sum() / (abs(new).sum() or 1.0) for old, new in pairs))
+        return float(max(abs(new - old).max() / max(1.0, abs(new).max()) for old, new in pairs))
+
+    def _has_settled(self, moves: list[float]) -> bool:
+        """Moves that shrink quickly show that one more sweep would change nothing."""
+        last = moves[-1]
+        if self._rough:
+            return last <= _ROUGHLY_SETTLED
+        return last <= _SETTLED or (last <= _NEARLY_SETTLED and last**2 <= _NEXT_MOVE * moves[0])
 
 
 def _rows_of(matrix: Floats, rows: Ints) -> Floats:

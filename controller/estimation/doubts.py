@@ -1,0 +1,50 @@
+"""Saves how unsure the estimate is. That is most of the state, and it changes slowly."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from building.clock import HOUR_S
+from controller.estimation.kalman import KalmanFilter
+from controller.estimation.model_error import ModelError
+
+_SAVED_EVERY_S = 2 * HOUR_S
+_NEWS_FACTOR = 2.0  # a variance that has changed by this much is saved at once
+
+
+class Doubts:
+    def __init__(
+        self,
+        kalman: KalmanFilter,
+        model_error: ModelError,
+        fingerprints: list[str],
+        time_s: Callable[[], float | None],
+    ) -> None:
+        """The first of the `fingerprints` is the model's own. `time_s` is the estimate's."""
+        self._kalman, self._model_error = kalman, model_error
+        self._fingerprints, self._time_s = fingerprints, time_s
+        self._saved_s, self._saved_variances = -np.inf, kalman.covariance.diagonal().copy()
+
+    def dump(self) -> dict[str, Any] | None:
+        """None while what was last saved is near enough."""
+        now_s, variances = self._time_s(), self._kalman.covariance.diagonal()
+        if now_s is None:
+            return None
+        both = np.array([variances, self._saved_variances])
+        if (
+            0 <= now_s - self._saved_s < _SAVED_EVERY_S
+            and (both <= _NEWS_FACTOR * both[::-1]).all()
+        ):
+            return None
+        self._saved_s, self._saved_variances = now_s, both[0]
+        return {
+            "model": self._fingerprints[0],
+            "covariance": self._kalman.covariance,
+            "errors_k": self._model_error.errors_k,
+        }
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        if saved["model"] in self._fingerprints:
+            self._kalman.resume_covariance(saved["covariance"])
+            self._model_error.errors_k = saved["errors_k"]
