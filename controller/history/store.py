@@ -41,6 +41,10 @@ _SCHEMA = (
     f"PRAGMA user_version = {SCHEMA_VERSION}",
 )
 _POINT = "point = (SELECT id FROM points WHERE name = ?)"
+# A longer export of the same log knows how long the shorter one's last reading stood.
+_ADD_READING = """INSERT INTO readings VALUES ({}, ?, ?, ?, {})
+    ON CONFLICT (point, time_s) DO UPDATE SET hold_s = excluded.hold_s
+    WHERE value = excluded.value AND hold_s < excluded.hold_s"""
 _LONGEST_HOLD_S = 8 * 86_400
 
 
@@ -120,32 +124,36 @@ class Store:
         return text and from_json(text)
 
     def put(self, key: str, value: Any) -> None:
+        self.put_all({key: value})
+
+    def put_all(self, state: dict[str, Any]) -> None:
         """A value that has not changed is not written, which spares the disk."""
-        self.db.execute(
+        self.db.executemany(
             """INSERT INTO state VALUES (?, ?)
             ON CONFLICT (key) DO UPDATE SET value = excluded.value WHERE value != excluded.value""",
-            (key, to_json(value)),
+            [(key, to_json(value)) for key, value in state.items()],
         )
 
     def point_names(self) -> list[str]:
         return [name for (name,) in self.db.execute("SELECT name FROM points ORDER BY name")]
 
-    def _point_id(self, point: str) -> int:
-        """A point that is new is added."""
-        found = self._one("SELECT id FROM points WHERE name = ?", point)
-        if found is None:
-            found = self.db.execute("INSERT INTO points (name) VALUES (?)", (point,)).lastrowid
-        return int(found)
+    def _point_ids(self, points: set[str]) -> dict[str, int]:
+        """Of these points and all others. Those that are new are added."""
+        ids = dict(self.db.execute("SELECT name, id FROM points"))
+        for point in sorted(points - ids.keys()):
+            ids[point] = self.db.execute("INSERT INTO points (name) VALUES (?)", (point,)).lastrowid
+        return ids
 
     def add_readings(self, point: str, rows: Iterable[tuple[float, float, float, int]]) -> int:
         """Rows are time, value, hold and origin. Stored values stay. Returns the rows changed."""
-        # A longer export of the same log knows how long the shorter one's last reading stood.
-        return self.db.executemany(
-            f"""INSERT INTO readings VALUES ({self._point_id(point):d}, ?, ?, ?, ?)
-            ON CONFLICT (point, time_s) DO UPDATE SET hold_s = excluded.hold_s
-            WHERE value = excluded.value AND hold_s < excluded.hold_s""",
-            rows,
-        ).rowcount
+        point_id = self._point_ids({point})[point]
+        return self.db.executemany(_ADD_READING.format(f"{point_id:d}", "?"), rows).rowcount
+
+    def add_live_readings(self, readings: list[tuple[str, float, float, float]]) -> None:
+        """The same, for rows of point, time, value and hold."""
+        ids = self._point_ids({reading[0] for reading in readings})
+        rows = ((ids[point], time_s, value, hold_s) for point, time_s, value, hold_s in readings)
+        self.db.executemany(_ADD_READING.format("?", f"{Origin.LIVE:d}"), rows)
 
     def span_s(self, point: str) -> tuple[float, float] | None:
         """The times of a point's first and last readings."""
@@ -156,7 +164,7 @@ class Store:
     def move_readings(self, point: str, new_point: str) -> int:
         """Returns how many moved. One whose instant the new point already has stays behind."""
         query = f"UPDATE OR IGNORE readings SET point = ? WHERE {_POINT}"
-        return self.db.execute(query, (self._point_id(new_point), point)).rowcount
+        return self.db.execute(query, (self._point_ids({new_point})[new_point], point)).rowcount
 
     def count(self, point: str, origin: Origin) -> int:
         query = f"SELECT count(*) FROM readings WHERE {_POINT} AND origin = ?"

@@ -2,7 +2,7 @@
 
 import logging
 import sqlite3
-from collections import defaultdict, deque
+from collections import deque
 from collections.abc import Callable
 from itertools import chain
 from typing import Any, Protocol
@@ -132,15 +132,11 @@ class StoreWriter:
         return True
 
     def _write(self) -> None:
-        by_point, live = defaultdict(list), int(Origin.LIVE)
         spilled = (readings for readings, _ in self._spill.entries()) if self._has_spilled else ()
-        for point, time_s, value, hold_s in chain(*spilled, self._readings):
-            by_point[point].append((time_s, value, hold_s, live))
-        for point, rows in by_point.items():
-            self.store.add_readings(point, rows)
+        for readings in chain(spilled, [list(self._readings)]):
+            self.store.add_live_readings(readings)
         self.store.put_audits(self._audits)
-        for key, state in self._state.items():
-            self.store.put(key, state)
+        self.store.put_all(self._state)
         if self._prune_at_s is not None:
             self._prune(self._prune_at_s)
 

@@ -6,20 +6,16 @@ optimality conditions, at a cost that grows about linearly with the blocks.
 Inputs that cannot move, or were far from being worth using, stay out until they are wanted.
 """
 
-from typing import NamedTuple
-
 import numpy as np
-from scipy import sparse
 
 from building.arrays import Bools, Floats, Ints
+from controller.planning.block import Block, State
 from controller.planning.qp import (
-    ActiveSetSolver,
     InfeasibleError,
     Limits,
     Optimum,
     Qp,
     SolveError,
-    stacked,
 )
 from controller.planning.zone_rows import ZoneRows
 
@@ -28,73 +24,41 @@ _SETTLED, _ROUGHLY_SETTLED = 1e-7, 1e-3
 _NEARLY_SETTLED, _NEXT_MOVE = 1e-5, 1e-8
 _UNDAMPED_SWEEPS, _DAMPING = 12, 0.4  # rooms on top of each other can swing to and fro
 _FAR_FROM_USE = 0.5  # of an input's price: by so much it would have to be cheaper
-
-
-class _State(NamedTuple):
-    values: Floats  # of the rows
-    slope: Floats  # the objective's gradient
-    gradient: Floats  # the Lagrangian's, but for the bounds
-
-
-class _Block:
-    """Some variables of one group, and all its rows."""
-
-    def __init__(self, qp: Qp, variables: Ints, rows: Ints, guess: Optimum) -> None:
-        self.variables, self.rows = variables, rows
-        self._hessian = _square_part(qp.hessian, variables)
-        self._written_out = not isinstance(qp.rows, ZoneRows)
-        if isinstance(qp.rows, ZoneRows):
-            self._matrix = qp.rows.own_part(rows[0], variables)
-            self._hessian += qp.air_curvature * self._matrix.T @ self._matrix
-        else:
-            self._columns, self._band = qp.rows.take(variables, axis=1), _rows_of(qp.rows, rows)
-            self._matrix = self._columns[rows]
-        start = np.concatenate([guess.bound_multipliers[variables], guess.row_multipliers[rows]])
-        self._solver = ActiveSetSolver(self._hessian, self._matrix, start)
-        self._limits: Limits | None = None
-
-    def _others(self, point: Optimum, state: _State) -> tuple[Floats, Floats]:
-        """What the other blocks add to its rows, and its linear cost with them held."""
-        variables, rows = self.variables, self.rows
-        own_x = point.x[variables]
-        if self._written_out:
-            values = self._band @ point.x
-            gradient = state.slope[variables] + point.row_multipliers @ self._columns
-        else:
-            values, gradient = state.values[rows], state.gradient[variables]
-        own_gradient = self._hessian @ own_x + point.row_multipliers[rows] @ self._matrix
-        return values - self._matrix @ own_x, gradient - own_gradient
-
-    def improve(self, point: Optimum, state: _State, limits: Limits) -> None:
-        """Move this block's part of the point."""
-        variables, rows, count = self.variables, self.rows, len(self.variables)
-        if limits is not self._limits:
-            self._limits, self._bounds = limits, stacked(limits, variables, rows)
-        bounds, (from_others, linear) = self._bounds.copy(), self._others(point, state)
-        bounds[:, count:] -= from_others
-        point.x[variables], multipliers = self._solver.solve_stacked(linear, bounds)
-        point.bound_multipliers[variables] = multipliers[:count]
-        point.row_multipliers[rows] = multipliers[count:]
+_IDLE_SHARE = 1 / 3  # of a kept block's variables may be far from use
 
 
 class BlockSolver:
     def __init__(
-        self, qp: Qp, variables: Ints, rows: Ints, guess: Optimum | None, *, rough: bool = False
+        self,
+        qp: Qp,
+        variables: Ints,
+        rows: Ints,
+        guess: Optimum | None,
+        *,
+        rough: bool = False,
+        kept: dict[int, Block] | None = None,
     ) -> None:
-        """`variables` and `rows` give the group of each, counted from 0."""
+        """`variables` and `rows` give the group of each, counted from 0.
+
+        The blocks in `kept` are used again where they suit, and it is left holding the new ones.
+        """
         self._qp, self._group_of = qp, variables
         self._rows = [(rows == group).nonzero()[0] for group in range(rows.max() + 1)]
-        self._rough = rough
+        self._rough, self._written_out = rough, not isinstance(qp.rows, ZoneRows)
         nothing = np.zeros(len(variables))
         self._point = guess or Optimum(nothing, np.zeros(len(rows)), nothing)
         self._awake = np.zeros(len(variables), dtype=bool)
-        self._blocks: dict[int, _Block] = {}
+        self._blocks: dict[int, Block] = {}
+        self._kept = {} if kept is None else kept
 
     def solve(self, limits: Limits) -> Optimum:
         """Raises InfeasibleError if a block cannot meet its rows once the others have settled."""
         last, movable = self._point, limits.x_min < limits.x_max
         point = Optimum(last.x.copy(), last.row_multipliers.copy(), last.bound_multipliers.copy())
-        self._wake(point, self._near_use(-last.bound_multipliers) & movable)
+        wanted = self._near_use(-last.bound_multipliers) & movable
+        if not self._blocks:
+            self._begin(wanted, movable)
+        self._wake(point, wanted)
         point.x[:] = np.where(self._awake, point.x, limits.x_min)
         state = self._state(point)
         stuck: list[int] = []
@@ -107,13 +71,13 @@ class BlockSolver:
                 state = self._state(point)
             older = point.x.copy(), point.row_multipliers.copy()
             # To find a block infeasible is slow, so it waits until the rest have settled.
-            waiting, before = stuck, state
+            waiting, before = stuck, state._replace(values=state.values.copy())
             stuck = [
                 group
-                for group in self._blocks
-                if group not in waiting and not self._improved(group, point, before, limits)
+                for group in range(len(self._rows))
+                if group not in waiting and not self._improved(group, point, state, limits)
             ]
-            state = self._state(point)
+            state = self._state(point, state.values if self._written_out else None)
             gradient, moves = state.gradient, [*moves[-1:], self._move(before, state)]
             if np.count_nonzero(movable & ~self._awake & (gradient < 0)):
                 self._wake(point, self._near_use(gradient) & movable)
@@ -124,12 +88,13 @@ class BlockSolver:
                 if not waiting:
                     point.bound_multipliers[~self._awake] = -gradient[~self._awake]
                     self._point = point
+                    self._keep(movable)
                     return point
                 continue
             stuck += waiting
         raise SolveError(f"the blocks did not settle in {MAX_SWEEPS} sweeps")
 
-    def _improved(self, group: int, point: Optimum, state: _State, limits: Limits) -> bool:
+    def _improved(self, group: int, point: Optimum, state: State, limits: Limits) -> bool:
         """False if the block is infeasible, even with all its inputs."""
         try:
             self._blocks[group].improve(point, state, limits)
@@ -144,22 +109,38 @@ class BlockSolver:
     def _near_use(self, gradient: Floats) -> Bools:
         return gradient <= _FAR_FROM_USE * abs(self._qp.linear)
 
+    def _begin(self, wanted: Bools, movable: Bools) -> None:
+        """Take over the kept blocks that suit, and give every other one a variable to want."""
+        for group in range(len(self._rows)):
+            own, block = self._group_of == group, self._kept.pop(group, None)
+            count = np.count_nonzero(wanted & own)
+            if block and count >= (1 - _IDLE_SHARE) * len(block.variables):
+                if movable[block.variables].all() and block.carries_over_to(self._qp):
+                    self._blocks[group], self._awake[block.variables] = block, True
+            elif not count:
+                wanted[(own * (1 + movable)).argmax()] = True
+
+    def _keep(self, movable: Bools) -> None:
+        """DAQP would go on holding a variable that it has once found fixed."""
+        if self._written_out:
+            self._kept.clear()
+            self._kept |= {g: b for g, b in self._blocks.items() if movable[b.variables].all()}
+
     def _wake(self, point: Optimum, wanted: Bools) -> None:
-        """Take these variables into their blocks. Every block has at least its first."""
-        if not self._blocks:
-            wanted[[(self._group_of == group).argmax() for group in range(len(self._rows))]] = True
+        """Take these variables into their blocks."""
         groups = set(self._group_of[wanted & ~self._awake].tolist())
         self._awake |= wanted
         for group in sorted(groups):
             (variables,) = (self._awake & (self._group_of == group)).nonzero()
-            self._blocks[group] = _Block(self._qp, variables, self._rows[group], point)
+            self._blocks[group] = Block(self._qp, variables, self._rows[group], point)
 
-    def _state(self, point: Optimum) -> _State:
+    def _state(self, point: Optimum, values: Floats | None = None) -> State:
         qp, x = self._qp, point.x
         slope = qp.curvature_times(x) + qp.linear
-        return _State(qp.rows @ x, slope, slope + point.row_multipliers @ qp.rows)
+        values = qp.rows @ x if values is None else values
+        return State(values, slope, slope + point.row_multipliers @ qp.rows)
 
-    def _move(self, before: _State, after: _State) -> float:
+    def _move(self, before: State, after: State) -> float:
         """As a share of the values or the gradient: in all if it is rough, and else at the most."""
         pairs = (before.values, after.values), (before.gradient, after.gradient)
         if self._rough:
@@ -172,22 +153,3 @@ class BlockSolver:
         if self._rough:
             return last <= _ROUGHLY_SETTLED
         return last <= _SETTLED or (last <= _NEARLY_SETTLED and last**2 <= _NEXT_MOVE * moves[0])
-
-
-def _rows_of(matrix: Floats, rows: Ints) -> Floats:
-    """A view where they are evenly spaced, as a zone's are."""
-    view = matrix[rows[0] :: rows[1] - rows[0] if len(rows) > 1 else len(matrix)]
-    return view if len(view) == len(rows) else matrix[rows]
-
-
-def _square_part(matrix: sparse.csr_array, chosen: Ints) -> Floats:
-    """These rows and columns. SciPy's own indexing takes longer than the solve."""
-    size, firsts = len(chosen), matrix.indptr[chosen]
-    counts = matrix.indptr[chosen + 1] - firsts
-    rows = np.arange(size).repeat(counts)
-    entries = np.arange(len(rows)) + (firsts + counts - counts.cumsum())[rows]
-    places = np.full(matrix.shape[1], size)  # the others go to a spare column
-    places[chosen] = np.arange(size)
-    part = np.zeros((size, size + 1))
-    part[rows, places[matrix.indices[entries]]] = matrix.data[entries]
-    return part[:, :size].copy()

@@ -20,6 +20,7 @@ from controller.planning.zone_rows import Plant, ZoneRows
 
 MOST_DENSE_ZONES = 4  # G and H grow with the square of the zones, so past this they are not built
 _LONGEST_STRIDE = 8  # steps that a small site's state is carried on in one product
+_MANY_SCENARIOS, _PARTS = 32, 3
 _MOST_SUN_W_M2, _MOST_GAINS_W_M2 = 1200.0, 200.0
 
 
@@ -163,16 +164,30 @@ class _Dense:
     def __init__(
         self, predictor: Predictor, gain_k: Floats, sun_k: Floats, plant_k: Floats
     ) -> None:
-        self._shades = predictor.drives[:, :, BLIND]
-        self._per_gain, self._per_sun_w = as_matrix(gain_k), as_matrix(sun_k)
-        self._per_flux = as_matrix(plant_k).reshape(-1, len(self._shades))
+        steps, self._shades = predictor.steps, predictor.shades
+        (self._blinds,) = (predictor.kinds == BLIND).nonzero()
+        # All by [step acted, input, row], as the solvers pick out inputs.
+        self._per_gain, self._per_sun_w, self._per_flux = (
+            np.ascontiguousarray(as_matrix(pulse_k).T).reshape(steps, pulse_k.shape[2], -1)
+            for pulse_k in (gain_k, sun_k, plant_k)
+        )
 
     def per_input(self, sun_w: Floats) -> Floats:
-        shaded = (self._per_sun_w * sun_w.ravel()).reshape(-1, sun_w.shape[1]) @ self._shades.T
-        return np.subtract(self._per_flux, shaded, out=shaded).reshape(sun_w.size, -1)
+        per_input = self._per_flux.copy()
+        per_input[:, self._blinds] = (-sun_w[:, None] * self._shades) @ self._per_sun_w
+        return per_input.reshape(-1, sun_w.size).T
 
     def effects_k(self, gains_w_m2: Floats) -> Floats:
-        return gains_w_m2.reshape(len(gains_w_m2), len(self._per_gain)) @ self._per_gain.T
+        steps, zones, rows = self._per_gain.shape
+        gains_w_m2, per_gain = gains_w_m2.reshape(-1, rows), self._per_gain.reshape(rows, rows)
+        if len(gains_w_m2) < _MANY_SCENARIOS:
+            return gains_w_m2 @ per_gain
+        # No gain acts before its time, so the earlier rows need only a part of the product.
+        effects_k, stride = np.empty(gains_w_m2.shape), -(-steps // _PARTS) * zones
+        for end in range(stride, rows + stride, stride):
+            part = slice(end - stride, end)
+            np.matmul(gains_w_m2[:, :end], per_gain[:end, part], out=effects_k[:, part])
+        return effects_k
 
 
 class _Sparse:

@@ -1,12 +1,13 @@
 """The program that keeps the band for every occupancy effect within an envelope."""
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from building.arrays import Floats
 from building.input_kinds import COOLING, HEATING
+from controller.planning.block import Block
 from controller.planning.objective import Objective, cost, effort, with_entries, with_tracking
 from controller.planning.outline import Outline
 from controller.planning.peak import with_peak_rows
@@ -39,6 +40,7 @@ class WarmStart:
     optimum: Optimum | None = None
     draft: Optimum | None = None  # of the plan for the expected occupancy
     outline: Outline | None = None
+    blocks: dict[int, Block] = field(default_factory=dict)
 
     def advance(self, predictor: Predictor) -> None:
         """Move the guesses one step on, repeating their last step."""
@@ -109,7 +111,9 @@ class ComfortProgram:
         self._warm = warm or WarmStart()
         thorough = not problem.closed_loop
         rough = problem.closed_loop or isinstance(self.per_input, ZoneRows)
-        self._solver = CheckedSolver(self.qp, self._warm.optimum, thorough=thorough)
+        self._solver = CheckedSolver(
+            self.qp, self._warm.optimum, thorough=thorough, kept=self._warm.blocks
+        )
         self._drafter = CheckedSolver(self.qp, self._warm.draft, thorough=thorough, rough=rough)
         self.input_range = predictor.input_range(problem)
         self._x_min, self._x_max = np.zeros(len(self.qp.x_max)), self.qp.x_max.copy()

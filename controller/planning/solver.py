@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from building.arrays import Floats
+from controller.planning.block import Block
 from controller.planning.blocks import BlockSolver
 from controller.planning.interior import solve_from_inside
 from controller.planning.qp import (
@@ -33,15 +34,22 @@ class CheckedSolver:
     """Solves one program for a series of limits. `guess` is the optimum of a similar one."""
 
     def __init__(
-        self, qp: Qp, guess: Optimum | None = None, *, thorough: bool = True, rough: bool = False
+        self,
+        qp: Qp,
+        guess: Optimum | None = None,
+        *,
+        thorough: bool = True,
+        rough: bool = False,
+        kept: dict[int, Block] | None = None,
     ) -> None:
         """Unless `thorough`, a block that is infeasible by itself is not left to its neighbours.
 
         `rough` is for an answer that no certificate rests on, which need only be near the optimum.
         The solvers that iterate towards it then stop early, and only the others are checked.
+        `kept` hands factorisations on from one program to the next.
         """
         self._qp, self._thorough = qp, thorough and len(qp.linear) <= MAX_VARIABLES_TO_CONFIRM
-        self._rough = rough
+        self._rough, self._kept = rough, kept
         self._last: tuple[Optimum, Floats, Limits] | None = None
         # A solver that fails is dropped, so that it cannot be slow to fail again.
         self._makers = self._solvers(guess)
@@ -67,6 +75,8 @@ class CheckedSolver:
             except SolveError as error:
                 failures.append(str(error))
             self._current = None
+            if self._kept:
+                self._kept.clear()
         raise SolveError("; ".join(dict.fromkeys(failures)) or "every solver has failed")
 
     def _solvers(self, guess: Optimum | None) -> Iterator[_Attempt]:
@@ -81,7 +91,7 @@ class CheckedSolver:
             qp = _written_out(qp, qp.rows)
         for start in (guess, None) if guess else (None,):
             if qp.groups:
-                blocks = BlockSolver(qp, *qp.groups, start, rough=self._rough)
+                blocks = BlockSolver(qp, *qp.groups, start, rough=self._rough, kept=self._kept)
                 yield partial(_solve_by_blocks, blocks, self._thorough), self._rough
             if not qp.groups or start is None:
                 multipliers = start and np.append(start.bound_multipliers, start.row_multipliers)
