@@ -15,7 +15,7 @@ from controller.planning.prediction import Predictor
 from controller.planning.problem import Problem
 
 _LONGEST_S = 2 * HOUR_S
-_BUSY_SHARE = 2 / 3  # of the plant; past it, the blinds' timing may decide whether the band holds
+_BUSY_SHARE = 0.9  # of the plant; past it, the blinds' timing may decide whether the band holds
 _SOON_STEPS = 2
 _SAME = 1e-3
 _SAME_BAND_K = 0.1
