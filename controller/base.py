@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
+from itertools import compress
 from typing import Protocol
 
 import numpy as np
@@ -272,9 +273,7 @@ class BaseController(ABC):
         # A blind that is held is planned around, so the bound still covers it.
         if held := [d.name for d in self.commander.devices.held(now_s) if d.kind != BLIND]:
             objections.append(f"set by hand: {', '.join(held)}")
-        if aired := np.array(self.site.zone_ids)[
-            self._paused | self.judge.windows.disturbed
-        ].tolist():
+        if aired := list(compress(self.site.zone_ids, self._paused | self.judge.windows.disturbed)):
             objections.append(f"a window is open, or was just now, in {', '.join(aired)}")
         if self._unreachable().any():
             objections.append("the broker refuses commands")
@@ -294,6 +293,8 @@ class BaseController(ABC):
 
     def _unreachable(self) -> Bools:
         """The zones whose commands the broker refuses: their devices', or else their own."""
+        if not self.refused_topics:
+            return np.zeros(len(self.site.zones), dtype=bool)
         topics = {zone: {self.topics.setpoint(zone)} for zone in self.site.zone_ids}
         mapped = [output for output in self.site.outputs if output.quantity != "blind"]
         for zone in {output.zone for output in mapped}:

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -164,8 +165,8 @@ class Decider:
 
 def _as_carried_out(planner: Planner, certificate: Certificate) -> Certificate:
     """Say what the bound leaves out where the plant cannot give the plan's fluxes as they are."""
-    on_off = np.array(planner.site.zone_ids)[planner.predictor.equipment.on_off.any(axis=1)]
-    if not len(on_off):
+    on_off = list(compress(planner.site.zone_ids, planner.predictor.equipment.on_off.any(axis=1)))
+    if not on_off:
         return certificate
     note = f"covers the mean heat, and not the swing of on/off plant, in {', '.join(on_off)}"
     return replace(certificate, reason=f"{certificate.reason}; {note}")
@@ -180,10 +181,10 @@ def qualified(
     objections: Sequence[str],
 ) -> Certificate:
     """Withdraw `certified` where something the theorem assumes is known to be untrue."""
-    ids, has_sensor = np.array(site.zone_ids), site.senses_people
+    ids, has_sensor = site.zone_ids, site.senses_people
     doubts = list(objections)
     doubts += [
-        f"{what} {', '.join(ids[zones])}"
+        f"{what} {', '.join(compress(ids, zones))}"
         for what, zones in (
             ("no temperature to go by in", ~alive),
             ("only the prior stands for occupancy in", scenarios.is_uncounted & has_sensor),
@@ -196,6 +197,6 @@ def qualified(
     if certificate.left_out:
         notes.append(f"the days left out ({certificate.left_out}) count as broken")
     if not has_sensor.all():
-        notes.append(f"assumes at most usual_max_people in {', '.join(ids[~has_sensor])}")
+        notes.append(f"assumes at most usual_max_people in {', '.join(compress(ids, ~has_sensor))}")
     reason = "; ".join([*doubts, certificate.reason, *notes])
     return replace(certificate, certified=certificate.certified and not doubts, reason=reason)

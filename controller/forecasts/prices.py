@@ -77,7 +77,7 @@ class PriceForecaster:
 
     def note_use(self, now_s: float, inputs: Floats, outdoor_c: float) -> None:
         """Track the month's peak from the inputs [zone, kind] of the step just ended."""
-        month = f"{datetime.fromtimestamp(now_s, self._site.timezone):%Y-%m}"
+        month = datetime.fromtimestamp(now_s, self._site.timezone).isoformat()[:7]
         inputs = inputs * ~self._site.burns_gas
         used_kw = float((bought_kw_per_input(self._site, np.array([outdoor_c]))[0] * inputs).sum())
         self.month_peak_kw = max(self.month_peak_kw, used_kw) if month == self._month else 0.0

@@ -1,8 +1,7 @@
 """What is wrong, in plain words, and what to do about it."""
 
 from collections.abc import Iterator
-
-import numpy as np
+from itertools import compress
 
 from building.bus.reports import Alarm, Status
 from building.clock import HOUR_S, at
@@ -21,9 +20,7 @@ def alarms_for(controller: BaseController, status: Status) -> Iterator[Alarm]:
     site, decision = controller.site, controller.decider.decision
     schedule = controller.written and controller.written.summary
     yield from _sensor_alarms(status)
-    yield from map(
-        _promise_alarm, np.array(site.zone_ids)[controller.promise.beyond_plant].tolist()
-    )
+    yield from map(_promise_alarm, compress(site.zone_ids, controller.promise.beyond_plant))
     if status.audit and status.audit.alarm:
         yield Alarm(
             code="promise_broken",

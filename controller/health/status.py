@@ -61,11 +61,12 @@ def _zones(controller: BaseController, now_s: float) -> dict[str, ZoneStatus]:
     )
     band_c = np.array(site.band_c(np.array([now_s])))
     band_c = asked_band_c(site, now_s + 1 - site.step_s, controller.operator, band_c)[:, 0].round(2)
+    limits_c, cares = nullable_lists(band_c.T), promise.care.round(3).tolist()
     held, contacts_open = controller.commander.devices.held(now_s), windows.contacts_open(now_s)
     for index, zone in enumerate(controller.site.zone_ids):
         until_s, error_k = controller.commander.overridden_until_s(zone), errors_k[index]
         away_s, dropped = controller.operator.away.until_s(zone), windows.openings[zone].is_dropping
-        min_c, max_c = nullable_lists(band_c[:, index])
+        min_c, max_c = limits_c[index]
         found[zone] = ZoneStatus(
             mode=modes.get(zone),
             enabled=bool(enabled[index]),
@@ -74,7 +75,7 @@ def _zones(controller: BaseController, now_s: float) -> dict[str, ZoneStatus]:
             prediction_error_k=error_k and round(error_k, 3),
             band=decision and ("occupied" if decision.in_use_now[index] else "vacant"),
             outside_share=outside_shares[index],
-            care=round(promise.care[index], 3),
+            care=cares[index],
             min_c=min_c,
             max_c=max_c,
             action=_action(controller, index),

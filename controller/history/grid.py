@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 
 from building.arrays import Bools, Floats, Ints
 from building.clock import DAY_S, HOUR_S, wall_clock_s
@@ -78,8 +77,8 @@ class OccupancyGrid:
         starts = self._starts_like(now)
         people = self._runs(steps)[starts]
         # Most windows are whole and possible, which one pass shows.
-        within = people.reshape(len(starts), self._most_people.size) <= self._most_people
-        odd = ~within.all(axis=1)
+        flat = people.reshape(len(starts), self._most_people.size)
+        odd = ~(flat <= self._most_people).all(axis=1)
         whole = np.ones((len(starts), len(site.zones)), dtype=bool)
         left_out = np.zeros(len(starts), dtype=bool)
         uncounted = ~site.senses_people
@@ -128,9 +127,8 @@ class OccupancyGrid:
 
     def _runs(self, steps: int) -> Floats:
         """A view [start, step, zone] of every run of so many steps."""
-        held, zones = self.people.shape
-        strides = self.people.strides[0], *self.people.strides
-        return as_strided(self.people, (max(0, held - steps + 1), steps, zones), strides)
+        (held, zones), strides = self.people.shape, (self.people.strides[0], *self.people.strides)
+        return np.ndarray((max(0, held - steps + 1), steps, zones), float, self.people, 0, strides)
 
     def _days_from(self, starts: Ints) -> Floats:
         steps = (starts[:, None] + np.arange(DAY_S // self._site.step_s)).clip(

@@ -1,5 +1,6 @@
 """Turns the first step of a trajectory into setpoints, and knows what was really sent."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -94,16 +95,18 @@ class Commander:
             inputs, active & ~(caution.paused & ~limited.any(1))
         )
         self._seq += 1
+        bounded_c, is_taken = bands_c.clip(*site.hard_limits_c), taken.any(axis=1)
+        group_modes, times = self.switching.modes.tolist(), (at(boundary_s), at(valid_until_s))
 
         modes: dict[str, Mode] = {}
         self._commands, setpoints_c = {}, np.full(inputs.shape, np.nan)
         for zone, zone_id in enumerate(site.zone_ids):
             mode = decision.mode if alive[zone] else "fallback"
-            modes[zone_id] = "override" if taken[zone].any() else mode
+            modes[zone_id] = "override" if is_taken[zone] else mode
             if not active[zone]:
                 continue
-            band_c = bands_c[:, zone].clip(*site.hard_limits_c)
-            working = self._working(zone, inputs[zone], caution.air_c[zone], band_c)
+            band_c = bounded_c[:, zone]
+            working = _working(group_modes[zone], inputs[zone], caution.air_c[zone], band_c)
             plain = mode == "fallback" or bool(caution.wary[zone])
             heat_to_c, cool_to_c = setpoints_c[zone, HEATING:] = kept_apart_c(
                 self._setpoints_c(zone, inputs[zone], decision, caution, plain=plain),
@@ -111,11 +114,11 @@ class Commander:
                 site.comfort.setpoint_gap_k,
                 working,
             )
-            blind, heating, cooling = inputs[zone] + 0.0  # no negative zeros
+            blind, heating, cooling = (inputs[zone] + 0.0).tolist()  # no negative zeros
             setpoint = Setpoint(
                 seq=self._seq,
-                time=at(boundary_s),
-                valid_until=at(valid_until_s),
+                time=times[0],
+                valid_until=times[1],
                 mode=modes[zone_id],
                 blind_closed=blind,
                 heating_w_m2=heating,
@@ -168,22 +171,16 @@ class Commander:
             modes[zones] *= running[zones].any()
         return modes, busy
 
-    def _working(self, zone: int, inputs: Floats, air_c: float, band_c: Floats) -> int:
-        """HEATING or COOLING: by the group's mode, or else the plan, or else the nearer limit."""
-        if not np.isnan(mode := self.switching.modes[zone]):
-            return int(mode)
-        cools = inputs[COOLING] - inputs[HEATING] or air_c - band_c.mean()
-        return COOLING if cools > 0 else HEATING
-
     def _setpoints_c(
         self, zone: int, inputs: Floats, decision: Decision, caution: Caution, *, plain: bool
     ) -> tuple[float, float]:
         is_paused, mode = caution.paused[zone], self.switching.modes[zone]
         frost_c, overheat_c = limits_c = caution.guard.frost_c, caution.guard.overheat_c
-        lower_c, upper_c = (decision.band_c if plain else decision.aimed_c)[:, 0, zone]
+        lower_c, upper_c = (decision.band_c if plain else decision.aimed_c)[:, 0, zone].tolist()
         # A slow emitter's thermostat must call now for the air that is planned for later.
         expected_c, lag_s = decision.trajectory.expected_c, self.switching.equipment.lag_s[zone]
-        ahead = min(int(lag_s @ (inputs > 0) // self._site.step_s), len(expected_c) - 1)
+        late_s = sum(lag for lag, on in zip(lag_s.tolist(), inputs.tolist(), strict=True) if on > 0)
+        ahead = min(int(late_s // self._site.step_s), len(expected_c) - 1)
         planned_c = None if plain else expected_c[ahead, zone]
         heat_to_c, cool_to_c = around_a_bad_sensor_c(
             temperature_setpoints_c(
@@ -221,3 +218,11 @@ class Commander:
             self.devices.restore(saved["devices"], self.edits)
         if "switching" in saved:
             self.switching.restore(saved["switching"])
+
+
+def _working(mode: float, inputs: Floats, air_c: float, band_c: Floats) -> int:
+    """HEATING or COOLING: by the group's mode, or else the plan, or else the nearer limit."""
+    if not math.isnan(mode):
+        return int(mode)
+    cools = inputs[COOLING] - inputs[HEATING] or air_c - (band_c[0] + band_c[1]) / 2
+    return COOLING if cools > 0 else HEATING

@@ -1,6 +1,6 @@
 """Setpoints for plant that takes temperatures rather than power."""
 
-import numpy as np
+import math
 
 from building.arrays import Floats
 from building.input_kinds import COOLING, HEATING
@@ -27,8 +27,8 @@ def temperature_setpoints_c(
     The hard limits close a band that is open on one side. To keep the deadband while the plan
     stores heat or cold at the band's far edge, the idle side may move out of it by `gives_k`.
     """
-    heat_to_c = lower_c if np.isfinite(lower_c) else min(frost_c, upper_c - MIN_DEADBAND_K)
-    cool_to_c = upper_c if np.isfinite(upper_c) else max(overheat_c, lower_c + MIN_DEADBAND_K)
+    heat_to_c = lower_c if math.isfinite(lower_c) else min(frost_c, upper_c - MIN_DEADBAND_K)
+    cool_to_c = upper_c if math.isfinite(upper_c) else max(overheat_c, lower_c + MIN_DEADBAND_K)
     if expected_c is not None and inputs[HEATING] > _IDLE_W_M2:
         heat_to_c = max(heat_to_c, min(expected_c, cool_to_c - MIN_DEADBAND_K + gives_k))
         cool_to_c = min(max(heat_to_c + MIN_DEADBAND_K, cool_to_c), cool_to_c + gives_k, overheat_c)

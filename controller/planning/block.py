@@ -62,19 +62,19 @@ class Block:
         variables, rows, count = self.variables, self.rows, len(self.variables)
         if limits is not self._limits:
             self._limits, self._bounds = limits, stacked(limits, variables, rows)
-        was_x, bounds = point.x[variables], self._bounds.copy()
-        bounds[:, count:] -= state.values[rows] - self._matrix @ was_x
+        was_x, from_others = point.x[variables], np.zeros(self._bounds.shape[1])
+        np.subtract(state.values[rows], self._matrix.dot(was_x), out=from_others[count:])
         if self._columns is None:
             linear = state.gradient[variables] - point.row_multipliers[rows] @ self._matrix
         else:
             others = point.row_multipliers.copy()
             others[rows] = 0
-            linear = state.slope[variables] + self._columns @ others
-        x, multipliers = self._solve(linear - self._hessian @ was_x, bounds)
+            linear = state.slope[variables] + self._columns.dot(others)
+        x, multipliers = self._solve(linear - self._hessian.dot(was_x), self._bounds - from_others)
         point.x[variables], point.row_multipliers[rows] = x, multipliers[count:]
         point.bound_multipliers[variables] = multipliers[:count]
         if self._columns is not None:
-            state.values[:] += (x - was_x) @ self._columns
+            np.add(state.values, (x - was_x).dot(self._columns), out=state.values)
 
     def _solve(self, linear: Floats, bounds: Floats) -> tuple[Floats, Floats]:
         inherited, self._inherited = self._inherited, False

@@ -71,7 +71,7 @@ class BlockSolver:
                 state = self._state(point)
             older = point.x.copy(), point.row_multipliers.copy()
             # To find a block infeasible is slow, so it waits until the rest have settled.
-            waiting, before = stuck, state._replace(values=state.values.copy())
+            waiting, before = stuck, State(state.values.copy(), state.slope, state.gradient)
             stuck = [
                 group
                 for group in range(len(self._rows))

@@ -10,6 +10,7 @@ scenarios are seen. So f depends on the scenario alone, and the air is `free + G
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -37,10 +38,12 @@ class Feedback:
         """
         shared = [a.zone_indices for a in site.actuators if a.kind != BLIND and a.zone_indices[1:]]
         own = np.ones(len(site.zones), dtype=bool)
-        own[[zone for zones in shared for zone in zones]] = False
+        for zones in shared:
+            own[list(zones)] = False
         prompt = own & site.has_thermostat
         slow = [g.zones or site.zone_ids for g in (*site.heating, *site.cooling) if g.lag_minutes]
-        own[[site.zone_ids.index(zone) for zones in slow for zone in zones]] = False
+        for zone in (zone for zones in slow for zone in zones):
+            own[site.zone_ids.index(zone)] = False
         reacts = prompt | (own & counted & (site.tariff.peak_cap_kw is None))
         return cls(expected_w_m2, _USABLE_SHARE * reacts * _headroom_w_m2(inputs, most), prompt)
 
@@ -48,7 +51,7 @@ class Feedback:
         """As far as the plant can follow it, on top of the inputs that were planned in the end."""
         return replace(self, reserve_w_m2=self.reserve_w_m2.clip(0, _headroom_w_m2(inputs, most)))
 
-    @property
+    @cached_property
     def reacts(self) -> Bools:
         return np.asarray(self.reserve_w_m2.any(axis=(0, 1)))
 

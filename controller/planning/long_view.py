@@ -94,13 +94,12 @@ class StoredHeatValuer:
         return self._smoothed
 
     def dump(self) -> list[Any]:
-        return [self._smoothed_s, self._smoothed, self._latest_s, self._latest]
+        return [self._smoothed_s, self._smoothed]
 
     def restore(self, saved: list[Any]) -> None:
         if saved[1].shape == self._smoothed.shape:
-            self._smoothed_s, self._smoothed, *latest = saved
-            self._latest_s, values = latest or (-np.inf, self._smoothed)
-            self._latest = np.atleast_2d(values)
+            self._smoothed_s, self._smoothed = saved[:2]
+            self._latest = self._smoothed[None]
 
     def _values(self, problem: Problem, scenarios: ScenarioSet) -> Floats:
         """[plan, state], for this plan and those that follow it. A failure stands for one."""

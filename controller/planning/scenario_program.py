@@ -199,8 +199,10 @@ class ScenarioProgram:
             in_use = in_use if occupied is None else in_use | occupied[seen:count]
             effects = self._widened(self.scenarios.gains_w_m2[seen:count])
             demands = self._demands(Cover(effects, in_use))
-            self._extremes.add(demands.low, demands.high)
-            low, high = effects.low.min(axis=0), effects.high.max(axis=0)
+            added = self._extremes.add(demands.low, demands.high)
+            low, high = added.low, added.high
+            if demands is not effects:
+                low, high = effects.low.min(axis=0), effects.high.max(axis=0)
             used = np.asarray(in_use.any(axis=0))
             before = self._cover or Cover(Envelope(low, high), used)
             low, high = np.minimum(low, before.effects.low), np.maximum(high, before.effects.high)

@@ -29,18 +29,20 @@ class RunningExtremes:
         self._peaks = np.full((2, rows), -np.inf) if fixed is None else _sides(fixed)
         self._holders = np.full((2, rows), NOBODY)
 
-    def add(self, low: Rows, high: Rows) -> None:
-        """Take in further scenarios, by their effects [scenario, row] towards each limit."""
-        if not len(low):
-            return
-        peaks = _sides(Envelope(low.min(axis=0), high.max(axis=0)))
-        for side, (sign, effects) in enumerate(((-1.0, low), (1.0, high))):
-            taken = np.flatnonzero(peaks[side] > self._peaks[side] + TIE)
-            if taken.size:
-                attains = sign * effects[:, taken] >= peaks[side, taken] - TIE
-                self._holders[side, taken] = self.seen + attains.argmax(axis=0)
+    def add(self, low: Rows, high: Rows) -> Envelope:
+        """Take in further scenarios, by their effects [scenario, row] towards each limit.
+
+        Returns their own envelope.
+        """
+        own = Envelope(low.min(axis=0, initial=np.inf), high.max(axis=0, initial=-np.inf))
+        peaks = _sides(own)
+        taken = peaks > self._peaks + TIE
+        if taken.any():
+            firsts = (low <= own.low + TIE).argmax(axis=0), (high >= own.high - TIE).argmax(axis=0)
+            np.copyto(self._holders, self.seen + np.array(firsts), where=taken)
         np.maximum(self._peaks, peaks, out=self._peaks)
         self.seen += len(low)
+        return own
 
     @property
     def envelope(self) -> Envelope:
