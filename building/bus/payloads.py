@@ -12,6 +12,7 @@ MAX_READING_BYTES = 16_384
 MAX_FORECAST_BYTES = 524_288
 MAX_NESTING = 16
 _LATEST_S = 7_289_654_400  # the end of 2200
+_DECODER = json.JSONDecoder()
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
 
@@ -33,7 +34,9 @@ def decode_payload(payload: bytes, max_bytes: int = MAX_READING_BYTES) -> Any:
     except UnicodeDecodeError:
         raise PayloadError("missing", f"{payload[:20]!r} is not text") from None
     try:
-        content = json.loads(text)
+        content, end = _DECODER.raw_decode(text)
+        if end < len(text):
+            raise ValueError
     except RecursionError:
         raise _too_deep() from None
     except ValueError:

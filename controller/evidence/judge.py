@@ -260,7 +260,7 @@ class Judge:
 
     def dump(self) -> dict[str, Any]:
         watchers = {
-            group: {name: dict(vars(watcher)) for name, watcher in members.items()}
+            group: {name: vars(watcher).copy() for name, watcher in members.items()}
             for group, members in self._watchers().items()
         }
         orders = [vars(self._orders), vars(self._orders_before)]

@@ -67,13 +67,15 @@ class Feedback:
 
     def taken_w_m2(self, gains_w_m2: Floats) -> Floats:
         """The heat f that it takes out, for gains [..., step, zone]. It rises with every gain."""
-        wanted_w_m2 = np.empty(gains_w_m2.shape)
+        limits = -self.reserve_w_m2[0], self.reserve_w_m2[1], self.expected_w_m2
+        least_w_m2, most_w_m2, expected_w_m2 = np.array(limits, np.result_type(gains_w_m2, 1.0))
+        wanted_w_m2 = np.empty(gains_w_m2.shape, expected_w_m2.dtype)
         wanted_w_m2[..., 0, :] = 0
-        np.subtract(gains_w_m2[..., :-1, :], self.expected_w_m2[:-1], out=wanted_w_m2[..., 1:, :])
+        np.subtract(gains_w_m2[..., :-1, :], expected_w_m2[:-1], out=wanted_w_m2[..., 1:, :])
         if self.prompt.any():
-            wanted_w_m2[..., self.prompt] = (gains_w_m2 - self.expected_w_m2)[..., self.prompt]
-        np.maximum(wanted_w_m2, -self.reserve_w_m2[0], out=wanted_w_m2)
-        return np.minimum(wanted_w_m2, self.reserve_w_m2[1], out=wanted_w_m2)
+            wanted_w_m2[..., self.prompt] = (gains_w_m2 - expected_w_m2)[..., self.prompt]
+        np.maximum(wanted_w_m2, least_w_m2, out=wanted_w_m2)
+        return np.minimum(wanted_w_m2, most_w_m2, out=wanted_w_m2)
 
 
 def _headroom_w_m2(inputs: Floats, most: Floats) -> Floats:

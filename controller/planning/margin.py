@@ -140,7 +140,7 @@ class _Heat:
         """What the zones without a thermostat do to the air [scenario, step, zone]."""
         if feedback := self._feedback:
             if feedback.prompt.all():
-                return np.zeros(gains_w_m2.shape)
+                return np.zeros_like(gains_w_m2)
             taken_w_m2 = feedback.taken_w_m2(gains_w_m2)
             gains_w_m2 = np.subtract(gains_w_m2, taken_w_m2, out=taken_w_m2)
             if feedback.prompt.any():
@@ -148,6 +148,8 @@ class _Heat:
         return self._predictor.effects_k(gains_w_m2).reshape(gains_w_m2.shape)
 
     def scores(self, gains_w_m2: Floats) -> Floats:
+        """In single precision, which is twice as quick, and as close as the solvers come."""
+        gains_w_m2 = gains_w_m2.astype(np.float32)
         scores = self._air.scores(self._air_k(gains_w_m2), self._limited)
         if self._feedback is None:
             return scores

@@ -171,6 +171,7 @@ class _Dense:
             np.ascontiguousarray(as_matrix(pulse_k).T).reshape(steps, pulse_k.shape[2], -1)
             for pulse_k in (gain_k, sun_k, plant_k)
         )
+        self._per_gain_single = self._per_gain.astype(np.float32)
 
     def per_input(self, sun_w: Floats) -> Floats:
         per_input = self._per_flux.copy()
@@ -179,11 +180,12 @@ class _Dense:
 
     def effects_k(self, gains_w_m2: Floats) -> Floats:
         steps, zones, rows = self._per_gain.shape
-        gains_w_m2, per_gain = gains_w_m2.reshape(-1, rows), self._per_gain.reshape(rows, rows)
+        per_gain = self._per_gain_single if gains_w_m2.dtype == np.float32 else self._per_gain
+        gains_w_m2, per_gain = gains_w_m2.reshape(-1, rows), per_gain.reshape(rows, rows)
         if len(gains_w_m2) < _MANY_SCENARIOS:
             return gains_w_m2 @ per_gain
         # No gain acts before its time, so the earlier rows need only a part of the product.
-        effects_k, stride = np.empty(gains_w_m2.shape), -(-steps // _PARTS) * zones
+        effects_k, stride = np.empty(gains_w_m2.shape, per_gain.dtype), -(-steps // _PARTS) * zones
         for end in range(stride, rows + stride, stride):
             part = slice(end - stride, end)
             np.matmul(gains_w_m2[:, :end], per_gain[:end, part], out=effects_k[:, part])

@@ -57,7 +57,9 @@ class Inbox:
         except PayloadError as error:
             self._reject(points[0], error)
             return
-        for point in (each for each in points if each.is_meant(content)):
+        for point in points:
+            if not point.is_meant(content):
+                continue
             try:
                 value, time_s = point.read(content, now_s)
                 if time_s is None and message.retain:
@@ -110,10 +112,9 @@ class Inbox:
 
     def step_means(self, quantities: tuple[str, ...], start_s: float) -> Floats:
         """[zone, quantity] over one step; NaN where the readings cover too little of it."""
-        recents = [[self.recent.get(f"{z}/{name}") for name in quantities] for z in self._zone_ids]
-        return np.array(
-            [[r.mean(start_s, self._step_s) if r else np.nan for r in row] for row in recents]
-        )
+        recents = (self.recent.get(f"{z}/{name}") for z in self._zone_ids for name in quantities)
+        means = [recent.mean(start_s, self._step_s) if recent else np.nan for recent in recents]
+        return np.array(means).reshape(-1, len(quantities))
 
     def mean_rate(self, name: str, start_s: float) -> float:
         """Over one step: the mean of a power or a share, or how fast its running total rose."""
@@ -133,7 +134,7 @@ class Inbox:
         found = {}
         for name, point in self.points.items():
             last, fault = self.recent[name].last(now_s + CLOCK_SKEW_S), self._faults.get(name)
-            stands = bool(self.fresh(name, now_s)) or point.may_be_silent
+            stands = bool(last and now_s - last[0] <= point.max_age_s) or point.may_be_silent
             # Meters and read-backs are rightly stamped with the start of the time that they cover.
             if name in self._lateness and (not stands or "temperature" in name):
                 fault = fault or self._lateness[name].fault(now_s, point.max_age_s)

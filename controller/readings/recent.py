@@ -58,8 +58,10 @@ class Recent:
 
     def fresh(self, now_s: float, lead_s: float = 0.0) -> tuple[float, float] | None:
         """The same, unless it is too old. `lead_s` allows for a sender's clock running ahead."""
-        last = self.last(now_s + lead_s)
-        return last if last and now_s - last[0] <= self.max_age_s else None
+        index = bisect_right(self._times_s, now_s + lead_s) - 1
+        if index < 0 or now_s - self._times_s[index] > self.max_age_s:
+            return None
+        return self._times_s[index], self._values[index]
 
     def between(self, after_s: float, until_s: float) -> list[tuple[float, float]]:
         """The times and values after one instant, up to and including another."""

@@ -35,10 +35,15 @@ class Shape:
     def scores(self, effects: Rows, limited: NDArray[np.bool_]) -> Rows:
         """The least λ that holds each scenario on its `limited` sides [(low, high), row]."""
         effects = effects.reshape(len(effects), -1)
-        beyond = np.where(limited[0], self.tails.low, -np.inf) - effects
-        np.maximum(beyond, effects - np.where(limited[1], self.tails.high, np.inf), out=beyond)
-        beyond *= 1 / self.scale
-        scores, most = beyond.max(axis=1), self.widest * (1 / self.scale)
+        low = np.where(limited[0], self.tails.low, -np.inf)
+        high = np.where(limited[1], self.tails.high, np.inf)
+        low, high, per_scale, most = np.array(
+            [low, high, 1 / self.scale, self.widest / self.scale], np.result_type(effects, 1.0)
+        )
+        beyond = low - effects
+        np.maximum(beyond, effects - high, out=beyond)
+        beyond *= per_scale
+        scores = beyond.max(axis=1).astype(float)
         (large,) = (scores > most.min()).nonzero()
         scores[large[(beyond[large] > most).any(axis=1)]] = np.inf
         return np.asarray(scores)
