@@ -33,23 +33,30 @@ def _week_of_positions(latitude_deg: float, longitude_deg: float, week: int) -> 
     times_s = np.arange(week * _TABLE_S, (week + 1) * _TABLE_S, _TABLE_STEP_S)
     times = pd.to_datetime(times_s, unit="s", utc=True)
     position = solarposition.ephemeris(times, latitude_deg, longitude_deg)
-    return np.ascontiguousarray(position[["apparent_zenith", "azimuth"]])
+    zenith_deg, azimuth_deg = np.asarray(position[["apparent_zenith", "azimuth"]]).T
+    return np.column_stack([zenith_deg, azimuth_deg, *_directions(zenith_deg, azimuth_deg)])
 
 
 def sun_position_deg(location: Location, times_s: Floats) -> tuple[Floats, Floats]:
-    """Zenith and azimuth, from a cached table: a call into pvlib costs more than a whole plan."""
+    """Zenith and azimuth."""
+    position = _positions(location, times_s)
+    return position[:, 0], position[:, 1]
+
+
+def _positions(location: Location, times_s: Floats) -> Floats:
+    """[time, (zenith, azimuth, east, north, up)], from a table: pvlib takes longer than a plan."""
     ticks, per_week = np.rint(times_s / _TABLE_STEP_S).astype(int), _TABLE_S // _TABLE_STEP_S
-    weeks, position = ticks // per_week, np.empty((len(times_s), 2))
+    weeks, position = ticks // per_week, np.empty((len(times_s), 5))
     for week in (found := sorted(set(weeks.tolist()))):
         table = _week_of_positions(location.latitude_deg, location.longitude_deg, week)
         within = weeks == week if len(found) > 1 else slice(None)
         position[within] = table.take(ticks[within] - week * per_week, axis=0)
-    return position[:, 0], position[:, 1]
+    return position
 
 
 def clear_sky_ghi_w_m2(location: Location, times_s: Floats) -> Floats:
     """Haurwitz's model, which needs the zenith alone."""
-    cosine = np.maximum(np.cos(np.radians(sun_position_deg(location, times_s)[0])), 1e-6)
+    cosine = np.maximum(_positions(location, times_s)[:, -1], 1e-6)
     return np.asarray(1098 * cosine * np.exp(-0.059 / cosine))
 
 
@@ -62,10 +69,10 @@ def split_ghi(location: Location, times_s: Floats, ghi_w_m2: Floats) -> tuple[Fl
 
 def facade_irradiance_w_m2(location: Location, facades: tuple[Facade, ...], sky: Sky) -> Floats:
     """Irradiance [time, facade] under an isotropic sky."""
-    zenith, azimuth = sun_position_deg(location, sky.times_s)
+    towards_sun = _positions(location, sky.times_s)[:, 2:]
     normals, sky_shares = _facing(facades)
-    beam_w_m2 = np.maximum(_directions(zenith, azimuth).T @ normals, 0)
-    beam_w_m2 *= np.where(zenith < 90, sky.dni_w_m2, 0.0)[:, None]
+    beam_w_m2 = np.maximum(towards_sun @ normals, 0)
+    beam_w_m2 *= np.where(towards_sun[:, -1] > 0, sky.dni_w_m2, 0.0)[:, None]
     return np.asarray(beam_w_m2 + np.array([sky.dhi_w_m2, sky.ghi_w_m2]).T @ sky_shares)
 
 

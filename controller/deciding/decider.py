@@ -12,6 +12,7 @@ import numpy as np
 from building.arrays import Bools, Floats
 from building.bus.messages import Mode
 from building.certificate import Certificate
+from building.clock import HOUR_S
 from building.site import Site
 from controller.deciding.audit import Audit, Tally
 from controller.deciding.trajectory import Trajectory, comfort_trajectory, without_dead_zones
@@ -69,6 +70,7 @@ class Decider:
         self._audit, self._operator = audit, operator
         self.decision: Decision | None = None
         self._last_good: tuple[float, Trajectory] | None = None
+        self._saved_s = -np.inf
 
     @property
     def last_good_s(self) -> float | None:
@@ -152,10 +154,11 @@ class Decider:
         return comfort_trajectory(self._planner.predictor, problem, gains_w_m2, seen)
 
     def dump(self) -> list[Any] | None:
-        if self._last_good is None:
+        """Once an hour. It is needed only if no plan can be made after a restart."""
+        if self._last_good is None or 0 <= self._last_good[0] - self._saved_s < HOUR_S:
             return None
-        made_s, trajectory = self._last_good
-        return [self._site.zone_ids, made_s, vars(trajectory)]
+        self._saved_s, trajectory = self._last_good
+        return [self._site.zone_ids, self._saved_s, vars(trajectory)]
 
     def restore(self, saved: list[Any]) -> None:
         zone_ids, made_s, trajectory = saved

@@ -65,9 +65,9 @@ class HistoryCache:
             means = self._inbox.step_means(("occupancy",), start_s)[:, 0]
             np.copyto(self.grid.people[self.grid.index(start_s)], means, where=~np.isnan(means))
 
-        self.impossible_counts = self.grid.impossible_counts(
-            boundary_s, min(changed_from_s, first_s)
-        )
+        changed_from_s = min(changed_from_s, first_s)
+        self.grid.note_changes(changed_from_s)
+        self.impossible_counts = self.grid.impossible_counts(boundary_s, changed_from_s)
         self._updates += boundary_s != self._boundary_s
         if boundary_s != self._boundary_s and self._updates % (DAY_S // step_s) == 0:
             self._writer.prune_soon(boundary_s)

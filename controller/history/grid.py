@@ -36,6 +36,7 @@ class OccupancyGrid:
         self._times_of_day_s = self._wall_s[self._by_time_of_day] % DAY_S
         self._most_people = np.tile(site.max_people, site.planning.horizon_steps)
         self._impossible = np.empty((0, 2), dtype=int)  # steps and zones
+        self._empty_steps = 0  # at its start, as far as `note_changes` has been told
 
     def index(self, time_s: float) -> int:
         return int((time_s - self.first_s) // self._site.step_s)
@@ -46,6 +47,11 @@ class OccupancyGrid:
         inside = (steps >= 0) & (steps < len(self.people))
         people = self._possible(self.people[steps.clip(0, len(self.people) - 1)])
         return np.where(inside[:, None], people, np.nan)
+
+    def note_changes(self, changed_from_s: float) -> None:
+        """Lets `windows` pass over the time before the first count, which is often years."""
+        if (first := self.index(max(self.first_s, changed_from_s))) <= self._empty_steps:
+            self._empty_steps = first + int(np.isnan(self.people[first:]).all(axis=1).argmin())
 
     def impossible_counts(
         self, now_s: float, changed_from_s: float = -np.inf
@@ -116,7 +122,8 @@ class OccupancyGrid:
         steps, of_day_s = site.planning.horizon_steps, now_wall_s % DAY_S
         first, end = self._times_of_day_s.searchsorted([of_day_s, of_day_s + 1])
         starts = self._by_time_of_day[first:end]
-        starts = starts[: starts.searchsorted(now - steps, side="right")]
+        first, end = starts.searchsorted([self._empty_steps, now - steps + 1])
+        starts = starts[first:end]
         starts = starts[~np.isnan(self.people.take(starts, axis=0).T, order="C").all(axis=0)]
         days_ago = (now_wall_s - self._wall_s[starts]).astype(int) // DAY_S
         # Windows must not overlap, even on a day of 23 hours; a repeated hour counts once.

@@ -82,24 +82,24 @@ def write_schedule(
 
 
 def _zone_numbers(site: Site, decision: Decision) -> Floats:
-    """[step, zone, field of a ZoneStep]; not finite where it is null."""
+    """[step, zone, field of a ZoneStep]: not finite where it is null, and without idle last fields."""
     trajectory, people = decision.trajectory, decision.scenarios.expected_people(site)
     steps = len(trajectory.inputs)
     temperatures_c = trajectory.lowest_c, trajectory.expected_c, trajectory.highest_c
     if not np.isfinite(trajectory.inputs.sum() + np.sum(temperatures_c) + people.sum()):
         raise ValueError("the plan holds a number that is not finite")
-    numbers = np.full((len(_ZONE_FIELDS), steps, len(site.zones)), np.nan)
-    known = *trajectory.inputs.transpose(2, 0, 1), *temperatures_c, *decision.band_c, people
-    numbers[: len(known)] = [column[:steps] for column in known]
-    if decision.setpoints_c is not None:
-        numbers[-2:] = decision.setpoints_c[:, :steps]
+    columns = [*trajectory.inputs.transpose(2, 0, 1), *temperatures_c, *decision.band_c, people]
+    columns += [np.zeros(people.shape)]  # for `in_use`
+    columns += [] if decision.setpoints_c is None else list(decision.setpoints_c)
+    numbers = np.array([column[:steps] for column in columns])
     return numbers.transpose(1, 2, 0).round(4) + 0.0  # no negative zeros
 
 
 def _steps_json(site: Site, decision: Decision, per_kwh: Floats | None) -> bytes:
     """The steps, with commas between: all their values are written at once, and then named."""
     by_zone, first = _zone_numbers(site, decision), len(_STEP_FIELDS)
-    steps, width = len(by_zone), first + len(site.zones) * len(_ZONE_FIELDS)
+    steps, zones, fields = by_zone.shape
+    width = first + zones * fields
     table = np.zeros((steps, width))
     table[:, 1] = decision.problem.outdoor_c[:steps].round(2)
     table[:, 2] = np.nan if per_kwh is None else per_kwh[:steps]
@@ -108,10 +108,10 @@ def _steps_json(site: Site, decision: Decision, per_kwh: Floats | None) -> bytes
     times_s = decision.boundary_s + site.step_s * np.arange(steps)
     cells[::width] = _cells(times_s.astype("datetime64[s]"))
     in_use = np.zeros(decision.problem.lower_c.shape, dtype=bool) | decision.in_use
-    columns = range(first + _ZONE_FIELDS.index("in_use"), width, len(_ZONE_FIELDS))
+    columns = range(first + _ZONE_FIELDS.index("in_use"), width, fields)
     for zone, column in enumerate(columns):
         cells[column::width] = _cells(in_use[:steps, zone].copy())
-    return b",".join([_step_template(site.zone_ids)] * steps) % tuple(cells)
+    return b",".join([_step_template(site.zone_ids, fields)] * steps) % tuple(cells)
 
 
 def _cells(values: NDArray[Any]) -> list[bytes]:
@@ -121,9 +121,11 @@ def _cells(values: NDArray[Any]) -> list[bytes]:
 
 
 @lru_cache(maxsize=4)
-def _step_template(zone_ids: tuple[str, ...]) -> bytes:
-    zones = dict.fromkeys(zone_ids, dict.fromkeys(_ZONE_FIELDS))
-    return orjson.dumps(dict.fromkeys(_STEP_FIELDS) | {"zones": zones}).replace(b":null", b":%b")
+def _step_template(zone_ids: tuple[str, ...], fields: int) -> bytes:
+    """With a place for the value of each zone's first `fields`. The others are null."""
+    zone = dict.fromkeys(_ZONE_FIELDS) | dict.fromkeys(_ZONE_FIELDS[:fields], "%b")
+    step = dict.fromkeys(_STEP_FIELDS, "%b") | {"zones": dict.fromkeys(zone_ids, zone)}
+    return orjson.dumps(step).replace(b'"%b"', b"%b")
 
 
 def _days_needed(site: Site, decision: Decision) -> int | None:

@@ -22,36 +22,39 @@ _SAME_BAND_K = 0.1
 
 
 @dataclass(frozen=True)
-class Outline:
+class Situation:
     start_s: float
-    inputs: Floats  # [step, zone, kind]
-    most_closed: Floats  # [step, zone]: as far as the blinds could go, and
-    band_c: Floats  # [(lower, upper), step, zone] that it was made for
+    input_range: Floats  # [(least, most), step, zone, kind]
+    band_c: Floats  # [(lower, upper), step, zone], for the usual hours
     days_s: Floats  # how long before it each certifying scenario began
+
+
+@dataclass(frozen=True)
+class Outline:
+    made_for: Situation
+    inputs: Floats  # [step, zone, kind]
     tries_incremental: bool = True
 
-    def inputs_for(
-        self, predictor: Predictor, problem: Problem, band_c: Floats, days_s: Floats
-    ) -> Floats | None:
+    def inputs_for(self, site: Site, now: Situation) -> Floats | None:
         """From a later plan's start, repeating its last step. None if it no longer suits."""
-        age_s, steps = problem.start_s - self.start_s, predictor.steps
-        passed = int(age_s // predictor.site.step_s)
-        if not (age_s < lasts_s(predictor.site) and 0 < passed <= steps // 2):
+        then, steps = self.made_for, len(self.inputs)
+        age_s = now.start_s - then.start_s
+        passed = int(age_s // site.step_s)
+        if not (age_s < _lasts_s(site) and 0 < passed <= steps // 2):
             return None
         later = np.minimum(np.arange(passed, passed + steps), steps - 1)
-        was_c, now_c = self.band_c[:, later[:_SOON_STEPS]], band_c[:, :_SOON_STEPS]
+        was_c, now_c = then.band_c[:, later[:_SOON_STEPS]], now.band_c[:, :_SOON_STEPS]
         other_band = ((now_c < was_c - _SAME_BAND_K) | (now_c > was_c + _SAME_BAND_K)).any()
-        inputs, input_range = self.inputs[later], predictor.input_range(problem)
-        if other_band or input_range[0].any() or not np.array_equal(days_s, self.days_s):
+        if other_band or now.input_range[0].any() or not np.array_equal(now.days_s, then.days_s):
             return None
         # A blind that was closed as far as it could go follows that limit.
-        blinds, most = inputs[..., BLIND], input_range[1, ..., BLIND]
-        at_limit = blinds > self.most_closed[later] - _SAME
-        inputs[..., BLIND] = np.where(at_limit, most, np.minimum(blinds, most))
+        inputs, most = self.inputs[later], now.input_range[1, ..., BLIND]
+        at_limit = inputs[..., BLIND] > then.input_range[1, later, :, BLIND] - _SAME
+        inputs[..., BLIND] = np.where(at_limit, most, np.minimum(inputs[..., BLIND], most))
         return inputs
 
 
-def lasts_s(site: Site) -> int:
+def _lasts_s(site: Site) -> int:
     """Past days' windows have this long between them, even on a day of 23 hours. So those that an
     outline was fitted on stay clear of the certifying windows of the plans that go on with it.
     """

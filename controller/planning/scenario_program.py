@@ -12,11 +12,10 @@ import numpy as np
 
 from building.arrays import Bools, Floats
 from building.certificate import Certificate
-from building.input_kinds import BLIND
-from controller.planning.commitments import settle_modes, with_blinds_settled
+from controller.planning.commitments import moves_a_blind, settle_modes, with_blinds_settled
 from controller.planning.feedback import Feedback
 from controller.planning.long_view import StoredHeatValuer
-from controller.planning.outline import Outline, can_last
+from controller.planning.outline import Outline, Situation, can_last
 from controller.planning.plan import Plan
 from controller.planning.prediction import Predictor
 from controller.planning.presence import Presence
@@ -65,7 +64,6 @@ class ScenarioProgram:
         self.comfort = ComfortProgram(predictor, problem, self.expected_k, self._warm, end_value)
         self.modes: tuple[int, ...] = ()
         self._expected_multipliers: Floats | None = None  # if this plan had a draft that held
-        self.tries_incremental = True
         self.feedback = self._settle(expected_w_m2) if problem.closed_loop else None
 
         # A zone with no scenarios is empty in all of them, and may hold its prior on top.
@@ -115,9 +113,13 @@ class ScenarioProgram:
     def _settle(self, expected_w_m2: Floats) -> Feedback:
         """Commit to blinds and modes, and size the feedback's reserve, from the expected plan."""
         predictor, problem, comfort = self.predictor, self.problem, self.comfort
-        inputs = self._outlined()
+        inputs = self._by_the_last_outline()
+        is_old, inputs = inputs is not None, self._by_a_new_outline() if inputs is None else inputs
         if problem.positions:
             input_range = with_blinds_settled(predictor, problem, inputs)
+            if is_old and moves_a_blind(predictor, problem, input_range):  # only a new one may
+                inputs = self._by_a_new_outline()
+                input_range = with_blinds_settled(predictor, problem, inputs)
             if predictor.equipment.mode_groups:
                 added_k = comfort.per_input @ predictor.actuator_inputs(inputs).ravel()
                 air_c = (comfort.free_c + added_k + self.expected_k).reshape(predictor.steps, -1)
@@ -127,20 +129,24 @@ class ScenarioProgram:
         counted = ~self.scenarios.is_uncounted
         return Feedback.around(predictor.site, inputs, comfort.prompt_most, expected_w_m2, counted)
 
-    def _outlined(self) -> Floats:
-        """The expected plan's inputs: by the last outline if that still suits, or else anew."""
-        predictor, problem, last = self.predictor, self.problem, self._warm.outline
+    @cached_property
+    def _situation(self) -> Situation:
+        problem, days_s = self.problem, np.array(self.scenarios.days.start_wall_s)
         band_c = problem.where_empty(problem.aimed_c, self.presence.usual)
-        days_s = problem.start_s - np.array(self.scenarios.days.start_wall_s)
-        if last and (inputs := last.inputs_for(predictor, problem, band_c, days_s)) is not None:
-            self.tries_incremental = last.tries_incremental
-            return inputs
+        return Situation(
+            problem.start_s, self.comfort.input_range, band_c, problem.start_s - days_s
+        )
+
+    def _by_the_last_outline(self) -> Floats | None:
+        last = self._warm.outline
+        return last and last.inputs_for(self.predictor.site, self._situation)
+
+    def _by_a_new_outline(self) -> Floats:
         self._warm.outline = None
-        inputs = self._expected_inputs(to_commit=problem.positions is not None)
+        inputs = self._expected_inputs(to_commit=self.problem.positions is not None)
         kept_band = self._expected_multipliers is not None
-        if kept_band and can_last(predictor, problem, inputs, self.comfort.prompt_most):
-            most_closed = self.comfort.input_range[1, ..., BLIND]
-            self._warm.outline = Outline(problem.start_s, inputs, most_closed, band_c, days_s)
+        if kept_band and can_last(self.predictor, self.problem, inputs, self.comfort.prompt_most):
+            self._warm.outline = Outline(self._situation, inputs)
         return inputs
 
     def _sudden_changes_w_m2(self) -> Floats:
@@ -223,6 +229,11 @@ class ScenarioProgram:
         multipliers = np.zeros(len(self._uncounted))
         multipliers[: len(self.expected_k)] = self._expected_multipliers
         return len(self._extremes.support(multipliers))
+
+    @property
+    def tries_incremental(self) -> bool:
+        outline = self._warm.outline
+        return outline is None or outline.tries_incremental
 
     def give_up_incremental(self) -> None:
         """The plans that go on with this one's outline would fare no better."""
