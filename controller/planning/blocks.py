@@ -24,7 +24,7 @@ _SETTLED, _ROUGHLY_SETTLED = 1e-7, 1e-3
 _NEARLY_SETTLED, _NEXT_MOVE = 1e-5, 1e-8
 _UNDAMPED_SWEEPS, _DAMPING = 12, 0.4  # rooms on top of each other can swing to and fro
 _FAR_FROM_USE = 0.5  # of an input's price: by so much it would have to be cheaper
-_IDLE_SHARE = 1 / 3  # of a kept block's variables may be far from use
+_STEPS_PROVIDED, _MOST_IDLE = 6, 24  # variables of a kept block that are far from use
 
 
 class BlockSolver:
@@ -49,7 +49,7 @@ class BlockSolver:
         self._point = guess or Optimum(nothing, np.zeros(len(rows)), nothing)
         self._awake = np.zeros(len(variables), dtype=bool)
         self._blocks: dict[int, Block] = {}
-        self._kept = {} if kept is None else kept
+        self._kept = kept
 
     def solve(self, limits: Limits) -> Optimum:
         """Raises InfeasibleError if a block cannot meet its rows once the others have settled."""
@@ -110,19 +110,33 @@ class BlockSolver:
         return gradient <= _FAR_FROM_USE * abs(self._qp.linear)
 
     def _begin(self, wanted: Bools, movable: Bools) -> None:
-        """Take over the kept blocks that suit, and give every other one a variable to want."""
+        """Take over the kept blocks that suit, and add to `wanted` what the others start with."""
         for group in range(len(self._rows)):
-            own, block = self._group_of == group, self._kept.pop(group, None)
+            own, block = self._group_of == group, self._kept and self._kept.pop(group, None)
             count = np.count_nonzero(wanted & own)
-            if block and count >= (1 - _IDLE_SHARE) * len(block.variables):
-                if movable[block.variables].all() and block.carries_over_to(self._qp):
-                    self._blocks[group], self._awake[block.variables] = block, True
+            if (
+                block
+                and len(block.variables) <= count + _MOST_IDLE
+                and np.count_nonzero(wanted[block.variables]) == count
+                and movable[block.variables].all()
+                and block.carries_over_to(self._qp)
+            ):
+                self._blocks[group], self._awake[block.variables] = block, True
             elif not count:
                 wanted[(own * (1 + movable)).argmax()] = True
+            elif block:
+                wanted |= self._soon_wanted(wanted & own) & movable
+
+    def _soon_wanted(self, wanted: Bools) -> Bools:
+        """The same inputs a few steps earlier, where the next plans will have them."""
+        soon, per_step = wanted.copy(), len(wanted) // len(self._rows[0])
+        for ahead in range(per_step, _STEPS_PROVIDED * per_step + 1, per_step):
+            soon[:-ahead] |= wanted[ahead:]
+        return soon
 
     def _keep(self, movable: Bools) -> None:
         """DAQP would go on holding a variable that it has once found fixed."""
-        if self._written_out:
+        if self._written_out and self._kept is not None:
             self._kept.clear()
             self._kept |= {g: b for g, b in self._blocks.items() if movable[b.variables].all()}
 
