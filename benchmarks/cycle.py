@@ -32,7 +32,7 @@ def main():
             print(f"cycle in {month}: {1000 * now_s:.1f} ms, {now_s / then_s:.2f} of {RELEASE}'s")
     (then_s, then_planning_s), (now_s, planning_s) = totals_s
     print(
-        f"in all: {now_s / then_s:.2f}. The planner takes {planning_s / then_planning_s:.2f} of "
+        f"in all: {now_s / then_s:.3f}. The planner takes {planning_s / then_planning_s:.2f} of "
         f"what it took, and the rest alone {(now_s - planning_s) / then_s:.2f} of the whole cycle"
     )
 

@@ -40,7 +40,14 @@ def cycle_s(start_s, folder):
 
     controller.receive, controller.step = timed(controller.receive), timed(controller.step)
     controller.planner.plan = timed(controller.planner.plan, planning_s)
-    run_loop(twin, controller, STEPS, timed(lambda: status_of(controller, twin.now_s)))
+    report = timed(lambda: status_of(controller, twin.now_s))
+
+    def after_plan():
+        report()
+        if (decision := controller.decider.decision).mode != "optimal":  # which may be quicker
+            sys.exit(f"a cycle had no full plan: {decision.certificate.reason}")
+
+    run_loop(twin, controller, STEPS, after_plan)
     store.close()
     return sum(spent_s) / STEPS, sum(planning_s) / STEPS
 
