@@ -69,6 +69,8 @@ def split_ghi(location: Location, times_s: Floats, ghi_w_m2: Floats) -> tuple[Fl
 
 def facade_irradiance_w_m2(location: Location, facades: tuple[Facade, ...], sky: Sky) -> Floats:
     """Irradiance [time, facade] under an isotropic sky."""
+    if not (np.count_nonzero(sky.ghi_w_m2) or np.count_nonzero([sky.dni_w_m2, sky.dhi_w_m2])):
+        return np.zeros((len(sky.times_s), len(facades)))
     towards_sun = _positions(location, sky.times_s)[:, 2:]
     normals, sky_shares = _facing(facades)
     beam_w_m2 = np.maximum(towards_sun @ normals, 0)

@@ -37,7 +37,8 @@ def problem_at(
     view = long_view_of(
         site, start_s, state_c, weather.outdoor_c, weather.facade_w_m2, price_per_kwh
     )
-    view = _while_away(site, start_s, operator, view)
+    if operator.away.anyone:
+        view = _while_away(site, start_s, operator, view)
     band_c = asked_band_c(site, start_s, operator, view.band_c[:, :steps])
     vacant_c = None
     if view.vacant_c is not None:  # an override holds whoever is in

@@ -6,7 +6,7 @@ bounded, and the filter remembers what each sensor has taught it, so that a bad 
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, lapack
 
 from building.arrays import Bools, Floats
 from building.site import Site
@@ -143,7 +143,7 @@ class KalmanFilter:
         with_seen = self.covariance[seen]
         spread = with_seen[:, seen]
         spread.flat[:: len(seen) + 1] += self._noise.sensor_noise_k**2 + staleness_k[seen] ** 2
-        gain = (np.linalg.inv(spread) @ with_seen).T
+        gain = lapack.dgesv(spread, with_seen)[2].T  # NumPy's checks take longer than this
         lessons = gain * (measured_c[seen] - self.mean[seen])
         self.mean += lessons.sum(axis=1)
         self.taught[seen] += lessons.T

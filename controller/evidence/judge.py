@@ -136,6 +136,13 @@ class Judge:
         if last and not abs(last[1] - air_c) < _OUTDOOR_STEP_K:
             air_c = last[1]
         sensors[OUTDOOR_TEMPERATURE].judge_air(air_c, float(forecast_c), step_s)
+        ghi_w_m2 = recent[IRRADIANCE].mean(start_s, step_s)
+        most_w_m2 = self._clear_sky_w_m2(start_s) if ghi_w_m2 > 0 else np.nan
+        sensors[IRRADIANCE].judge_sun(ghi_w_m2, most_w_m2, step_s)
+        self._weather.set_aside = {point for point, each in sensors.items() if each.set_aside}
+
+    def _clear_sky_w_m2(self, start_s: float) -> float:
+        step_s, recent = self._site.step_s, self._inbox.recent
         # A reading may have been taken as long ago as it stands, when the sun was higher.
         times_s = (
             start_s + step_s - (recent[IRRADIANCE].max_age_s + step_s) / 4 * np.arange(4, -1, -1)
@@ -144,10 +151,7 @@ class Judge:
         # site's location is right: the maximum is then NaN.
         forecast_w_m2 = self._weather.forecast_of("ghi_w_m2", times_s[-1:])
         clear_w_m2 = np.maximum(clear_sky_ghi_w_m2(self._site.location, times_s), forecast_w_m2)
-        sensors[IRRADIANCE].judge_sun(
-            recent[IRRADIANCE].mean(start_s, step_s), float(clear_w_m2.max()), step_s
-        )
-        self._weather.set_aside = {point for point, each in sensors.items() if each.set_aside}
+        return float(clear_w_m2.max())
 
     def weigh_count(self, zone: str, count: Count) -> None:
         self.counters[zone].judge(count, self._site.step_s)

@@ -53,7 +53,9 @@ def write_schedule(
 ) -> WrittenSchedule:
     problem, days = decision.problem, decision.scenarios.days
     priced = site.planning.objective == "cost"
-    margins_k = (np.zeros(problem.band_c.shape) + problem.margins_k).min(axis=1).round(3).tolist()
+    margins_k = (
+        (np.zeros((2, 1, len(site.zones))) + problem.margins_k).min(axis=1).round(3).tolist()
+    )
     summary = Schedule(
         time=at(decision.boundary_s),
         mode=decision.mode,
@@ -86,12 +88,12 @@ def _zone_numbers(site: Site, decision: Decision) -> Floats:
     trajectory, people = decision.trajectory, decision.scenarios.expected_people(site)
     steps = len(trajectory.inputs)
     temperatures_c = trajectory.lowest_c, trajectory.expected_c, trajectory.highest_c
-    if not np.isfinite(trajectory.inputs.sum() + np.sum(temperatures_c) + people.sum()):
-        raise ValueError("the plan holds a number that is not finite")
     columns = [*trajectory.inputs.transpose(2, 0, 1), *temperatures_c, *decision.band_c, people]
     columns += [np.zeros(people.shape)]  # for `in_use`
     columns += [] if decision.setpoints_c is None else list(decision.setpoints_c)
     numbers = np.array([column[:steps] for column in columns])
+    if not np.isfinite(numbers[: _ZONE_FIELDS.index("band_min_c")]).all():
+        raise ValueError("the plan holds a number that is not finite")
     return numbers.transpose(1, 2, 0).round(4) + 0.0  # no negative zeros
 
 

@@ -30,6 +30,7 @@ class Objective:
 
     hessian: sparse.csr_array
     linear: Floats
+    usual_curvature: float  # a middling entry on the hessian's diagonal
     constant: float = 0.0
     air_curvature: float = 0.0  # times GᵀG is part of the hessian, where G is not written out
 
@@ -37,7 +38,11 @@ class Objective:
 def effort(predictor: Predictor) -> Objective:
     """Uᵀ R U."""
     weights = np.tile([actuator.effort_weight for actuator in predictor.actuators], predictor.steps)
-    return Objective(sparse.diags_array(2 * weights, format="csr"), np.zeros(predictor.variables))
+    return Objective(
+        sparse.diags_array(2 * weights, format="csr"),
+        np.zeros(predictor.variables),
+        _middling(2 * weights),
+    )
 
 
 def cost(predictor: Predictor, problem: Problem) -> Objective:
@@ -76,15 +81,21 @@ def cost(predictor: Predictor, problem: Problem) -> Objective:
         curvature[0] += 2 * travel
         linear[0] -= 2 * travel * now
         constant = float(travel @ now**2)
-    return Objective(_tied_in_time(curvature, -2 * travel), linear.ravel(), constant)
+    hessian = _tied_in_time(curvature, -2 * travel)
+    return Objective(hessian, linear.ravel(), _middling(curvature), constant)
+
+
+def _middling(values: Floats) -> float:
+    return float(np.sort(values, axis=None)[values.size // 2])
 
 
 def _tied_in_time(curvature: Floats, ties: Floats) -> sparse.csr_array:
     """A diagonal [step, actuator], and each actuator's tie between one step and the next."""
     values = np.empty((*curvature.shape, 3))
     values[..., 1], values[..., ::2] = curvature, ties[:, None]
-    pattern = _three_diagonals(*curvature.shape)
-    return with_entries(pattern, values.take(pattern.data))
+    matrix = copy(_three_diagonals(*curvature.shape))  # a new one would be checked, which is slow
+    matrix.data = values.take(matrix.data)
+    return matrix
 
 
 @lru_cache(maxsize=8)
@@ -95,13 +106,6 @@ def _three_diagonals(steps: int, actuators: int) -> sparse.csr_array:
     inside = (columns >= 0) & (columns < size)
     entries = np.flatnonzero(inside), columns[inside], np.append(0, inside.cumsum()[2::3])
     return sparse.csr_array(entries, shape=(size, size))
-
-
-def with_entries(pattern: sparse.csr_array, entries: Floats) -> sparse.csr_array:
-    """The same places with other values, and none of the checks that a new matrix would get."""
-    matrix = copy(pattern)
-    matrix.data = entries
-    return matrix
 
 
 def _shade_worth(predictor: Predictor, problem: Problem) -> Floats:
@@ -127,7 +131,7 @@ def with_tracking(
     linear = base.linear + (2 * weight * offset_k) @ per_input
     constant = base.constant + weight * float(offset_k @ offset_k)
     if isinstance(per_input, ZoneRows):
-        return Objective(base.hessian, linear, constant, 2 * weight)
-    return Objective(
-        sparse.csr_array(base.hessian + 2 * weight * per_input.T @ per_input), linear, constant
-    )
+        usual = base.usual_curvature + 2 * weight * per_input.usual_square_k2
+        return Objective(base.hessian, linear, usual, constant, 2 * weight)
+    hessian = sparse.csr_array(base.hessian + 2 * weight * per_input.T @ per_input)
+    return Objective(hessian, linear, _middling(hessian.diagonal()), constant)

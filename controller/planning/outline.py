@@ -14,7 +14,7 @@ from building.site import Site
 from controller.planning.prediction import Predictor
 from controller.planning.problem import Problem
 
-_LONGEST_S = 2 * HOUR_S
+_LONGEST_S = 4 * HOUR_S
 _BUSY_SHARE = 0.9  # of the plant; past it, the blinds' timing may decide whether the band holds
 _SOON_STEPS = 2
 _SAME = 1e-3

@@ -8,7 +8,7 @@ import numpy as np
 from building.arrays import Floats
 from building.input_kinds import COOLING, HEATING
 from controller.planning.block import Block
-from controller.planning.objective import Objective, cost, effort, with_entries, with_tracking
+from controller.planning.objective import Objective, cost, effort, with_tracking
 from controller.planning.outline import Outline
 from controller.planning.peak import with_peak_rows
 from controller.planning.prediction import Predictor
@@ -88,6 +88,7 @@ class ComfortProgram:
             objective = Objective(
                 objective.hessian,
                 objective.linear + predictor.end_value_per_input(problem, end_value_per_k),
+                objective.usual_curvature,
                 objective.constant + float(end_value_per_k @ (free_states_c[-1] - problem.state_c)),
             )
         if weight := site.planning.temperature_weight:
@@ -95,12 +96,10 @@ class ComfortProgram:
             objective = with_tracking(objective, weight, self.per_input, offset_k)
 
         # The solvers' tolerances suit curvatures near 1, whatever the currency.
-        self._scale = float(np.sort(objective.hessian.diagonal())[predictor.variables // 2])
-        if isinstance(self.per_input, ZoneRows) and objective.air_curvature:
-            self._scale += objective.air_curvature * self.per_input.usual_square_k2
-        self._constant = objective.constant
+        self._scale, self._constant = objective.usual_curvature, objective.constant
+        objective.hessian.data /= self._scale
         qp = Qp(
-            with_entries(objective.hessian, objective.hessian.data / self._scale),
+            objective.hessian,
             objective.linear / self._scale,
             self.per_input,
             (predictor.limits + np.zeros((predictor.steps, 1))).ravel(),

@@ -47,6 +47,10 @@ class Absences:
             absence.until_s = min(absence.until_s, now_s + absence.longest_s)
         self._of = {zone: each for zone, each in self._of.items() if each.until_s > now_s}
 
+    @property
+    def anyone(self) -> bool:
+        return bool(self._of)
+
     def until_s(self, zone: str) -> float | None:
         """Infinite if it is until further notice, and None if they are not away."""
         return self._of[zone].until_s if zone in self._of else None

@@ -8,6 +8,7 @@ CLOCK_SKEW_S = 300
 CLOCK_FAULT = "check the sender's clock"
 _NEVER_SET_S = 946_684_800  # the start of 2000
 _SLOW_S = 3000  # short of an hour, which is what a missed change to summer time makes
+ON_TIME_S = _SLOW_S / 2
 
 
 def stamp_fault(time_s: float, now_s: float) -> str | None:
@@ -28,6 +29,6 @@ class Lateness:
 
     def fault(self, now_s: float, max_age_s: float) -> str | None:
         still_sending = now_s - self.came_s <= max_age_s
-        if still_sending and self.late_s >= min(_SLOW_S, max(max_age_s, _SLOW_S / 2)):
+        if still_sending and self.late_s >= min(_SLOW_S, max(max_age_s, ON_TIME_S)):
             return f"stamped {self.late_s / 60:.0f} min in the past; {CLOCK_FAULT}"
         return None

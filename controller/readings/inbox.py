@@ -13,7 +13,7 @@ from building.bus.reports import PointStatus
 from building.bus.topics import Message
 from building.clock import HOUR_S
 from building.site import Site
-from controller.readings.clocks import CLOCK_FAULT, CLOCK_SKEW_S, Lateness, stamp_fault
+from controller.readings.clocks import CLOCK_FAULT, CLOCK_SKEW_S, ON_TIME_S, Lateness, stamp_fault
 from controller.readings.points import OtherEventError, Point, points_of
 from controller.readings.recent import Recent
 
@@ -182,6 +182,8 @@ class Inbox:
 
     def _note_lateness(self, point: Point, time_s: float, now_s: float) -> None:
         """A reading that is sent again, or fills a gap in the past, says nothing of the clock."""
+        if now_s - time_s < ON_TIME_S and point.name not in self._lateness:
+            return
         last = self.recent[point.name].last()
         if last is None or time_s > last[0]:
             self._lateness[point.name] = Lateness(now_s, now_s - time_s)
