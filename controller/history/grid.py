@@ -26,15 +26,19 @@ class Windows:
 
 
 class OccupancyGrid:
-    """Mean head counts [step, zone] from `first_s`; NaN in gaps."""
+    """Mean head counts [step, zone] from `first_s`; NaN in gaps.
+
+    They are in single precision, as years of them are gone through at every step.
+    """
 
     def __init__(self, site: Site, first_s: float, steps: int) -> None:
         self._site, self.first_s = site, first_s
-        self.people = np.full((steps, len(site.zones)), np.nan)
+        self.people = np.full((steps, len(site.zones)), np.nan, np.float32)
+        self._max_people = site.max_people.astype(np.float32)
         self._wall_s = wall_clock_s(first_s + site.step_s * np.arange(float(steps)), site.timezone)
         self._by_time_of_day = np.argsort(self._wall_s % DAY_S, kind="stable")
         self._times_of_day_s = self._wall_s[self._by_time_of_day] % DAY_S
-        self._most_people = np.tile(site.max_people, site.planning.horizon_steps)
+        self._most_people = np.tile(self._max_people, site.planning.horizon_steps)
         self._impossible = np.empty((0, 2), dtype=int)  # steps and zones
         self._empty_steps = 0  # at its start, as far as `note_changes` has been told
 
@@ -61,7 +65,7 @@ class OccupancyGrid:
         Steps before `changed_from_s` are taken to be as they were at the last call.
         """
         site, first = self._site, self.index(max(self.first_s, changed_from_s))
-        too_many = self.people[first : self.index(now_s)] > site.max_people
+        too_many = self.people[first : self.index(now_s)] > self._max_people
         if not (too_many.any() or len(self._impossible)):
             return []
         found = np.argwhere(too_many)
@@ -70,12 +74,12 @@ class OccupancyGrid:
         steps, zones = self._impossible.T
         counted = ~site.history.is_excluded(self._wall_s[steps])
         return [
-            (site.zone_ids[zone], self._wall_s[step], self.people[step, zone])
+            (site.zone_ids[zone], self._wall_s[step], float(self.people[step, zone]))
             for step, zone in zip(steps[counted], zones[counted], strict=True)
         ]
 
     def _possible(self, people: Floats) -> Floats:
-        return np.where(people > self._site.max_people, np.nan, people)
+        return np.where(people > self._max_people, np.nan, people.astype(float))
 
     def windows(self, now_s: float) -> Windows:
         site, now = self._site, self.index(now_s)
@@ -98,7 +102,7 @@ class OccupancyGrid:
                 each[usable] for each in (starts, people, odd, left_out)
             )
             people[:, :, uncounted] = 0
-            left_out[odd] = (people[odd] > site.max_people).any(axis=(1, 2))
+            left_out[odd] = (people[odd] > self._max_people).any(axis=(1, 2))
         before = self.people.take(starts - 1, axis=0)
         before[starts == 0] = np.nan
         before_now = self.people[now - 1] if now else np.full(len(site.zones), np.nan)
@@ -135,7 +139,9 @@ class OccupancyGrid:
     def _runs(self, steps: int) -> Floats:
         """A view [start, step, zone] of every run of so many steps."""
         (held, zones), strides = self.people.shape, (self.people.strides[0], *self.people.strides)
-        return np.ndarray((max(0, held - steps + 1), steps, zones), float, self.people, 0, strides)
+        return np.ndarray(
+            (max(0, held - steps + 1), steps, zones), np.float32, self.people, 0, strides
+        )
 
     def _days_from(self, starts: Ints) -> Floats:
         steps = (starts[:, None] + np.arange(DAY_S // self._site.step_s)).clip(

@@ -51,7 +51,7 @@ def draw_scenarios(
         habits = Habits(site, windows, fitting) if wanted or long_view else None
         conditioned_on = (*conditioned_on, *found)
     else:
-        people = windows.people[drawn]
+        people = windows.people[drawn].astype(float)  # so that a full room ties with the prior
 
     presence = None
     if (
@@ -68,7 +68,7 @@ def draw_scenarios(
 
     per_person = site.gain_per_person_w_m2
     mean_people = mean_of_days(people[fitted:]) if len(drawn) else None
-    people *= per_person + np.zeros(people.shape[1:])  # from here on they are gains
+    people *= np.full(people.shape[1:], per_person, people.dtype)  # from here on they are gains
     scenarios = ScenarioSet(
         people[fitted:],
         people[:fitted] if fitted else None,

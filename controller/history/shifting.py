@@ -28,7 +28,7 @@ def shifted(
     found = ("present head count",) if known.any() else ()
 
     alike = like_today[:spent]
-    sums = _Sums(people[:spent], surplus[:spent], alike)
+    sums = _Sums(people[:spent].astype(float), surplus[:spent], alike)
     fit, of_todays_type = _Regression(site, sums, by_type=False), np.count_nonzero(alike)
     enough = min(of_todays_type, spent - of_todays_type) >= _FEWEST_OF_A_TYPE
     if site.history.day_types == "auto" and enough:
@@ -37,9 +37,9 @@ def shifted(
             fit, found = typed, (*found, "day type")
 
     # One product does it all, as broadcasting is slow over a few zones.
-    effects = np.zeros((zones + 1, *fit.slope.shape))
+    effects = np.zeros((zones + 1, *fit.slope.shape), people.dtype)
     effects[range(zones), :, range(zones)], effects[-1] = fit.slope.T, fit.other_type_excess
-    causes = np.concatenate([surplus, ~like_today[:, None]], axis=1)
+    causes = np.concatenate([surplus, ~like_today[:, None]], axis=1, dtype=people.dtype)
     people -= (causes @ effects.reshape(zones + 1, -1)).reshape(people.shape)
     return np.maximum(people, 0, out=people), found
 

@@ -149,7 +149,7 @@ class _Heat:
 
     def scores(self, gains_w_m2: Floats) -> Floats:
         """In single precision, which is twice as quick, and as close as the solvers come."""
-        gains_w_m2 = gains_w_m2.astype(np.float32)
+        gains_w_m2 = gains_w_m2.astype(np.float32, copy=False)
         scores = self._air.scores(self._air_k(gains_w_m2), self._limited)
         if self._feedback is None:
             return scores

@@ -164,6 +164,7 @@ class ScenarioProgram:
 
     def effects(self, gains_w_m2: Floats) -> Floats:
         """The rows of a `Cover` [scenario, row], for gains [scenario, step, zone]."""
+        gains_w_m2 = gains_w_m2.astype(float, copy=False)
         if self.feedback is None:
             return self.predictor.effects_k(gains_w_m2)
         taken_w_m2 = self.feedback.taken_w_m2(gains_w_m2)

@@ -12,8 +12,8 @@ from controller.planning.presence import Presence
 
 def mean_of_days(values: Floats) -> Floats:
     """Over the first axis of [day, step, zone], as a product, which is quicker than `mean`."""
-    totals = np.ones(len(values)) @ values.reshape(len(values), -1)
-    return (totals / len(values)).reshape(values.shape[1:])
+    totals = np.ones(len(values), values.dtype) @ values.reshape(len(values), -1)
+    return (totals.astype(float) / len(values)).reshape(values.shape[1:])
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,11 @@ class ScenarioSet:
     @cached_property
     def _fitting_mean_w_m2(self) -> Floats | None:
         fitting_w_m2 = self.fitting_w_m2
-        return None if fitting_w_m2 is None or not len(fitting_w_m2) else mean_of_days(fitting_w_m2)
+        return (
+            None
+            if fitting_w_m2 is None or not len(fitting_w_m2)
+            else mean_of_days(fitting_w_m2.astype(float))
+        )
 
     def expected_w_m2(self, site: Site) -> Floats:
         """δ̄ [step, zone]. The objective and the feedback must not see the certifying scenarios."""

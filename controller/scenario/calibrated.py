@@ -121,9 +121,9 @@ def shape_of(fitting: Rows, floor_share: float = _FLOOR_SHARE) -> Shape:
     flat, tail = fitting.reshape(count, -1), max(1, round(TAIL_SHARE * count))
     ranked, share = flat.T.copy(), np.full(tail, 1 / tail)
     ranked.sort()
-    changes = flat.copy()
+    changes = flat.astype(np.result_type(flat, 1.0))
     changes[:, series:] -= flat[:, :-series]
-    changes -= np.full(count, 1 / count) @ changes
+    changes -= np.full(count, 1 / count, changes.dtype) @ changes
     spread = np.sqrt(np.einsum("ij,ij->j", changes, changes) / count)
     spread = moving_mean(spread.reshape(-1, series), _SMOOTHING_STEPS).ravel()
     tails = Envelope(ranked[:, :tail] @ share, ranked[:, -tail:] @ share)

@@ -16,6 +16,7 @@ from controller.planning.presence import Presence
 from controller.planning.scenarios import ScenarioSet
 from controller.scenario.calibrated import shape_of
 
+_ROUNDING_PEOPLE = 1e-3
 _POLICY = "thermostat"
 
 
@@ -64,7 +65,7 @@ class CoverAudit(BaseAudit):
         self._enter(start_s, cover.certificate.risk_bound, claim, uncounted)
 
     def _breach_k(self, claim: dict[str, Floats], people: Floats, occupied: Bools) -> float:
-        crowding_k = (people - claim["most_people"] - 1e-6) * claim["per_person_k"]
+        crowding_k = (people - claim["most_people"] - _ROUNDING_PEOPLE) * claim["per_person_k"]
         return float(np.maximum(claim["late_k"] * occupied, crowding_k).max())
 
     def _can_judge(self, claim: dict[str, Floats]) -> bool:
