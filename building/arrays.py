@@ -10,7 +10,7 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
 
-def nan_to(values: Floats, instead: Floats | float) -> Floats:
+def nan_to(values: Floats, instead: Floats | float) -> NDArray[Any]:
     """Quicker than `np.nan_to_num`, and infinities stay."""
     return np.where(np.isnan(values), instead, values)
 

@@ -220,7 +220,7 @@ class BaseController(ABC):
 
     @property
     def schedule(self) -> Schedule | None:
-        return self.written and self.written.whole
+        return self.written.whole if self.written else None
 
     def _expect(self, decision: Decision, commands: Commands, weather: Weather) -> None:
         """Tell each part that will judge this step what was asked of it."""

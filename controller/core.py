@@ -37,8 +37,12 @@ class Controller(BaseController):
         self.decider = Decider(self.planner, self.audit, self.operator)
         self._left_dark = np.zeros(len(site.zones), dtype=bool)  # by day, as nobody was in
         valuer = {"stored_heat_value": self.planner.valuer} if self.planner.valuer else {}
-        estimate = {"observer_doubts": self.estimator.doubts, "observer": self.estimator}
-        self._resume(**estimate, last_good=self.decider, **valuer)
+        self._resume(
+            observer_doubts=self.estimator.doubts,
+            observer=self.estimator,
+            last_good=self.decider,
+            **valuer,
+        )
 
     def is_overtaken(self, now_s: float) -> bool:
         """Also when someone has come into a room whose blind leaves them no daylight."""

@@ -168,7 +168,8 @@ class Decider:
 
 def _as_carried_out(planner: Planner, certificate: Certificate) -> Certificate:
     """Say what the bound leaves out where the plant cannot give the plan's fluxes as they are."""
-    on_off = list(compress(planner.site.zone_ids, planner.predictor.equipment.on_off.any(axis=1)))
+    by_zone = planner.predictor.equipment.on_off.tolist()
+    on_off = list(compress(planner.site.zone_ids, map(any, by_zone)))
     if not on_off:
         return certificate
     note = f"covers the mean heat, and not the swing of on/off plant, in {', '.join(on_off)}"

@@ -120,7 +120,7 @@ class Sensing(ABC):
             )
         self._judge.windows.during(None)
         # A later fit must leave these readings out too.
-        for zone in (self._judge.windows.disturbed & judged).nonzero()[0]:
+        for zone in (self._judge.windows.disturbed & judged).nonzero()[0].tolist():
             name, step_s = aired_name(self._site.zone_ids[zone]), self._site.step_s
             self._records.append((name, (self.time_s or 0.0) - step_s, 1.0, step_s))
         self._used_s = np.where(judged & readings.new, readings.times_s, self._used_s)

@@ -88,7 +88,7 @@ class OccupancyGrid:
         people = self._runs(steps)[starts]
         # Most windows are whole and possible, which one pass shows.
         flat = people.reshape(len(starts), self._most_people.size)
-        odd = ~(flat <= self._most_people).all(axis=1)
+        odd = np.asarray(~(flat <= self._most_people).all(axis=1))
         whole = np.ones((len(starts), len(site.zones)), dtype=bool)
         left_out = np.zeros(len(starts), dtype=bool)
         uncounted = ~site.senses_people
@@ -98,9 +98,8 @@ class OccupancyGrid:
             uncounted = uncounted | (2 * whole.sum(axis=0) < whole.sum(axis=0).max())
         if odd.any() or uncounted.any():
             usable = whole[:, ~uncounted].all(axis=1) & ~uncounted.all()
-            starts, people, odd, left_out = (
-                each[usable] for each in (starts, people, odd, left_out)
-            )
+            starts, people, odd = starts[usable], people[usable], odd[usable]
+            left_out = left_out[usable]
             people[:, :, uncounted] = 0
             left_out[odd] = (people[odd] > self._max_people).any(axis=(1, 2))
         before = self.people.take(starts - 1, axis=0)
@@ -134,7 +133,7 @@ class OccupancyGrid:
         stride_days = -(-(steps * site.step_s + HOUR_S) // DAY_S)
         wanted = (days_ago > 0) & (days_ago <= site.history.max_age_days)
         wanted[1:] &= days_ago[1:] != days_ago[:-1]
-        return starts[wanted & (days_ago % stride_days == 0)][::-1]
+        return np.asarray(starts[wanted & (days_ago % stride_days == 0)][::-1])
 
     def _runs(self, steps: int) -> Floats:
         """A view [start, step, zone] of every run of so many steps."""

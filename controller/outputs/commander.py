@@ -95,7 +95,7 @@ class Commander:
             inputs, active & ~(caution.paused & ~limited.any(1))
         )
         self._seq += 1
-        bounded_c, is_taken = bands_c.clip(*site.hard_limits_c), taken.any(axis=1)
+        bounded_c, is_taken = bands_c.clip(*site.hard_limits_c), list(map(any, taken.tolist()))
         group_modes, times = self.switching.modes.tolist(), (at(boundary_s), at(valid_until_s))
 
         modes: dict[str, Mode] = {}

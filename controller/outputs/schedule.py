@@ -84,7 +84,7 @@ def write_schedule(
 
 
 def _zone_numbers(site: Site, decision: Decision) -> Floats:
-    """[step, zone, field of a ZoneStep]: not finite where it is null, and without idle last fields."""
+    """[step, zone, field of a ZoneStep]: not finite for null. Unplanned setpoints are left out."""
     trajectory, people = decision.trajectory, decision.scenarios.expected_people(site)
     steps = len(trajectory.inputs)
     temperatures_c = trajectory.lowest_c, trajectory.expected_c, trajectory.highest_c

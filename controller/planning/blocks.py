@@ -10,13 +10,7 @@ import numpy as np
 
 from building.arrays import Bools, Floats, Ints
 from controller.planning.block import Block, State
-from controller.planning.qp import (
-    InfeasibleError,
-    Limits,
-    Optimum,
-    Qp,
-    SolveError,
-)
+from controller.planning.qp import InfeasibleError, Limits, Optimum, Qp, SolveError
 from controller.planning.zone_rows import ZoneRows
 
 MAX_SWEEPS = 60
@@ -24,7 +18,8 @@ _SETTLED, _ROUGHLY_SETTLED = 1e-7, 1e-3
 _NEARLY_SETTLED, _NEXT_MOVE = 1e-5, 1e-8
 _UNDAMPED_SWEEPS, _DAMPING = 12, 0.4  # rooms on top of each other can swing to and fro
 _FAR_FROM_USE = 0.5  # of an input's price: by so much it would have to be cheaper
-_STEPS_PROVIDED, _MOST_IDLE = 6, 24  # variables of a kept block that are far from use
+_STEPS_PROVIDED = 6
+_MOST_IDLE = 24  # variables of a kept block that are far from use
 
 
 class BlockSolver:
@@ -112,7 +107,7 @@ class BlockSolver:
     def _begin(self, wanted: Bools, movable: Bools) -> None:
         """Take over the kept blocks that suit, and add to `wanted` what the others start with."""
         for group in range(len(self._rows)):
-            own, block = self._group_of == group, self._kept and self._kept.pop(group, None)
+            own, block = self._group_of == group, (self._kept or {}).pop(group, None)
             count = np.count_nonzero(wanted & own)
             if (
                 block

@@ -27,7 +27,8 @@ def cheapest_path(
 
     It stays in `first` for `locked` steps, and in any state that it enters for `dwell`.
     """
-    return _cheapest_paths(costs.T[:, None], first, np.array([change_cost]), [locked], dwell)[0]
+    paths = _cheapest_paths(costs.T[:, None], first, np.array([change_cost]), [locked], dwell)
+    return paths.ravel()
 
 
 def _cheapest_paths(

@@ -75,7 +75,8 @@ class Feedback:
         if self.prompt.any():
             wanted_w_m2[..., self.prompt] = (gains_w_m2 - expected_w_m2)[..., self.prompt]
         np.maximum(wanted_w_m2, least_w_m2, out=wanted_w_m2)
-        return np.minimum(wanted_w_m2, most_w_m2, out=wanted_w_m2)
+        np.minimum(wanted_w_m2, most_w_m2, out=wanted_w_m2)
+        return wanted_w_m2
 
 
 def _headroom_w_m2(inputs: Floats, most: Floats) -> Floats:

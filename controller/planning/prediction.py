@@ -180,8 +180,8 @@ class _Dense:
 
     def effects_k(self, gains_w_m2: Floats) -> Floats:
         steps, zones, rows = self._per_gain.shape
-        per_gain = self._per_gain_single if gains_w_m2.dtype == np.float32 else self._per_gain
-        gains_w_m2, per_gain = gains_w_m2.reshape(-1, rows), per_gain.reshape(rows, rows)
+        by_step = self._per_gain_single if gains_w_m2.dtype == np.float32 else self._per_gain
+        gains_w_m2, per_gain = gains_w_m2.reshape(-1, rows), by_step.reshape(rows, rows)
         if len(gains_w_m2) < _MANY_SCENARIOS:
             return gains_w_m2 @ per_gain
         # No gain acts before its time, so the earlier rows need only a part of the product.

@@ -80,7 +80,7 @@ class ComfortProgram:
         self.free_c = free_states_c[:, : predictor.zones].ravel()
         self.per_input = predictor.per_input(problem)
         self.lowest_k, self.highest_k = problem.aimed_c.reshape(2, -1) - self.free_c
-        self._predictor = predictor
+        self._predictor, self.expected_k = predictor, expected_k
 
         by_cost = site.planning.objective == "cost"
         objective = cost(predictor, problem) if by_cost else effort(predictor)
@@ -107,13 +107,13 @@ class ComfortProgram:
             objective.air_curvature / self._scale,
         )
         self.qp, self._peak_limits_kw = with_peak_rows(qp, predictor, problem, self._scale)
-        self._warm = warm or WarmStart()
+        self.warm = warm or WarmStart()
         thorough = not problem.closed_loop
         rough = problem.closed_loop or isinstance(self.per_input, ZoneRows)
         self._solver = CheckedSolver(
-            self.qp, self._warm.optimum, thorough=thorough, kept=self._warm.blocks
+            self.qp, self.warm.optimum, thorough=thorough, kept=self.warm.blocks
         )
-        self._drafter = CheckedSolver(self.qp, self._warm.draft, thorough=thorough, rough=rough)
+        self._drafter = CheckedSolver(self.qp, self.warm.draft, thorough=thorough, rough=rough)
         self.input_range = predictor.input_range(problem)
         self._x_min, self._x_max = np.zeros(len(self.qp.x_max)), self.qp.x_max.copy()
         if problem.input_range is not None:
@@ -154,7 +154,7 @@ class ComfortProgram:
 
     def draft(self, envelope: Envelope) -> Solution:
         """As `solve`, for a plan that only informs another. It has no feedback."""
-        self._warm.draft = found = self._drafter.solve(self._limits(*self._row_limits(envelope)))
+        self.warm.draft = found = self._drafter.solve(self._limits(*self._row_limits(envelope)))
         return self._solution(found.x, found.row_multipliers)
 
     def solve(self, envelope: Envelope) -> Solution:
@@ -167,7 +167,7 @@ class ComfortProgram:
             floor, room = _leaving_room(self._predictor, self.prompt_most, *taken)
             limits.x_min[:variables] += floor
             limits.x_max[:variables] = (limits.x_max[:variables] - room).clip(SLIT)
-        self._warm.optimum = optimum = self._solver.solve(limits)
+        self.warm.optimum = optimum = self._solver.solve(limits)
         solution = self._solution(optimum.x, optimum.row_multipliers)
         if not reacts:
             return solution

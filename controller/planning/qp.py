@@ -68,6 +68,10 @@ class Optimum:
     row_multipliers: Floats
     bound_multipliers: Floats
 
+    @property
+    def multipliers(self) -> Floats:
+        return np.concatenate([self.bound_multipliers, self.row_multipliers])
+
 
 def is_optimal(qp: Qp, limits: Limits, answer: Optimum) -> bool:
     """The Karush-Kuhn-Tucker conditions, worded so that a NaN fails them."""
@@ -93,7 +97,7 @@ def _within(values: Floats, lower: Floats, upper: Floats, multipliers: Floats) -
 def stacked(limits: Limits, variables: Ints | slice, rows: Ints | slice) -> Floats:
     """[(lowest, highest), limit] of these variables and then these rows, as DAQP takes them."""
     sides = limits.x_min[variables], limits.lower[rows], limits.x_max[variables], limits.upper[rows]
-    return np.minimum(np.maximum(np.concatenate(sides), -_HUGE), _HUGE).reshape(2, -1)
+    return np.asarray(np.minimum(np.maximum(np.concatenate(sides), -_HUGE), _HUGE)).reshape(2, -1)
 
 
 class ActiveSetSolver:

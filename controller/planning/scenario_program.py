@@ -4,7 +4,6 @@ A scenario adds to each air temperature, asks the plant for some feedback, and s
 applies. Each of those is additive, so any number of scenarios reduce to one extreme in each row.
 """
 
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,23 +11,20 @@ import numpy as np
 
 from building.arrays import Bools, Floats
 from building.certificate import Certificate
-from controller.planning.commitments import moves_a_blind, settle_modes, with_blinds_settled
 from controller.planning.feedback import Feedback
 from controller.planning.long_view import StoredHeatValuer
-from controller.planning.outline import Outline, Situation, can_last
 from controller.planning.plan import Plan
 from controller.planning.prediction import Predictor
 from controller.planning.presence import Presence
 from controller.planning.problem import Problem
 from controller.planning.program import ComfortProgram, Solution, WarmStart
-from controller.planning.qp import InfeasibleError
 from controller.planning.scenarios import ScenarioSet
+from controller.planning.settling import Settling
 from controller.scenario.extremes import Envelope, RunningExtremes
 
 # Widening also adds this share of the prior, or hours that used to be empty would stay bare.
 _WIDENING_PRIOR_SHARE = 0.25
 _STAYING_S = 1800
-_BUSY_BAND_SHARE = 1 / 3
 _SUDDEN_BAND_SHARE = 0.4
 _SUDDEN_MOST = 1.1  # of the prior; the tenth is for what the neighbours' changes add
 
@@ -60,11 +56,12 @@ class ScenarioProgram:
         self.presence = scenarios.presence or Presence(np.ones(expected_w_m2.shape, dtype=bool))
         self._slack_k = problem.slack_k(problem.aimed_c).reshape(2, -1)
         end_value = valuer.value_per_k(problem, scenarios) if valuer else None
-        self._warm = warm or WarmStart()
-        self.comfort = ComfortProgram(predictor, problem, self.expected_k, self._warm, end_value)
-        self.modes: tuple[int, ...] = ()
-        self._expected_multipliers: Floats | None = None  # if this plan had a draft that held
-        self.feedback = self._settle(expected_w_m2) if problem.closed_loop else None
+        self.comfort = ComfortProgram(predictor, problem, self.expected_k, warm, end_value)
+        self._settling = Settling(predictor, problem, scenarios, self.comfort)
+        self.feedback: Feedback | None = None
+        if problem.closed_loop:
+            usual = self.presence.usual
+            self.feedback = self._settling.settle(usual, lambda k: self._demands(Cover(k, usual)))
 
         # A zone with no scenarios is empty in all of them, and may hold its prior on top.
         nobody = np.zeros(expected_w_m2.shape)
@@ -74,7 +71,6 @@ class ScenarioProgram:
         if uncounted.any():
             empty, unseen = self.effects(np.array([nobody, prior_w_m2 * uncounted]))
             self._uncounted = unseen - empty
-
         self._cover: Cover | None = None
 
     @cached_property
@@ -84,70 +80,8 @@ class ScenarioProgram:
         if self.scenarios.cover_prior or not len(self.scenarios.gains_w_m2):
             always += [0 * self._prior_w_m2, self._prior_w_m2, *self._sudden_changes_w_m2()]
         self._cover = self._range_of(np.array(always), self.presence.held) if always else None
-        return RunningExtremes(len(self._uncounted), self._cover and self._demands(self._cover))
-
-    def _busy_k(self) -> Floats:
-        """The effect [row] of a busy day, for which blinds and modes must leave room."""
-        site, fitting_w_m2 = self.predictor.site, self.scenarios.fitting_w_m2
-        busy_w_m2 = site.usual_max_people * site.gain_per_person_w_m2
-        if fitting_w_m2 is not None and len(fitting_w_m2):
-            busy_w_m2 = fitting_w_m2.max(axis=0)
-        above_k = self.predictor.steady_effect_k(busy_w_m2) - self.expected_k
-        widest_k = _BUSY_BAND_SHARE * (self.comfort.highest_k - self.comfort.lowest_k)
-        return np.asarray(self.expected_k + above_k.clip(0, widest_k.clip(0)))
-
-    def _expected_inputs(self, *, to_commit: bool = False) -> Floats:
-        """[step, zone, kind] for the expected occupancy. If that breaks the band: the least
-        breach, or else 0.
-        """
-        high_k = self._busy_k() if to_commit else self.expected_k
-        expected = Cover(Envelope(self.expected_k, high_k), self.presence.usual)
-        with suppress(InfeasibleError):
-            draft = self.comfort.draft(self._demands(expected))
-            self._expected_multipliers = draft.multipliers
-            return self.predictor.zone_inputs(draft.inputs)
-        if to_commit:
-            return self.predictor.zone_inputs(self.comfort.relax(self._demands(expected)).inputs)
-        return np.zeros(self.comfort.input_range.shape[1:])
-
-    def _settle(self, expected_w_m2: Floats) -> Feedback:
-        """Commit to blinds and modes, and size the feedback's reserve, from the expected plan."""
-        predictor, problem, comfort = self.predictor, self.problem, self.comfort
-        inputs = self._by_the_last_outline()
-        is_old, inputs = inputs is not None, self._by_a_new_outline() if inputs is None else inputs
-        if problem.positions:
-            input_range = with_blinds_settled(predictor, problem, inputs)
-            if is_old and moves_a_blind(predictor, problem, input_range):  # only a new one may
-                inputs = self._by_a_new_outline()
-                input_range = with_blinds_settled(predictor, problem, inputs)
-            if predictor.equipment.mode_groups:
-                added_k = comfort.per_input @ predictor.actuator_inputs(inputs).ravel()
-                air_c = (comfort.free_c + added_k + self.expected_k).reshape(predictor.steps, -1)
-                self.modes = settle_modes(predictor, problem, input_range, inputs, air_c)
-            comfort.restrict(input_range)
-            inputs = self._expected_inputs() if self.modes else inputs
-        counted = ~self.scenarios.is_uncounted
-        return Feedback.around(predictor.site, inputs, comfort.prompt_most, expected_w_m2, counted)
-
-    @cached_property
-    def _situation(self) -> Situation:
-        problem, days_s = self.problem, np.array(self.scenarios.days.start_wall_s)
-        band_c = problem.where_empty(problem.aimed_c, self.presence.usual)
-        return Situation(
-            problem.start_s, self.comfort.input_range, band_c, problem.start_s - days_s
-        )
-
-    def _by_the_last_outline(self) -> Floats | None:
-        last = self._warm.outline
-        return last and last.inputs_for(self.predictor.site, self._situation)
-
-    def _by_a_new_outline(self) -> Floats:
-        self._warm.outline = None
-        inputs = self._expected_inputs(to_commit=self.problem.positions is not None)
-        kept_band = self._expected_multipliers is not None
-        if kept_band and can_last(self.predictor, self.problem, inputs, self.comfort.prompt_most):
-            self._warm.outline = Outline(self._situation, inputs)
-        return inputs
+        fixed = self._demands(self._cover) if self._cover else None
+        return RunningExtremes(len(self._uncounted), fixed)
 
     def _sudden_changes_w_m2(self) -> Floats:
         """The prior's people coming or going all at once, at each step. Plant that reacts a step
@@ -224,28 +158,28 @@ class ScenarioProgram:
 
     def likely_support(self, count: int) -> int:
         """Of the first scenarios, without a solve: those that hold the expected plan's limits."""
-        if self._expected_multipliers is None:
+        if self._settling.multipliers is None:
             return 0
         self.cover_of_first(count)
         multipliers = np.zeros(len(self._uncounted))
-        multipliers[: len(self.expected_k)] = self._expected_multipliers
+        multipliers[: len(self.expected_k)] = self._settling.multipliers
         return len(self._extremes.support(multipliers))
 
     @property
     def tries_incremental(self) -> bool:
-        outline = self._warm.outline
+        outline = self.comfort.warm.outline
         return outline is None or outline.tries_incremental
 
     def give_up_incremental(self) -> None:
         """The plans that go on with this one's outline would fare no better."""
-        if outline := self._warm.outline:
-            self._warm.outline = replace(outline, tries_incremental=False)
+        if outline := self.comfort.warm.outline:
+            self.comfort.warm.outline = replace(outline, tries_incremental=False)
 
     def solve_within(self, cover: Cover) -> Solution:
         return self.comfort.solve(self._with_uncounted(self._demands(cover)))
 
     def relax_within(self, cover: Cover) -> Solution:
-        self._warm.outline = None
+        self.comfort.warm.outline = None
         likely = self._with_uncounted(self._demands(Cover(self._likely(), cover.in_use)), 0.5)
         solution = self.comfort.relax(self._with_uncounted(self._demands(cover)), likely)
         return replace(solution, support=self._most_crowded())
@@ -282,7 +216,7 @@ class ScenarioProgram:
             in_use=cover.in_use,
             vacant_slack_k=problem.slack_k(problem.band_c) if self.scenarios.presence else None,
             feedback=self.feedback and self.feedback.within(inputs, self.comfort.prompt_most),
-            modes=self.modes,
+            modes=self._settling.modes,
         )
 
     def _most_crowded(self) -> tuple[int, ...]:

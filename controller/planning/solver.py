@@ -94,7 +94,7 @@ class CheckedSolver:
                 blocks = BlockSolver(qp, *qp.groups, start, rough=self._rough, kept=self._kept)
                 yield partial(_solve_by_blocks, blocks, self._thorough), self._rough
             if not qp.groups or start is None:
-                multipliers = start and np.append(start.bound_multipliers, start.row_multipliers)
+                multipliers = start.multipliers if start else None
                 whole = ActiveSetSolver(qp.hessian.toarray(), np.asarray(qp.rows), multipliers)
                 yield partial(whole.solve, qp.linear), False
         yield partial(solve_with_osqp, qp), False

@@ -64,7 +64,7 @@ class Board:
     @property
     def snapshot(self) -> tuple[Status | None, Schedule | None, Past | None]:
         status, written, past = self._posted
-        return status, written and written.whole, past
+        return status, written.whole if written else None, past
 
     @property
     def loop_is_turning(self) -> bool:

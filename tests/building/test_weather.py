@@ -3,11 +3,11 @@ from importlib.resources import files
 import numpy as np
 import pandas as pd
 import pytest
-from pvlib import iotools
+from pvlib import iotools, irradiance
 
 from building.errors import InputError
-from building.network import COMPASS
-from building.sun import clear_sky_ghi_w_m2, facade_irradiance_w_m2
+from building.network import COMPASS, Facade
+from building.sun import Sky, clear_sky_ghi_w_m2, facade_irradiance_w_m2, sun_position_deg
 from building.weather import read_weather
 from tests.support.sites import JANUARY_S, JULY_S, home, real_data
 
@@ -18,6 +18,19 @@ def test_the_morning_sun_is_in_the_east_and_under_a_clear_sky():
     night, morning, evening = facade_irradiance_w_m2(location, tuple(COMPASS.values()), sky)
     assert (night.max(), morning.argmax(), evening.argmax()) == (0, 1, 3)
     assert (sky.ghi_w_m2 <= clear_sky_ghi_w_m2(location, times_s) + 1).all()
+
+
+@pytest.mark.parametrize(("azimuth_deg", "tilt_deg"), [(0, 90), (200, 35), (90, 0), (270, 140)])
+def test_the_sun_on_a_facade_is_what_pvlib_finds(azimuth_deg, tilt_deg):
+    times_s, location = JULY_S + 3700 * np.arange(400.0), home().location
+    ghi, dni, dhi = np.random.default_rng(0).uniform(0, 800, (3, 400))
+    zenith, azimuth = sun_position_deg(location, times_s)
+    wanted = irradiance.get_total_irradiance(
+        tilt_deg, azimuth_deg, zenith, azimuth, dni * (zenith < 90), ghi, dhi, albedo=0.2
+    )
+    facades = (Facade(azimuth_deg=azimuth_deg, tilt_deg=tilt_deg),)
+    found = facade_irradiance_w_m2(location, facades, Sky(times_s, 0 * ghi, ghi, dni, dhi))
+    np.testing.assert_allclose(found[:, 0], wanted["poa_global"], atol=1e-9)
 
 
 def test_an_epw_moves_the_site_and_a_cut_one_is_refused(tmp_path):

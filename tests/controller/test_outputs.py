@@ -110,6 +110,13 @@ def test_they_are_removed_by_the_broker_s_copy_if_the_store_is_lost():
     assert "room-1_mode" not in components(announced.messages())
 
 
+def test_broken_unicode_in_the_broker_s_copy_does_not_reach_the_store():
+    bench = Bench(announcing(1))
+    bench.core.announced.recall(rb'{"components": {"\ud800": {"platform": "sensor"}}}')
+    bench.step()
+    assert bench.core.writer.store.get("home_assistant")["platforms"]
+
+
 def test_the_whole_device_is_removed_when_discovery_is_switched_off(tmp_path):
     Bench(announcing(1), Store(tmp_path)).core.flush()
     (message,) = Bench(announcing(1, discovery=False), Store(tmp_path)).core.announced.messages()
