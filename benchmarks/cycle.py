@@ -8,6 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.daemon import step_s
+
 ROOT = Path(__file__).parents[1]
 RELEASE, ROUNDS = "ea687e9", 5
 STARTS_S = {"January": 1_768_453_200, "April": 1_776_225_600, "July": 1_784_088_000}
@@ -30,11 +32,17 @@ def main():
             (then_s, _), (now_s, _) = least_s = np.min(runs_s, axis=0)
             totals_s += least_s
             print(f"cycle in {month}: {1000 * now_s:.1f} ms, {now_s / then_s:.2f} of {RELEASE}'s")
+        process_s = np.mean(
+            [[step_s(tree, start_s) for tree in (release, ROOT)] for start_s in STARTS_S.values()],
+            axis=0,
+        )
     (then_s, then_planning_s), (now_s, planning_s) = totals_s
     print(
         f"in all: {now_s / then_s:.3f}. The planner takes {planning_s / then_planning_s:.2f} of "
         f"what it took, and the rest alone {(now_s - planning_s) / then_s:.2f} of the whole cycle"
     )
+    then_s, now_s = process_s
+    print(f"the whole process, with MQTT: {1000 * now_s:.0f} ms a step, {now_s / then_s:.2f}")
 
 
 if __name__ == "__main__":
