@@ -28,6 +28,9 @@ from controller.scenario.incremental import incremental
 _SPARE_SUPPORT = 1
 _GLANCE = 4  # a first stage is judged hopeless on one in so many of its scenarios
 
+# Not bound, or a plan's matrices would be part of a cycle and wait for the collector.
+_Procedure = Callable[["_Procedures"], Plan | None]
+
 
 @dataclass(frozen=True)
 class Rule:
@@ -79,30 +82,30 @@ class _Procedures:
         """
         plans: list[Plan] = []
         for procedure in self._to_try:
-            if not plans or (self._scenarios.presence and procedure == self._calibrated):
+            if not plans or (self._scenarios.presence and procedure == _Procedures._calibrated):
                 with suppress(InfeasibleError):
-                    plans += filter(None, [procedure()])
+                    plans += filter(None, [procedure(self)])
         return min(plans, key=lambda plan: plan.cost) if plans else self._relaxed()
 
-    def _allowed(self, method: str) -> list[Callable[[], Plan | None]]:
+    def _allowed(self, method: str) -> list[_Procedure]:
         """The procedures to try in turn, which no kept scenario's value has a say in."""
         if not self._available:
-            return [self._prior]
+            return [_Procedures._prior]
         if method == "deterministic":
-            return [self._deterministic]
+            return [_Procedures._deterministic]
         if method == "standard" and self._unbroken >= self._standard_size():
-            return [self._standard]
-        found: list[Callable[[], Plan | None]] = []
+            return [_Procedures._standard]
+        found: list[_Procedure] = []
         if method in ("auto", "incremental") and self._unbroken >= self._stage_size(0):
-            found.append(self._incremental)
+            found.append(_Procedures._incremental)
             always_stops = self._unbroken >= self._stage_size(self._variables + 1)
             if always_stops and not self._scenarios.presence:
                 return found
         if method in ("auto", "calibrated") and can_calibrate(self._planning, self._scenarios):
-            found.append(self._calibrated)
+            found.append(_Procedures._calibrated)
             if method == "calibrated":
                 return found
-        return [*found, self._after_the_fact]
+        return [*found, _Procedures._after_the_fact]
 
     def _stage_size(self, stage: int) -> int:
         size_of = sizes.explicit_stage_size if self._rule.explicit_sizes else sizes.stage_size
@@ -140,7 +143,7 @@ class _Procedures:
         hopeless = np.inf
         # Support seldom shrinks as scenarios are added. To give up is always valid, as each
         # procedure has its own β.
-        if program.problem.closed_loop and self._calibrated in self._to_try:
+        if program.problem.closed_loop and _Procedures._calibrated in self._to_try:
             if not program.tries_incremental:
                 return None
             stages = iter(reachable := list(takewhile(lambda n: n <= self._unbroken, stages)))

@@ -48,11 +48,11 @@ class CheckedSolver:
         The solvers that iterate towards it then stop early, and only the others are checked.
         `kept` hands factorisations on from one program to the next.
         """
-        self._qp, self._thorough = qp, thorough and len(qp.linear) <= MAX_VARIABLES_TO_CONFIRM
-        self._rough, self._kept = rough, kept
+        self._qp, self._kept = qp, kept
+        thorough = thorough and len(qp.linear) <= MAX_VARIABLES_TO_CONFIRM
         self._last: tuple[Optimum, Floats, Limits] | None = None
         # A solver that fails is dropped, so that it cannot be slow to fail again.
-        self._makers = self._solvers(guess)
+        self._makers = _solvers(qp, guess, kept, thorough=thorough, rough=rough)
         self._current: _Attempt | None = None
 
     def solve(self, limits: Limits) -> Optimum:
@@ -79,25 +79,28 @@ class CheckedSolver:
                 self._kept.clear()
         raise SolveError("; ".join(dict.fromkeys(failures)) or "every solver has failed")
 
-    def _solvers(self, guess: Optimum | None) -> Iterator[_Attempt]:
-        qp = self._qp
-        if isinstance(qp.rows, ZoneRows):
-            if qp.groups:
-                blocks = BlockSolver(qp, *qp.groups, guess, rough=self._rough)
-                yield partial(_solve_by_blocks, blocks, self._thorough), self._rough
-            yield partial(solve_from_inside, qp, qp.rows, rough=self._rough), self._rough
-            if len(qp.linear) > MAX_VARIABLES_TO_WRITE_OUT:
-                return
-            qp = _written_out(qp, qp.rows)
-        for start in (guess, None) if guess else (None,):
-            if qp.groups:
-                blocks = BlockSolver(qp, *qp.groups, start, rough=self._rough, kept=self._kept)
-                yield partial(_solve_by_blocks, blocks, self._thorough), self._rough
-            if not qp.groups or start is None:
-                multipliers = start.multipliers if start else None
-                whole = ActiveSetSolver(qp.hessian.toarray(), np.asarray(qp.rows), multipliers)
-                yield partial(whole.solve, qp.linear), False
-        yield partial(solve_with_osqp, qp), False
+
+def _solvers(
+    qp: Qp, guess: Optimum | None, kept: dict[int, Block] | None, *, thorough: bool, rough: bool
+) -> Iterator[_Attempt]:
+    """As a method it would close a cycle, and the matrices would wait for the collector."""
+    if isinstance(qp.rows, ZoneRows):
+        if qp.groups:
+            blocks = BlockSolver(qp, *qp.groups, guess, rough=rough)
+            yield partial(_solve_by_blocks, blocks, thorough), rough
+        yield partial(solve_from_inside, qp, qp.rows, rough=rough), rough
+        if len(qp.linear) > MAX_VARIABLES_TO_WRITE_OUT:
+            return
+        qp = _written_out(qp, qp.rows)
+    for start in (guess, None) if guess else (None,):
+        if qp.groups:
+            blocks = BlockSolver(qp, *qp.groups, start, rough=rough, kept=kept)
+            yield partial(_solve_by_blocks, blocks, thorough), rough
+        if not qp.groups or start is None:
+            multipliers = start.multipliers if start else None
+            whole = ActiveSetSolver(qp.hessian.toarray(), np.asarray(qp.rows), multipliers)
+            yield partial(whole.solve, qp.linear), False
+    yield partial(solve_with_osqp, qp), False
 
 
 def _written_out(qp: Qp, rows: ZoneRows) -> Qp:

@@ -1,5 +1,6 @@
 """What one cycle hands to the next, and the short cuts within it, against the long way round."""
 
+import gc
 import json
 from dataclasses import replace
 from itertools import pairwise
@@ -100,7 +101,7 @@ def test_a_kept_factorisation_gives_the_plan_that_a_cold_solver_gives(monkeypatc
 
     def twice(solver, limits):
         answer = solve(solver, limits)
-        if not solver._rough:
+        if solver._kept is not None:
             misses.append(abs(solve(CheckedSolver(solver._qp), limits).x - answer.x).max())
         return answer
 
@@ -108,6 +109,18 @@ def test_a_kept_factorisation_gives_the_plan_that_a_cold_solver_gives(monkeypatc
     a_july_day()
     assert sum(result for _, result in carried) > 64
     assert max(misses) < 1e-3
+
+
+def test_a_cycle_frees_its_matrices_without_the_collector():
+    bench = Bench(brief())
+    gc.collect()
+    gc.disable()
+    try:
+        for _ in range(3):
+            bench.step()
+        assert not any(isinstance(each, CheckedSolver) for each in gc.get_objects())
+    finally:
+        gc.enable()
 
 
 def test_a_factorisation_is_not_kept_when_the_efficiency_follows_the_weather(monkeypatch):
