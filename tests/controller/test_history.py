@@ -39,7 +39,7 @@ def test_steps_and_windows_across_a_change_of_clocks(start):
     grid = OccupancyGrid(site, now_s - 5 * 86_400, 960)
     grid.people[:] = np.arange(960)[:, None]
     later_s = datetime.fromisoformat(start[:16]).replace(tzinfo=site.timezone, day=7).timestamp()
-    starts_s = grid.first_s + 900 * grid.windows(later_s).people[:, 0, 0]
+    starts_s = grid.first_s + 900 * grid.windows(later_s).people[:, 0, 0].astype(float)
     assert len(starts_s) >= 7
     assert {datetime.fromtimestamp(s, site.timezone).strftime("%H:%M") for s in starts_s} == {
         "20:00"
