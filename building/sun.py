@@ -49,8 +49,9 @@ def _positions(location: Location, times_s: Floats) -> Floats:
     weeks, position = ticks // per_week, np.empty((len(times_s), 5))
     for week in (found := sorted(set(weeks.tolist()))):
         table = _week_of_positions(location.latitude_deg, location.longitude_deg, week)
-        within = weeks == week if len(found) > 1 else slice(None)
-        position[within] = table.take(ticks[within] - week * per_week, axis=0)
+        if len(found) == 1:
+            return np.asarray(table.take(ticks - week * per_week, axis=0))
+        position[weeks == week] = table.take(ticks[weeks == week] - week * per_week, axis=0)
     return position
 
 

@@ -70,7 +70,6 @@ class Decider:
         self._audit, self._operator = audit, operator
         self.decision: Decision | None = None
         self._last_good: tuple[float, Trajectory] | None = None
-        self._saved_s = -np.inf
 
     @property
     def last_good_s(self) -> float | None:
@@ -154,11 +153,14 @@ class Decider:
         return comfort_trajectory(self._planner.predictor, problem, gains_w_m2, seen)
 
     def dump(self) -> list[Any] | None:
-        """Once an hour. It is needed only if no plan can be made after a restart."""
-        if self._last_good is None or 0 <= self._last_good[0] - self._saved_s < HOUR_S:
+        if self._last_good is None:
             return None
-        self._saved_s, trajectory = self._last_good
-        return [self._site.zone_ids, self._saved_s, vars(trajectory)]
+        made_s, trajectory = self._last_good
+        return [self._site.zone_ids, made_s, vars(trajectory)]
+
+    def outdates(self, saved: list[Any]) -> bool:
+        """After an hour. It is needed only if no plan can be made after a restart."""
+        return self._last_good is not None and not 0 <= self._last_good[0] - saved[1] < HOUR_S
 
     def restore(self, saved: list[Any]) -> None:
         zone_ids, made_s, trajectory = saved

@@ -24,27 +24,24 @@ class Doubts:
         """The first of the `fingerprints` is the model's own. `time_s` is the estimate's."""
         self._kalman, self._model_error = kalman, model_error
         self._fingerprints, self._time_s = fingerprints, time_s
-        self._saved_s, self._saved_variances = -np.inf, kalman.covariance.diagonal().copy()
 
     def dump(self) -> dict[str, Any] | None:
-        """None while what was last saved is near enough."""
-        now_s, variances = self._time_s(), self._kalman.covariance.diagonal()
-        if now_s is None:
+        if self._time_s() is None:
             return None
-        both = np.array([variances, self._saved_variances])
-        if (
-            0 <= now_s - self._saved_s < _SAVED_EVERY_S
-            and (both <= _NEWS_FACTOR * both[::-1]).all()
-        ):
-            return None
-        self._saved_s, self._saved_variances = now_s, both[0]
         return {
             "model": self._fingerprints[0],
-            "covariance": self._kalman.covariance,
+            "time_s": self._time_s(),
+            "covariance": self._kalman.covariance.copy(),
             "errors_k": self._model_error.errors_k,
         }
+
+    def outdates(self, saved: dict[str, Any]) -> bool:
+        if (now_s := self._time_s()) is None or not 0 <= now_s - saved["time_s"] < _SAVED_EVERY_S:
+            return True
+        both = np.array([self._kalman.covariance.diagonal(), saved["covariance"].diagonal()])
+        return not (both <= _NEWS_FACTOR * both[::-1]).all()
 
     def restore(self, saved: dict[str, Any]) -> None:
         if saved["model"] in self._fingerprints:
             self._kalman.resume_covariance(saved["covariance"])
-            self._model_error.errors_k = saved["errors_k"]
+            self._model_error.resume(saved["errors_k"])

@@ -129,7 +129,7 @@ class Estimator(Sensing):
         # The walls start as a guess, so the first errors are the estimate's and not the model's.
         tests_model &= np.array([each.is_settled for each in judge.thermometers.values()])
         self.model_error.add(np.where(tests_model, believed_c - planned_c, np.nan))
-        judge.weigh_model(self.model_error.rms_k(), kalman.gains_w_m2)
+        judge.weigh_model(self.model_error.rms_k, kalman.gains_w_m2)
 
     def _look_again(self, now_s: float) -> None:
         """Within a step, only a sensor that is heard for the first time or after a silence tells

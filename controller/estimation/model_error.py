@@ -15,15 +15,17 @@ class ModelError:
     """Errors are measured minus predicted, one step ahead, with the occupancy that really came."""
 
     def __init__(self, zones: int, step_s: int) -> None:
-        self.errors_k = np.full((MEMORY_S // step_s, zones), np.nan)
+        self.resume(np.full((MEMORY_S // step_s, zones), np.nan))
 
     def add(self, errors_k: Floats) -> None:
-        self.errors_k = np.concatenate([self.errors_k[1:], errors_k[None]])
+        self.resume(np.concatenate([self.errors_k[1:], errors_k[None]]))
 
-    def rms_k(self) -> list[float | None]:
-        known, every = ~np.isnan(self.errors_k), np.ones(len(self.errors_k))
-        squares_k2, counts = every @ np.where(known, self.errors_k**2, 0.0), every @ known
-        return [
+    def resume(self, errors_k: Floats) -> None:
+        """From these errors [step, zone], oldest first."""
+        known, every = ~np.isnan(errors_k), np.ones(len(errors_k))
+        squares_k2, counts = every @ np.where(known, errors_k**2, 0.0), every @ known
+        self.errors_k: Floats = errors_k
+        self.rms_k = [
             math.sqrt(total_k2 / count) if count >= FEWEST_ERRORS else None
             for total_k2, count in zip(squares_k2.tolist(), counts.tolist(), strict=True)
         ]

@@ -169,6 +169,8 @@ class Judge:
         """
         now, before = self._orders_for(start_s)
         forced_k = plant.forced_k(pushed_k, read, self._limits, now, before)
+        if not self._has_thermostat.any():
+            return np.full((2, len(read)), np.nan), pushed_k, forced_k
         unread = (np.isnan(read) & (self._limits > 0))[:, HEATING:].any(axis=1)
         guessed = self._has_thermostat & unread
         held_c = np.where(guessed, now.setpoints_c[:, HEATING:].T, np.nan)
@@ -226,8 +228,9 @@ class Judge:
         step_s = self._site.step_s
         read = self._inbox.step_means(INPUT_FIELDS, start_s)
         miss = plant.misses(read, now.inputs, before.inputs, self._tolerances)
-        wrong = (miss != 0) & ~plant.thermostat_explains(miss, now, before, air_c)
-        wrong |= (miss > 0) & plant.fights(read, self._limits, now, air_c[0])
+        if (wrong := miss != 0).any():
+            wrong &= ~plant.thermostat_explains(miss, now, before, air_c)
+            wrong |= (miss > 0) & plant.fights(read, self._limits, now, air_c[0])
         ours = now.answered_for[:, None] & ~np.isnan(now.inputs + read)
         columns = now.inputs, read, self._limits, self._tolerances, ours, wrong, now.as_flux
         for zone, rows in zip(

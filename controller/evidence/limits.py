@@ -24,6 +24,8 @@ class Guard:
 
     def allowed(self, fixed: Floats) -> Floats:
         """An override's inputs [zone, kind], with NaN for those that a reading rules out."""
+        if not (self.reads_hot | self.reads_cold).any():
+            return fixed
         fixed = fixed.copy()
         fixed[self.reads_hot & (fixed[:, HEATING] > 0), HEATING:] = np.nan
         fixed[self.reads_cold & (fixed[:, COOLING] > 0), HEATING:] = np.nan
@@ -33,7 +35,9 @@ class Guard:
         """Inputs [zone, kind] that end the step between the limits, as far as the plant can."""
         net_w_m2 = inputs[:, HEATING] - inputs[:, COOLING]
         safe_w_m2 = net_w_m2.clip(self.least_w_m2, self.most_w_m2)
-        changed, inputs = abs(safe_w_m2 - net_w_m2) > 0, inputs.copy()
+        if not (changed := abs(safe_w_m2 - net_w_m2) > 0).any():
+            return inputs
+        inputs = inputs.copy()
         inputs[changed, HEATING] = safe_w_m2[changed].clip(0)
         inputs[changed, COOLING] = (-safe_w_m2[changed]).clip(0)
         return inputs

@@ -7,7 +7,7 @@ import numpy as np
 
 from building.arrays import Bools, Floats, nan_to
 from building.clock import HOUR_S
-from building.input_kinds import BLIND, COOLING, HEATING
+from building.input_kinds import COOLING, HEATING
 
 DISOBEYS_AFTER_S = 0.75 * HOUR_S
 FLUX_TOLERANCE = 0.08  # of the capacity
@@ -130,8 +130,9 @@ def forced_k(pushed_k: Floats, read: Floats, limits: Floats, now: Orders, before
     unknown = np.isnan(read) & ~(now.answered_for[:, None] & ~np.isnan(now.inputs))
     running = (read > near) & (read < limits - near) & ~(abs(read - now.inputs) <= near)
     regulating = (running | unknown) & (limits > 0)
-    regulating[:, BLIND] = False
+    if not (regulated := regulating[:, HEATING:].any(axis=1)).any():
+        return pushed_k
     asked_k = nan_to(now.setpoints_c - before.setpoints_c, 0.0) * running
     asked_k = asked_k[:, HEATING] + asked_k[:, COOLING]
     followed_k = pushed_k.clip(asked_k.clip(None, 0), asked_k.clip(0))
-    return np.where(regulating.any(axis=1), followed_k, pushed_k)
+    return np.where(regulated, followed_k, pushed_k)

@@ -36,7 +36,6 @@ class WeatherForecaster:
     def __init__(self, site: Site, facades: tuple[Facade, ...], inbox: Inbox) -> None:
         self._site, self._facades, self._inbox = site, facades, inbox
         self.forecast: Sky | None = None
-        self._dumped: Sky | None = None
         self._holes: Bools | None = None  # whether one comes before each entry, if there are any
         self.set_aside: set[str] = set()  # sensors that are not believed
 
@@ -94,8 +93,10 @@ class WeatherForecaster:
         return Weather(outdoor_c, self._on_facades(sky), "readings")
 
     def dump(self) -> dict[str, Any] | None:
-        is_new, self._dumped = self.forecast is not self._dumped, self.forecast
-        return vars(self.forecast) if self.forecast and is_new else None
+        return vars(self.forecast) if self.forecast else None
+
+    def outdates(self, saved: dict[str, Any]) -> bool:
+        return saved is not self.dump()
 
     def restore(self, saved: dict[str, Any]) -> None:
         self._keep(Sky(**saved))

@@ -42,6 +42,8 @@ def status_of(controller: BaseController, now_s: float | None) -> Status:
         *keeping_alarms(controller),
         *device_alarms(controller.commander.devices.all, now_s or 0.0),
     ]
+    if not alarms:
+        return status
     points = dict(status.points)
     for alarm in alarms:
         if alarm.code == IMPLAUSIBLE and alarm.point in points and not points[alarm.point].fault:
@@ -51,7 +53,7 @@ def status_of(controller: BaseController, now_s: float | None) -> Status:
 
 def _zones(controller: BaseController, now_s: float) -> dict[str, ZoneStatus]:
     modes = controller.commands.modes if controller.commands else {}
-    enabled, errors_k = controller.operator.enabled, controller.estimator.model_error.rms_k()
+    enabled, errors_k = controller.operator.enabled, controller.estimator.model_error.rms_k
     found, answered_for = {}, controller.answered_for
     promise, decision = controller.promise, controller.decider.decision
     outside_shares, site, windows = (

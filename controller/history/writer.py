@@ -5,7 +5,7 @@ import sqlite3
 from collections import deque
 from collections.abc import Callable
 from itertools import chain
-from typing import Any, Protocol
+from typing import Any, Protocol, cast, runtime_checkable
 
 from building.clock import DAY_S
 from building.site import Site
@@ -29,9 +29,17 @@ class Kept(Protocol):
     """A part of the controller whose state outlives the process."""
 
     def dump(self) -> Any:
-        """None if there is nothing new to keep."""
+        """None if there is nothing to keep."""
 
     def restore(self, saved: Any) -> None: ...
+
+
+@runtime_checkable
+class KeptSeldom(Kept, Protocol):
+    """One whose state is too large to save at every step."""
+
+    def outdates(self, saved: Any) -> bool:
+        """Whether it has moved too far from this dump of its own."""
 
 
 class StoreWriter:
@@ -44,6 +52,7 @@ class StoreWriter:
         self._audits: deque[tuple[float, float, str | None, float | None]] = deque(maxlen=500)
         self._state = {SITE_KEY: site.model_dump(mode="json", exclude_defaults=True)}
         self._key_of: dict[Kept, str] = {}
+        self._last_saved: dict[Kept, Any] = {}  # of those that are kept seldom
         self._prune_at_s: float | None = None
         self.unreadable: list[str] = []  # the keys whose state was lost
         self._spill, self._spilled_state = Spill(store.directory), dict[str, Any]()
@@ -66,6 +75,8 @@ class StoreWriter:
         """Restore each part from its key in the store, and save it there from now on."""
         for key, part in parts.items():
             self._key_of[part] = key
+            if isinstance(part, KeptSeldom):
+                self._last_saved[part] = None
             self._restore(key, part.restore)
 
     def resume_audits(self, resume: Callable[[float, float, Any], None]) -> None:
@@ -85,8 +96,13 @@ class StoreWriter:
 
     def save(self, *parts: Kept) -> None:
         for part in parts:
+            saved = self._last_saved.get(part)
+            if saved is not None and not cast(KeptSeldom, part).outdates(saved):
+                continue
             if (state := part.dump()) is not None:
                 self._state[self._key_of[part]] = state
+            if part in self._last_saved:
+                self._last_saved[part] = state
 
     def save_all(self) -> None:
         self.save(*self._key_of)

@@ -133,8 +133,9 @@ class Inbox:
     def status(self, now_s: float) -> dict[str, PointStatus]:
         found = {}
         for name, point in self.points.items():
-            last, fault = self.recent[name].last(now_s + CLOCK_SKEW_S), self._faults.get(name)
-            stands = bool(last and now_s - last[0] <= point.max_age_s) or point.may_be_silent
+            recent, fault = self.recent[name], self._faults.get(name)
+            fresh = recent.fresh(now_s, CLOCK_SKEW_S)
+            last, stands = fresh or recent.last(now_s + CLOCK_SKEW_S), fresh or point.may_be_silent
             # Meters and read-backs are rightly stamped with the start of the time that they cover.
             if name in self._lateness and (not stands or "temperature" in name):
                 fault = fault or self._lateness[name].fault(now_s, point.max_age_s)

@@ -20,9 +20,7 @@ class Recent:
         self.max_age_s = max_age_s
         self._times_s: list[float] = []
         self._values: list[float] = []
-        self._mean: tuple[float, float, float] | None = (
-            None  # the last step asked for, and its mean
-        )
+        self._mean: tuple[float, float, float] | None = None  # of the last step asked for
 
     def add(self, time_s: float, value: float) -> bool:
         """False if there is a reading for that instant already."""
@@ -58,10 +56,8 @@ class Recent:
 
     def fresh(self, now_s: float, lead_s: float = 0.0) -> tuple[float, float] | None:
         """The same, unless it is too old. `lead_s` allows for a sender's clock running ahead."""
-        index = bisect_right(self._times_s, now_s + lead_s) - 1
-        if index < 0 or now_s - self._times_s[index] > self.max_age_s:
-            return None
-        return self._times_s[index], self._values[index]
+        reading = self.last(now_s + lead_s)
+        return reading if reading and now_s - reading[0] <= self.max_age_s else None
 
     def between(self, after_s: float, until_s: float) -> list[tuple[float, float]]:
         """The times and values after one instant, up to and including another."""

@@ -184,4 +184,5 @@ class Tracker(Sensing):
             rows, self.time_s = saved["rows"], saved["time_s"]
             self._begun, self._used_s, self._state_c = rows[:, 0] > 0, rows[:, 1], rows[:, 2:]
             self._lagged, self.calling = saved["lagged"], saved["calling"]
-            self.model_error.errors_k, self._held_c = saved["errors_k"], saved["held_c"]
+            self.model_error.resume(saved["errors_k"])
+            self._held_c = saved["held_c"]
