@@ -27,6 +27,9 @@ def shares(trials):
             )
         name = f"{kind}: as if {policy_trials.WRONG[kind]}"
         yield name, True, policy_trials.failure_share(kind, "wrong", trials)
+    for procedure in policy_trials.DAYS:
+        share = policy_trials.failure_share(policy_trials.KEPT_OUTLINE, procedure, trials)
+        yield f"{policy_trials.KEPT_OUTLINE}: {procedure}", False, share
 
 
 def main(trials=200):

@@ -6,7 +6,7 @@ from building.arrays import Floats
 from building.budget import DailyBudget
 from building.equipment import Equipment
 
-_SAME = 1e-3
+SAME_POSITION = 1e-3
 
 
 class BlindMoves:
@@ -23,13 +23,13 @@ class BlindMoves:
 
     def move(self, now_s: float, wanted: Floats) -> Floats:
         """Where the blinds then are."""
-        moves = abs(wanted - self.closed) > _SAME
+        moves = abs(wanted - self.closed) > SAME_POSITION
         if not (moves & self.counted).any():
             wanted = np.where(self.counted, self.closed, wanted)
         else:
             left = self.left(now_s)
             wanted = np.where(moves & (left < 2), np.minimum(wanted, self._daylight), wanted)
-            moves = (abs(wanted - self.closed) > _SAME) & (left >= 1)
+            moves = (abs(wanted - self.closed) > SAME_POSITION) & (left >= 1)
             for zone in np.flatnonzero(moves & self.counted):
                 self.budgets[zone].spend(now_s)
             wanted = np.where(moves | ~self.counted, wanted, self.closed)

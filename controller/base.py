@@ -199,7 +199,7 @@ class BaseController(ABC):
         far, steps = self._looks_far(boundary_s), site.planning.horizon_steps
         weather = self.weather.ahead(boundary_s, whole_days_of_steps(site) if far else steps)
         prices = self.prices.ahead(boundary_s, long_view_steps(site) if far else steps)
-        problem = self._problem(boundary_s, weather, prices)
+        problem = self._problem(boundary_s, weather, prices, far=far)
         self._paused = judge.windows.open(now_s)
         if self._paused.any():
             problem = with_windows_open(site, problem, self._paused)
@@ -246,9 +246,13 @@ class BaseController(ABC):
             self.audit.void()
         self.audit.review(boundary_s, self.history.grid)
 
-    def _problem(self, boundary_s: float, weather: Weather, prices: Prices) -> Problem:
+    def _problem(
+        self, boundary_s: float, weather: Weather, prices: Prices, *, far: bool
+    ) -> Problem:
         state_c, care = self.estimator.state_c.copy(), self.promise.care
-        problem = problem_at(self.site, boundary_s, state_c, weather, prices, self.operator, care)
+        problem = problem_at(
+            self.site, boundary_s, state_c, weather, prices, self.operator, care, far=far
+        )
         if self.experiment.plain_now:
             return on_the_plain_schedule(problem)
         return without_moving_load(problem) if self.experiment.stops_moving_load else problem
@@ -322,9 +326,12 @@ class BaseController(ABC):
         self.writer.save(self.commander)
         return messages
 
-    def scenarios(self, boundary_s: float, wanted: Presence | None) -> ScenarioSet:
-        windows = self.history.grid.windows(boundary_s)
-        windows = replace(windows, before_now=self.people.believed(windows.before_now))
-        widening, far = self.audit.tally.widening, self._looks_far(boundary_s)
-        drawn = draw_scenarios(self.site, windows, widening, wanted, long_view=far)
-        return replace(drawn, days=replace(drawn.days, simulated=self.history.simulated))
+    def scenarios(self, problem: Problem, wanted: Presence | None) -> ScenarioSet:
+        history, far = self.history, problem.long_view is not None
+        windows = history.grid.windows(problem.start_s)
+        if self.judge.counts_set_aside.any():
+            windows = replace(windows, before_now=self.people.believed(windows.before_now))
+        widening, simulated = self.audit.tally.widening, history.simulated
+        return draw_scenarios(
+            self.site, windows, widening, wanted, long_view=far, simulated=simulated
+        )

@@ -60,11 +60,13 @@ class Controller(BaseController):
     def _estimate(self, boundary_s: float, now_s: float) -> None:
         self.estimator.advance(boundary_s, now_s)
 
-    def _problem(self, boundary_s: float, weather: Weather, prices: Prices) -> Problem:
+    def _problem(
+        self, boundary_s: float, weather: Weather, prices: Prices, *, far: bool
+    ) -> Problem:
         kalman, inputs = self.estimator.kalman, self.estimator.last_inputs
         self.prices.note_use(boundary_s, inputs, weather.outdoor_c[0])
         return replace(
-            super()._problem(boundary_s, weather, prices),
+            super()._problem(boundary_s, weather, prices, far=far),
             inputs_now=inputs,
             known_gains_w_m2=kalman.gains_w_m2 + self.judge.stuck_w_m2,
             peak_so_far_kw=self.prices.month_peak_kw,
@@ -72,7 +74,7 @@ class Controller(BaseController):
         )
 
     def _decide(self, now_s: float, problem: Problem, seen: Bools) -> Decision:
-        scenarios = self.scenarios(problem.start_s, self._presence_wanted(now_s, problem, seen))
+        scenarios = self.scenarios(problem, self._presence_wanted(now_s, problem, seen))
         problem = self._for_the_equipment(now_s, problem, scenarios)
         return self.decider.decide(
             problem.start_s, problem, scenarios, seen, self._objections(now_s)

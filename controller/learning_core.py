@@ -58,7 +58,7 @@ class LearningController(BaseController):
         metered = self.metered & (not self.commander.shadow)
         plain = self.experiment.plain_now or self.learner.versions.pinned == 0
         terms = Terms(wanted, self.promise.care, self.promise.strained, metered, plain)
-        scenarios = self.scenarios(problem.start_s, wanted)
+        scenarios = self.scenarios(problem, wanted)
         return self.decider.decide(problem, scenarios, terms, seen, self._objections(now_s))
 
     def _guard(self, now_s: float, decision: Decision) -> Guard:

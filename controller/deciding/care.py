@@ -37,13 +37,11 @@ def margins_k(site: Site, band_c: Floats, care: Floats) -> Floats:
 
 def presence_wanted(
     site: Site, problem: Problem, care: Floats, someone_in: Bools, unknown: Bools
-) -> Presence | None:
-    """Where the band applies whatever the history says. None without a vacant band.
+) -> Presence:
+    """Where the band applies whatever the history says, in a problem with a vacant band.
 
     `unknown` zones cannot tell now who is in, or have no temperature to go by.
     """
-    if problem.vacant_c is None:
-        return None
     held = np.tile(unknown | (care >= 1), (len(problem.lower_c), 1))
     held[: max(1, _STAYING_S // site.step_s)] |= someone_in
     matters = problem.slack_k(problem.band_c).max(axis=0) > 0

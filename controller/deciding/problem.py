@@ -31,8 +31,10 @@ def problem_at(
     prices: Prices,
     operator: Operator,
     care: Floats,
+    *,
+    far: bool,
 ) -> Problem:
-    """It has a long view if the prices reach beyond the horizon."""
+    """If `far`, it has a long view for as long as the prices reach."""
     steps, price_per_kwh = site.planning.horizon_steps, prices.with_carbon_per_kwh
     view = long_view_of(
         site, start_s, state_c, weather.outdoor_c, weather.facade_w_m2, price_per_kwh
@@ -54,7 +56,7 @@ def problem_at(
         closed_loop=True,
         price_per_kwh=price_per_kwh[:steps],
         start_s=start_s,
-        long_view=view if len(price_per_kwh) > steps else None,
+        long_view=view if far else None,
     )
 
 

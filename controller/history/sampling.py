@@ -26,6 +26,7 @@ def draw_scenarios(
     wanted: Presence | None = None,
     *,
     long_view: bool = True,
+    simulated: bool = False,
 ) -> ScenarioSet:
     """`wanted` says where the band applies in any case. Without it, it applies everywhere."""
     half_horizon_s = site.planning.horizon_steps * site.step_s / 2
@@ -80,10 +81,11 @@ def draw_scenarios(
         presence=presence,
         mean_people=mean_people,
         days=PastDays(
-            tuple(windows.start_wall_s[drawn].tolist()),
+            windows.start_wall_s[drawn],
             tuple(windows.start_wall_s[used & windows.left_out].tolist()),
             days,
             conditioned_on,
+            simulated,
         ),
     )
     return _with_long_view(site, windows, scenarios, habits) if habits and long_view else scenarios

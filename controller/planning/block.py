@@ -1,6 +1,6 @@
 """One of a program's weakly coupled blocks, solved with the others held."""
 
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -20,12 +20,20 @@ from controller.planning.zone_rows import ZoneRows
 _ROUNDING = 1e-12
 
 
-class State(NamedTuple):
-    """Of the whole program at some point."""
+class State:
+    """Of the whole program at a point, as that stands now."""
 
-    values: Floats  # of the rows
-    slope: Floats  # the objective's gradient
-    gradient: Floats  # the Lagrangian's, but for the bounds
+    def __init__(self, qp: Qp, point: Optimum, values: Floats | None = None) -> None:
+        """`values` are the rows' there, if they are known."""
+        self._rows = qp.rows
+        self.x, self.row_multipliers = point.x.copy(), point.row_multipliers.copy()
+        self.values: Floats = qp.rows @ self.x if values is None else values
+        self.slope: Floats = qp.curvature_times(self.x) + qp.linear  # the objective's gradient
+
+    @cached_property
+    def gradient(self) -> Floats:
+        """The Lagrangian's, but for the bounds."""
+        return np.asarray(self.slope + self.row_multipliers @ self._rows)
 
 
 class Block:
@@ -47,23 +55,29 @@ class Block:
         self._limits: Limits | None = None
         self._inherited = False
 
-    def carries_over_to(self, qp: Qp) -> bool:
-        """Whether its factorisation serves another program too, which it is then a part of."""
+    def suits(self, qp: Qp) -> bool:
+        """Whether its factorisation serves another program too."""
         if self._columns is None or isinstance(qp.rows, ZoneRows):
             return False
         if qp.hessian.indices is not self._pattern:
             return False
         changes = abs(qp.hessian.data[self._entries] - self._curvatures)
-        self._inherited = bool((changes <= _ROUNDING * abs(self._curvatures)).all())
-        return self._inherited and np.array_equal(qp.rows.T[self.variables], self._columns)
+        if np.count_nonzero(changes > _ROUNDING * abs(self._curvatures)):
+            return False
+        return not np.count_nonzero(qp.rows.T[self.variables] != self._columns)
 
-    def improve(self, point: Optimum, state: State, limits: Limits) -> None:
-        """Move its part of the point. Rows that are written out move in the `state` too."""
+    def hand_over(self) -> "Block":
+        """To a program that it suits."""
+        self._inherited = True
+        return self
+
+    def improve(self, point: Optimum, state: State, values: Floats, limits: Limits) -> None:
+        """Move its part of the point, and the rows' `values` too if they are written out."""
         variables, rows, count = self.variables, self.rows, len(self.variables)
         if limits is not self._limits:
             self._limits, self._bounds = limits, stacked(limits, variables, rows)
         was_x, from_others = point.x[variables], np.zeros(self._bounds.shape[1])
-        np.subtract(state.values[rows], self._matrix.dot(was_x), out=from_others[count:])
+        np.subtract(values[rows], self._matrix.dot(was_x), out=from_others[count:])
         if self._columns is None:
             linear = state.gradient[variables] - point.row_multipliers[rows] @ self._matrix
         else:
@@ -74,7 +88,7 @@ class Block:
         point.x[variables], point.row_multipliers[rows] = x, multipliers[count:]
         point.bound_multipliers[variables] = multipliers[:count]
         if self._columns is not None:
-            np.add(state.values, (x - was_x).dot(self._columns), out=state.values)
+            values += (x - was_x).dot(self._columns)
 
     def _solve(self, linear: Floats, bounds: Floats) -> tuple[Floats, Floats]:
         inherited, self._inherited = self._inherited, False

@@ -10,12 +10,22 @@ import numpy as np
 
 from building.arrays import Bools, Floats, Ints
 from controller.planning.block import Block, State
-from controller.planning.qp import InfeasibleError, Limits, Optimum, Qp, SolveError
+from controller.planning.qp import (
+    Accuracy,
+    InfeasibleError,
+    Limits,
+    Optimum,
+    Qp,
+    SolveError,
+    holds,
+)
 from controller.planning.zone_rows import ZoneRows
 
 MAX_SWEEPS = 60
 _SETTLED, _ROUGHLY_SETTLED = 1e-7, 1e-3
 _NEARLY_SETTLED, _NEXT_MOVE = 1e-5, 1e-8
+# How far a row may be from where it should, and the share of the costs that may be out of balance
+_EXACTLY, _NEARLY = (1e-10, 1e-11), (5e-3, 3e-3)
 _UNDAMPED_SWEEPS, _DAMPING = 12, 0.4  # rooms on top of each other can swing to and fro
 _FAR_FROM_USE = 0.5  # of an input's price: by so much it would have to be cheaper
 _STEPS_PROVIDED = 6
@@ -30,7 +40,6 @@ class BlockSolver:
         rows: Ints,
         guess: Optimum | None,
         *,
-        rough: bool = False,
         kept: dict[int, Block] | None = None,
     ) -> None:
         """`variables` and `rows` give the group of each, counted from 0.
@@ -39,15 +48,16 @@ class BlockSolver:
         """
         self._qp, self._group_of = qp, variables
         self._rows = [(rows == group).nonzero()[0] for group in range(rows.max() + 1)]
-        self._rough, self._written_out = rough, not isinstance(qp.rows, ZoneRows)
+        self._written_out = not isinstance(qp.rows, ZoneRows)
         nothing = np.zeros(len(variables))
         self._point = guess or Optimum(nothing, np.zeros(len(rows)), nothing)
         self._awake = np.zeros(len(variables), dtype=bool)
         self._blocks: dict[int, Block] = {}
         self._kept = kept
 
-    def solve(self, limits: Limits) -> Optimum:
+    def solve(self, asked: Limits, accuracy: Accuracy) -> Optimum:
         """Raises InfeasibleError if a block cannot meet its rows once the others have settled."""
+        limits = asked.drawn_in() if accuracy is Accuracy.FEASIBLE else asked
         last, movable = self._point, limits.x_min < limits.x_max
         point = Optimum(last.x.copy(), last.row_multipliers.copy(), last.bound_multipliers.copy())
         wanted = self._near_use(-last.bound_multipliers) & movable
@@ -55,50 +65,72 @@ class BlockSolver:
             self._begin(wanted, movable)
         self._wake(point, wanted)
         point.x[:] = np.where(self._awake, point.x, limits.x_min)
-        state = self._state(point)
+        state = older = State(self._qp, point)
         stuck: list[int] = []
         moves: list[float] = []  # of the last two sweeps
-        older = point.x.copy(), point.row_multipliers.copy()
         for sweep in range(MAX_SWEEPS):
             if sweep >= _UNDAMPED_SWEEPS:
-                for now, was in zip((point.x, point.row_multipliers), older, strict=True):
-                    now += _DAMPING * (was - now)
-                state = self._state(point)
-            older = point.x.copy(), point.row_multipliers.copy()
+                state = self._damped(point, older)
             # To find a block infeasible is slow, so it waits until the rest have settled.
-            waiting, before = stuck, State(state.values.copy(), state.slope, state.gradient)
+            older, waiting, values = state, stuck, state.values.copy()
             stuck = [
                 group
                 for group in range(len(self._rows))
-                if group not in waiting and not self._improved(group, point, state, limits)
+                if group not in waiting and not self._improved(group, point, older, values, limits)
             ]
-            state = self._state(point, state.values if self._written_out else None)
-            gradient, moves = state.gradient, [*moves[-1:], self._move(before, state)]
-            if np.count_nonzero(movable & ~self._awake & (gradient < 0)):
-                self._wake(point, self._near_use(gradient) & movable)
-                moves = []
-            elif self._has_settled(moves):
-                if stuck:
-                    raise InfeasibleError
-                if not waiting:
-                    point.bound_multipliers[~self._awake] = -gradient[~self._awake]
-                    self._point = point
-                    self._keep(movable)
-                    return point
+            state = State(self._qp, point, values if self._written_out else None)
+            if np.count_nonzero(movable & ~self._awake & (state.gradient < 0)):
+                self._wake(point, self._near_use(state.gradient) & movable)
+                moves, stuck = [], stuck + waiting
                 continue
-            stuck += waiting
+            if not (stuck or waiting) and self._is_near(point, state, limits, asked, accuracy):
+                return self._finished(point, state, movable)
+            moves = [*moves[-1:], _move(older, state, accuracy)]
+            if not _has_settled(moves, accuracy):
+                stuck += waiting
+            elif stuck:
+                raise InfeasibleError
+            elif not waiting:
+                return self._finished(point, state, movable)
         raise SolveError(f"the blocks did not settle in {MAX_SWEEPS} sweeps")
 
-    def _improved(self, group: int, point: Optimum, state: State, limits: Limits) -> bool:
+    def _damped(self, point: Optimum, older: State) -> State:
+        for now, was in ((point.x, older.x), (point.row_multipliers, older.row_multipliers)):
+            now += _DAMPING * (was - now)
+        return State(self._qp, point)
+
+    def _is_near(
+        self, point: Optimum, state: State, limits: Limits, asked: Limits, accuracy: Accuracy
+    ) -> bool:
+        """By the optimality conditions, which show it a sweep before the moves do."""
+        most_off, share = _EXACTLY if accuracy is Accuracy.EXACT else _NEARLY
+        values, multipliers = state.values, point.row_multipliers
+        beyond = np.maximum(limits.lower - values, values - limits.upper)
+        if np.where(multipliers, abs(beyond), beyond).max() > most_off:
+            return False
+        if accuracy is Accuracy.FEASIBLE and not holds(values, asked.lower, asked.upper):
+            return False
+        unbalanced = abs(state.gradient + point.bound_multipliers)[self._awake].sum()
+        return bool(unbalanced <= share * abs(state.slope[self._awake]).sum())
+
+    def _finished(self, point: Optimum, state: State, movable: Bools) -> Optimum:
+        point.bound_multipliers[~self._awake] = -state.gradient[~self._awake]
+        self._point = point
+        self._keep(movable)
+        return point
+
+    def _improved(
+        self, group: int, point: Optimum, state: State, values: Floats, limits: Limits
+    ) -> bool:
         """False if the block is infeasible, even with all its inputs."""
         try:
-            self._blocks[group].improve(point, state, limits)
+            self._blocks[group].improve(point, state, values, limits)
         except InfeasibleError:
             asleep = (self._group_of == group) & ~self._awake & (limits.x_min < limits.x_max)
             if not asleep.any():
                 return False
             self._wake(point, asleep)
-            return self._improved(group, point, state, limits)
+            return self._improved(group, point, state, values, limits)
         return True
 
     def _near_use(self, gradient: Floats) -> Bools:
@@ -114,9 +146,9 @@ class BlockSolver:
                 and len(block.variables) <= count + _MOST_IDLE
                 and np.count_nonzero(wanted[block.variables]) == count
                 and movable[block.variables].all()
-                and block.carries_over_to(self._qp)
+                and block.suits(self._qp)
             ):
-                self._blocks[group], self._awake[block.variables] = block, True
+                self._blocks[group], self._awake[block.variables] = block.hand_over(), True
             elif not count:
                 wanted[(own * (1 + movable)).argmax()] = True
             elif block:
@@ -143,22 +175,18 @@ class BlockSolver:
             (variables,) = (self._awake & (self._group_of == group)).nonzero()
             self._blocks[group] = Block(self._qp, variables, self._rows[group], point)
 
-    def _state(self, point: Optimum, values: Floats | None = None) -> State:
-        qp, x = self._qp, point.x
-        slope = qp.curvature_times(x) + qp.linear
-        values = qp.rows @ x if values is None else values
-        return State(values, slope, slope + point.row_multipliers @ qp.rows)
 
-    def _move(self, before: State, after: State) -> float:
-        """As a share of the values or the gradient: in all if it is rough, and else at the most."""
-        pairs = (before.values, after.values), (before.gradient, after.gradient)
-        if self._rough:
-            return float(max(abs(new - old).sum() / (abs(new).sum() or 1.0) for old, new in pairs))
-        return float(max(abs(new - old).max() / max(1.0, abs(new).max()) for old, new in pairs))
+def _move(before: State, after: State, accuracy: Accuracy) -> float:
+    """As a share of the values or the gradient: in all if it is rough, and else at the most."""
+    pairs = (before.values, after.values), (before.gradient, after.gradient)
+    if accuracy is Accuracy.ROUGH:
+        return float(max(abs(new - old).sum() / (abs(new).sum() or 1.0) for old, new in pairs))
+    return float(max(abs(new - old).max() / max(1.0, abs(new).max()) for old, new in pairs))
 
-    def _has_settled(self, moves: list[float]) -> bool:
-        """Moves that shrink quickly show that one more sweep would change nothing."""
-        last = moves[-1]
-        if self._rough:
-            return last <= _ROUGHLY_SETTLED
-        return last <= _SETTLED or (last <= _NEARLY_SETTLED and last**2 <= _NEXT_MOVE * moves[0])
+
+def _has_settled(moves: list[float], accuracy: Accuracy) -> bool:
+    """Moves that shrink quickly show that one more sweep would change nothing."""
+    last = moves[-1]
+    if accuracy is Accuracy.ROUGH:
+        return last <= _ROUGHLY_SETTLED
+    return last <= _SETTLED or (last <= _NEARLY_SETTLED and last**2 <= _NEXT_MOVE * moves[0])

@@ -7,6 +7,7 @@ scenarios, so the program that is left is convex and its certificate is as good 
 import numpy as np
 
 from building.arrays import Floats, Ints
+from building.blinds import SAME_POSITION
 from building.clock import HOUR_S
 from building.input_kinds import BLIND, COOLING, HEATING
 from controller.planning.prediction import Predictor
@@ -17,7 +18,7 @@ _BRIGHT_W_M2, _MOVE_HOURS = 200.0, 0.1
 _COOLED_WEIGHT, _COOLED_W_M2 = 10.0, 5.0  # the sun matters more where it has to be cooled away
 _CHANGEOVER_WH_M2 = 1.0
 _IDLE_W_M2_K = 0.3  # idle plant waits in the mode whose limit is nearer
-_TIE, _SAME = 1e-9, 1e-3
+_TIE = 1e-9
 
 
 def cheapest_path(
@@ -87,7 +88,7 @@ def with_blinds_settled(predictor: Predictor, problem: Problem, inputs: Floats) 
     sun_w = shades @ model.window_sun_w(problem.facade_w_m2).T
     hours = sun_w * (per_w * predictor.site.step_s / HOUR_S)[:, None]
     allowed = np.minimum(np.maximum(stops, least), most)
-    costs = hours * (allowed - wanted) ** 2 + 1e3 * (abs(allowed - stops) > _SAME)
+    costs = hours * (allowed - wanted) ** 2 + 1e3 * (abs(allowed - stops) > SAME_POSITION)
     costs += (hours > 0) * (1e-3 * stops)  # daylight decides a tie
     scarcity = equipment.moves_per_day[zones] / np.maximum(left, 1)
     paths = _cheapest_paths(costs, 0, _MOVE_HOURS * scarcity, (1 * (left < 1)).tolist())
@@ -102,7 +103,10 @@ def moves_a_blind(predictor: Predictor, problem: Problem, settled: Floats) -> bo
     closed, most = problem.positions.blinds, predictor.input_range(problem)[1, 0, :, BLIND]
     least_now, most_now = settled[:, 0, :, BLIND]
     return bool(
-        ((least_now > closed + _SAME) | (most_now < np.minimum(closed, most) - _SAME)).any()
+        (
+            (least_now > closed + SAME_POSITION)
+            | (most_now < np.minimum(closed, most) - SAME_POSITION)
+        ).any()
     )
 
 

@@ -11,6 +11,7 @@ from building.arrays import Floats
 from controller.planning.newton import Curvature, NewtonSystem
 from controller.planning.qp import (
     FEASIBILITY_TOLERANCE,
+    Accuracy,
     InfeasibleError,
     Limits,
     Optimum,
@@ -37,9 +38,9 @@ class _Move:
     row_pull: Floats
 
 
-def solve_from_inside(qp: Qp, rows: ZoneRows, limits: Limits, *, rough: bool = False) -> Optimum:
-    """A `rough` answer keeps the limits, and is within a small share of the best."""
-    search = _Search(qp, rows, limits)
+def solve_from_inside(qp: Qp, rows: ZoneRows, limits: Limits, accuracy: Accuracy) -> Optimum:
+    """A rough answer is within a small share of the best. Any other is exact."""
+    search, rough = _Search(qp, rows, limits), accuracy is Accuracy.ROUGH
     for _ in range(_MOST_STEPS):
         if search.proves_infeasible():
             raise InfeasibleError

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from building.arrays import Bools, Floats
+from building.blinds import SAME_POSITION
 from building.clock import DAY_S, HOUR_S
 from building.input_kinds import BLIND, COOLING, HEATING
 from building.site import Site
@@ -17,7 +18,6 @@ from controller.planning.problem import Problem
 _LONGEST_S = 4 * HOUR_S
 _BUSY_SHARE = 0.9  # of the plant; past it, the blinds' timing may decide whether the band holds
 _SOON_STEPS = 2
-_SAME = 1e-3
 _SAME_BAND_K = 0.1
 
 
@@ -49,7 +49,7 @@ class Outline:
             return None
         # A blind that was closed as far as it could go follows that limit.
         inputs, most = self.inputs[later], now.input_range[1, ..., BLIND]
-        at_limit = inputs[..., BLIND] > then.input_range[1, later, :, BLIND] - _SAME
+        at_limit = inputs[..., BLIND] > then.input_range[1, later, :, BLIND] - SAME_POSITION
         inputs[..., BLIND] = np.where(at_limit, most, np.minimum(inputs[..., BLIND], most))
         return inputs
 

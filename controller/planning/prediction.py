@@ -91,26 +91,13 @@ class Predictor:
         drives_k = self.model.weather_drive_k(problem.outdoor_c, problem.facade_w_m2)
         drives_k += (problem.known_gains_w_m2 + np.zeros(self.zones)) @ self.model.per_air_w_m2.T
         drives_k[0] += self.model.transition @ problem.state_c
-        # Each product doubles the steps that a state has taken in, and the longest one chains them.
-        *short, longest = self._powers
-        for exponent, power in enumerate(short):
-            drives_k[2**exponent :] += drives_k[: -(2**exponent)] @ power.T
-        span = 2 ** len(short)
-        for first in range(span, self.steps, span):
-            later_k = drives_k[first : first + span]
-            later_k += drives_k[first - span :][: len(later_k)] @ longest.T
-        return drives_k
+        return _carried_on(drives_k, [power.T for power in self._powers])
 
     def end_value_per_input(self, problem: Problem, value_per_k: Floats) -> Floats:
         """How each input [variable] moves `value_per_k` · (the state at the horizon's end)."""
-        values, done = np.empty((self.steps, self.model.states)), 1
-        values[0], powers = value_per_k, self._powers
-        while done < self.steps:
-            exponent = min(done.bit_length(), len(powers)) - 1
-            span = min(2**exponent, self.steps - done)
-            values[done : done + span] = values[done - 2**exponent :][:span] @ powers[exponent]
-            done += span
-        values = values[::-1].copy()
+        at_the_end = np.zeros((self.steps, self.model.states))
+        at_the_end[0] = value_per_k
+        values = _carried_on(at_the_end, self._powers)[::-1].copy()
         sun = values @ self.model.per_window_sun_w * self.model.window_sun_w(problem.facade_w_m2)
         per_input = values @ self._per_plant - sun @ self.drives[:, :, BLIND].T
         return np.asarray(per_input.ravel())
@@ -160,12 +147,24 @@ class Predictor:
         return flat.reshape(self.steps, self.zones, -1)
 
 
+def _carried_on(rows: Floats, powers: list[Floats]) -> Floats:
+    """In place, each row gains the one before times a matrix, given to the powers 1, 2, 4, ..."""
+    # Each product doubles the steps that a row has taken in, and the longest one chains them.
+    *short, longest = powers
+    for exponent, power in enumerate(short):
+        rows[2**exponent :] += rows[: -(2**exponent)] @ power
+    span = 2 ** len(short)
+    for first in range(span, len(rows), span):
+        later = rows[first : first + span]
+        later += rows[first - span : first - span + len(later)] @ longest
+    return rows
+
+
 class _Dense:
     def __init__(
         self, predictor: Predictor, gain_k: Floats, sun_k: Floats, plant_k: Floats
     ) -> None:
         steps, self._shades = predictor.steps, predictor.shades
-        (self._blinds,) = (predictor.kinds == BLIND).nonzero()
         # All by [step acted, input, row], as the solvers pick out inputs.
         self._per_gain, self._per_sun_w, self._per_flux = (
             np.ascontiguousarray(as_matrix(pulse_k).T).reshape(steps, pulse_k.shape[2], -1)
@@ -174,8 +173,9 @@ class _Dense:
         self._per_gain_single = self._per_gain.astype(np.float32)
 
     def per_input(self, sun_w: Floats) -> Floats:
-        per_input = self._per_flux.copy()
-        per_input[:, self._blinds] = (-sun_w[:, None] * self._shades) @ self._per_sun_w
+        per_input, blinds = np.empty(self._per_flux.shape), len(self._shades)
+        per_input[:, blinds:] = self._per_flux[:, blinds:]  # the blinds come first
+        np.matmul(-sun_w[:, None] * self._shades, self._per_sun_w, out=per_input[:, :blinds])
         return per_input.reshape(-1, sun_w.size).T
 
     def effects_k(self, gains_w_m2: Floats) -> Floats:

@@ -13,7 +13,7 @@ from controller.planning.outline import Outline
 from controller.planning.peak import with_peak_rows
 from controller.planning.prediction import Predictor
 from controller.planning.problem import Problem
-from controller.planning.qp import InfeasibleError, Limits, Optimum, Qp, SolveError
+from controller.planning.qp import Accuracy, InfeasibleError, Limits, Optimum, Qp, SolveError
 from controller.planning.solver import SLIT, CheckedSolver
 from controller.planning.violation import least_violation_qp
 from controller.planning.zone_rows import ZoneRows
@@ -109,26 +109,24 @@ class ComfortProgram:
         self.qp, self._peak_limits_kw = with_peak_rows(qp, predictor, problem, self._scale)
         self.warm = warm or WarmStart()
         thorough = not problem.closed_loop
-        rough = problem.closed_loop or isinstance(self.per_input, ZoneRows)
+        # A relaxed plan is carried out, so it is exact wherever that is quick.
+        is_large = isinstance(self.per_input, ZoneRows)
+        self._relaxed_accuracy = Accuracy.ROUGH if is_large else Accuracy.EXACT
+        self._draft_accuracy = Accuracy.ROUGH if problem.closed_loop else self._relaxed_accuracy
         self._solver = CheckedSolver(
             self.qp, self.warm.optimum, thorough=thorough, kept=self.warm.blocks
         )
-        self._drafter = CheckedSolver(self.qp, self.warm.draft, thorough=thorough, rough=rough)
-        self.input_range = predictor.input_range(problem)
+        self._drafter = CheckedSolver(self.qp, self.warm.draft, thorough=thorough)
         self._x_min, self._x_max = np.zeros(len(self.qp.x_max)), self.qp.x_max.copy()
-        if problem.input_range is not None:
-            self.restrict(problem.input_range)
-
-    @property
-    def prompt_most(self) -> Floats:
-        """The inputs [step, zone, kind] that feedback can draw on. A slow emitter is too late."""
-        return np.asarray(self.input_range[1] * (self._predictor.equipment.lag_s == 0))
+        self.restrict(predictor.input_range(problem))
 
     def restrict(self, input_range: Floats) -> None:
         """Keep the inputs within [(least, most), step, zone, kind] from now on."""
         least, most = self._predictor.actuator_range(input_range)
-        self.input_range, self._x_max[: len(most)] = input_range, most.clip(SLIT)
-        self._x_min[: len(least)] = np.minimum(least, most - SLIT).clip(0)
+        self.input_range, self._x_max[: len(most)] = input_range, np.maximum(most, SLIT)
+        self._x_min[: len(least)] = np.maximum(np.minimum(least, most - SLIT), 0)
+        # The inputs [step, zone, kind] that feedback can draw on. A slow emitter is too late.
+        self.prompt_most: Floats = input_range[1] * (self._predictor.equipment.lag_s == 0)
 
     def _limits(self, lower_k: Floats, upper_k: Floats, slack_k: Floats | None = None) -> Limits:
         """`slack_k` is the most for each further variable."""
@@ -154,10 +152,11 @@ class ComfortProgram:
 
     def draft(self, envelope: Envelope) -> Solution:
         """As `solve`, for a plan that only informs another. It has no feedback."""
-        self.warm.draft = found = self._drafter.solve(self._limits(*self._row_limits(envelope)))
+        limits = self._limits(*self._row_limits(envelope))
+        self.warm.draft = found = self._drafter.solve(limits, self._draft_accuracy)
         return self._solution(found.x, found.row_multipliers)
 
-    def solve(self, envelope: Envelope) -> Solution:
+    def solve(self, envelope: Envelope, accuracy: Accuracy = Accuracy.EXACT) -> Solution:
         """Raises InfeasibleError if no inputs keep the band."""
         limits = self._limits(*self._row_limits(envelope))
         rows, variables = len(self.free_c), self._predictor.variables
@@ -167,9 +166,9 @@ class ComfortProgram:
             floor, room = _leaving_room(self._predictor, self.prompt_most, *taken)
             limits.x_min[:variables] += floor
             limits.x_max[:variables] = (limits.x_max[:variables] - room).clip(SLIT)
-        self.warm.optimum = optimum = self._solver.solve(limits)
+        self.warm.optimum = optimum = self._solver.solve(limits, accuracy)
         solution = self._solution(optimum.x, optimum.row_multipliers)
-        if not reacts:
+        if not reacts or accuracy is not Accuracy.EXACT:
             return solution
         # A floor on heating or a ceiling on cooling comes from the most heat that is taken out.
         sides = np.sign(optimum.bound_multipliers)
@@ -202,12 +201,8 @@ class ComfortProgram:
         lower = np.where(reached < lower - 1e-6, reached - RELAXED_ALLOWANCE_K, lower - 1e-5)
         upper = np.where(reached > upper + 1e-6, reached + RELAXED_ALLOWANCE_K, upper + 1e-5)
         with suppress(InfeasibleError, SolveError):  # the first answer is checked too
-            x = self._relaxer(self.qp).solve(self._limits(lower, upper)).x
+            x = CheckedSolver(self.qp).solve(self._limits(lower, upper), self._relaxed_accuracy).x
         return replace(self._solution(x, np.zeros(len(lower))), relaxed=True)
-
-    def _relaxer(self, qp: Qp) -> CheckedSolver:
-        """A relaxed plan is carried out, so it is exact wherever that is quick."""
-        return CheckedSolver(qp, rough=isinstance(self.per_input, ZoneRows))
 
     def _centred(self, envelope: Envelope) -> tuple[Floats, Floats]:
         """The rows' limits. Effects that spread wider than the band are centred in it."""
@@ -219,7 +214,8 @@ class ComfortProgram:
 
     def _least_violation(self, lower: Floats, upper: Floats, slack_k: Floats) -> Floats:
         soft = least_violation_qp(self.qp, slack_k)
-        optimum = self._relaxer(soft).solve(self._limits(lower, upper, slack_k))
+        limits = self._limits(lower, upper, slack_k)
+        optimum = CheckedSolver(soft).solve(limits, self._relaxed_accuracy)
         return optimum.x[: len(self.qp.linear)]
 
 

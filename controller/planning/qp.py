@@ -1,9 +1,11 @@
 """Strictly convex quadratic programs whose limits change between solves.
 
-No solver is believed: an answer that a certificate rests on must pass the optimality conditions.
+No solver is believed: an answer that a certificate rests on is checked against what its theorem
+needs, which is the optimality conditions or just the limits.
 """
 
 from dataclasses import dataclass
+from enum import Enum, auto
 from typing import Any, NamedTuple
 
 import daqp
@@ -17,6 +19,15 @@ FEASIBILITY_TOLERANCE = 1e-6
 STATIONARITY_TOLERANCE = 1e-6
 TIME_LIMIT_S = 30.0
 _HUGE = 1e30  # the solvers' infinity
+_CLEARANCE = 1e-3  # K, or kW in the peak's rows
+
+
+class Accuracy(Enum):
+    """How soon a solver that iterates towards the optimum may stop."""
+
+    EXACT = auto()
+    FEASIBLE = auto()  # near the optimum, and within the limits
+    ROUGH = auto()  # near both, for an answer that no certificate rests on
 
 
 class SolveError(Exception):
@@ -59,6 +70,11 @@ class Limits(NamedTuple):
     x_min: Floats
     x_max: Floats
 
+    def drawn_in(self) -> "Limits":
+        """A little tighter rows, so that a point that nearly meets them is within these."""
+        clearance = np.minimum((self.upper - self.lower) / 4, _CLEARANCE)
+        return Limits(self.lower + clearance, self.upper - clearance, self.x_min, self.x_max)
+
 
 @dataclass(frozen=True)
 class Optimum:
@@ -85,12 +101,19 @@ def is_optimal(qp: Qp, limits: Limits, answer: Optimum) -> bool:
     )
 
 
+def is_feasible(qp: Qp, limits: Limits, x: Floats) -> bool:
+    rows_hold = holds(qp.rows @ x, limits.lower, limits.upper)
+    return rows_hold and holds(x, limits.x_min, limits.x_max)
+
+
+def holds(values: Floats, lower: Floats, upper: Floats) -> bool:
+    return bool(np.minimum(values - lower, upper - values).min() >= -FEASIBILITY_TOLERANCE)
+
+
 def _within(values: Floats, lower: Floats, upper: Floats, multipliers: Floats) -> bool:
-    above, below = values - lower, upper - values
-    return bool(
-        np.minimum(above, below).min() >= -FEASIBILITY_TOLERANCE
-        and above[multipliers < 0].max(initial=0) <= FEASIBILITY_TOLERANCE
-        and below[multipliers > 0].max(initial=0) <= FEASIBILITY_TOLERANCE
+    return holds(values, lower, upper) and bool(
+        (values - lower)[multipliers < 0].max(initial=0) <= FEASIBILITY_TOLERANCE
+        and (upper - values)[multipliers > 0].max(initial=0) <= FEASIBILITY_TOLERANCE
     )
 
 

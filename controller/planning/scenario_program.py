@@ -18,6 +18,7 @@ from controller.planning.prediction import Predictor
 from controller.planning.presence import Presence
 from controller.planning.problem import Problem
 from controller.planning.program import ComfortProgram, Solution, WarmStart
+from controller.planning.qp import Accuracy
 from controller.planning.scenarios import ScenarioSet
 from controller.planning.settling import Settling
 from controller.scenario.extremes import Envelope, RunningExtremes
@@ -74,13 +75,16 @@ class ScenarioProgram:
         self._cover: Cover | None = None
 
     @cached_property
-    def _extremes(self) -> RunningExtremes:
-        """They start from what is covered whatever the scenarios are."""
+    def _always(self) -> Cover | None:
+        """What is covered whatever the scenarios are."""
         always = [self._centre_w_m2] if self.feedback else []
         if self.scenarios.cover_prior or not len(self.scenarios.gains_w_m2):
             always += [0 * self._prior_w_m2, self._prior_w_m2, *self._sudden_changes_w_m2()]
-        self._cover = self._range_of(np.array(always), self.presence.held) if always else None
-        fixed = self._demands(self._cover) if self._cover else None
+        return self._range_of(np.array(always), self.presence.held) if always else None
+
+    @cached_property
+    def _extremes(self) -> RunningExtremes:
+        fixed = self._demands(self._always) if self._always else None
         return RunningExtremes(len(self._uncounted), fixed)
 
     def _sudden_changes_w_m2(self) -> Floats:
@@ -145,11 +149,12 @@ class ScenarioProgram:
             if demands is not effects:
                 low, high = effects.low.min(axis=0), effects.high.max(axis=0)
             used = np.asarray(in_use.any(axis=0))
-            before = self._cover or Cover(Envelope(low, high), used)
+            before = self._cover or self._always or Cover(Envelope(low, high), used)
             low, high = np.minimum(low, before.effects.low), np.maximum(high, before.effects.high)
             self._cover = Cover(Envelope(low, high), used | before.in_use)
-        assert self._cover
-        return self._cover
+        cover = self._cover or self._always
+        assert cover
+        return cover
 
     def solve_first(self, count: int) -> Solution:
         self.cover_of_first(count)
@@ -176,7 +181,9 @@ class ScenarioProgram:
             self.comfort.warm.outline = replace(outline, tries_incremental=False)
 
     def solve_within(self, cover: Cover) -> Solution:
-        return self.comfort.solve(self._with_uncounted(self._demands(cover)))
+        """A cover's risk is that of any plan that serves it, so only its cost needs the optimum."""
+        accuracy = Accuracy.FEASIBLE if self.problem.closed_loop else Accuracy.EXACT
+        return self.comfort.solve(self._with_uncounted(self._demands(cover)), accuracy)
 
     def relax_within(self, cover: Cover) -> Solution:
         self.comfort.warm.outline = None

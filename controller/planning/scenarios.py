@@ -20,7 +20,7 @@ def mean_of_days(values: Floats) -> Floats:
 class PastDays:
     """Which past days the scenarios are."""
 
-    start_wall_s: tuple[float, ...] = ()  # of each scenario
+    start_wall_s: Floats | tuple[float, ...] = ()  # of each scenario
     left_out_wall_s: tuple[float, ...] = ()  # of the days that are counted but shape nothing
     held: int = 0
     conditioned_on: tuple[str, ...] = ()

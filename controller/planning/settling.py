@@ -38,7 +38,7 @@ class Settling:
         """Restricts the program. `demands` gives what effects ask of it in the `usual` hours."""
         predictor, problem, comfort = self._predictor, self._problem, self._comfort
         site, last = predictor.site, comfort.warm.outline
-        days_s = problem.start_s - np.array(self._scenarios.days.start_wall_s)
+        days_s = problem.start_s - np.asarray(self._scenarios.days.start_wall_s)
         band_c = problem.where_empty(problem.aimed_c, usual)
         now = Situation(problem.start_s, comfort.input_range, band_c, days_s)
 

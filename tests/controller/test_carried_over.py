@@ -9,8 +9,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import sparse
 
 from building.bus.reports import Schedule
+from building.certificate import Certificate
 from building.site import Site
 from building.weather import read_weather
 from controller.core import Controller
@@ -20,10 +22,13 @@ from controller.history.store import Store
 from controller.outputs.schedule import write_schedule
 from controller.planning import outline
 from controller.planning.block import Block
+from controller.planning.blocks import BlockSolver
 from controller.planning.long_view import StoredHeatValuer
 from controller.planning.prediction import Predictor
 from controller.planning.program import ComfortProgram
+from controller.planning.qp import Accuracy, Limits, Optimum, Qp
 from controller.planning.solver import CheckedSolver
+from controller.steering.cover import Cover, CoverAudit
 from simulator.trace import Trace
 from simulator.twin import Twin
 from simulator.world import World
@@ -95,20 +100,38 @@ def test_an_outline_ends_with_its_band_its_days_its_time_or_a_held_blind():
     assert kept.inputs_for(site.with_planning(horizon_steps=92), now) is None
 
 
-def test_a_kept_factorisation_gives_the_plan_that_a_cold_solver_gives(monkeypatch):
-    carried = calls_of(monkeypatch, Block, "carries_over_to")
-    solve, misses = CheckedSolver.solve, []
+def test_a_kept_factorisation_and_an_early_stop_give_the_plan_of_a_cold_exact_solve(monkeypatch):
+    carried = calls_of(monkeypatch, Block, "hand_over")
+    solve, excess_shares, misses = CheckedSolver.solve, [], []
 
-    def twice(solver, limits):
-        answer = solve(solver, limits)
+    def twice(solver, limits, accuracy=Accuracy.EXACT):
+        qp, answer = solver._qp, solve(solver, limits, accuracy)
         if solver._kept is not None:
-            misses.append(abs(solve(CheckedSolver(solver._qp), limits).x - answer.x).max())
+            best = solve(CheckedSolver(qp), limits).x
+            slope = qp.hessian @ best + qp.linear
+            excess = (answer.x - best) @ (slope + qp.hessian @ (answer.x - best) / 2)
+            excess_shares.append(excess / (abs(slope) @ best))
+            misses.append(abs(solve(solver, limits).x - best).max())
+            air_k = qp.rows @ answer.x
+            assert (limits.lower - 1e-6 <= air_k).all()
+            assert (air_k <= limits.upper + 1e-6).all()
         return answer
 
     monkeypatch.setattr(CheckedSolver, "solve", twice)
     a_july_day()
-    assert sum(result for _, result in carried) > 64
+    assert len(carried) > 64
     assert max(misses) < 1e-3
+    assert 1e-6 < max(excess_shares) < 2e-3
+
+
+@pytest.mark.parametrize("spoilt", ["rows", "bounds"])
+def test_an_early_stop_that_breaks_a_limit_is_not_believed(monkeypatch, spoilt):
+    rows, groups = np.array([[1.0, 0.1], [0.1, 1.0]]), (np.arange(2), np.arange(2))
+    qp = Qp(sparse.eye_array(2, format="csr"), np.ones(2), rows, np.full(2, 5.0), groups)
+    limits = Limits(np.full(2, 1.1), np.full(2, np.inf), np.zeros(2), qp.x_max)
+    wrong = Optimum(np.full(2, 0.999 if spoilt == "rows" else 5.1), np.zeros(2), np.zeros(2))
+    monkeypatch.setattr(BlockSolver, "solve", lambda *_: wrong)
+    np.testing.assert_allclose(CheckedSolver(qp).solve(limits, Accuracy.FEASIBLE).x, 1.0)
 
 
 def test_a_cycle_frees_its_matrices_without_the_collector():
@@ -124,7 +147,7 @@ def test_a_cycle_frees_its_matrices_without_the_collector():
 
 
 def test_a_factorisation_is_not_kept_when_the_efficiency_follows_the_weather(monkeypatch):
-    carried = calls_of(monkeypatch, Block, "carries_over_to")
+    carried = calls_of(monkeypatch, Block, "suits")
     bench = Bench(home(heating=[{"max_w_m2": 100, "efficiency_curve": [[-20, 1.5], [10, 4]]}]))
     for step in range(4):
         assert bench.step(21.3, outdoor_c=-2.0 * step)["schedule"]["mode"] == "optimal"
@@ -212,8 +235,10 @@ def test_the_covariance_is_saved_seldom_and_a_crash_loses_little_of_it(tmp_path,
     bench = Bench(brief(), Store(tmp_path))
     saved = calls_of(monkeypatch, type(bench.core.estimator.doubts), "dump")
     for step in range(46):
+        if step == 30:
+            saved.clear()
         bench.step(22 + 0.05 * (step % 2))
-    assert 1 <= sum(state is not None for _, state in saved[-16:]) <= 3
+    assert 1 <= len(saved) <= 3
     was, now = bench.core.estimator.kalman, Bench(brief(), Store(tmp_path)).core.estimator.kalman
     assert (now.mean == was.mean).all()
     np.testing.assert_allclose(now.covariance.diagonal(), was.covariance.diagonal(), rtol=0.5)
@@ -225,3 +250,14 @@ def test_history_from_before_the_first_count_is_found_when_it_comes():
         grid.people[first_day * 96 : 10 * 96] = 1
         grid.note_changes(-np.inf if first_day == 7 else JANUARY_S + first_day * 86_400)
         assert len(grid.windows(now_s).people) == windows
+
+
+@pytest.mark.parametrize(("more_people", "broken"), [(0.0, 0), (0.002, 1)])
+def test_the_audit_of_a_learnt_site_forgives_single_precision_and_no_more(more_people, broken):
+    site, covered = brief(), np.full((8, 3), 2.7)  # which single precision rounds up
+    audit, grid = CoverAudit(site), OccupancyGrid(site, JANUARY_S, 96)
+    grid.people[:] = 2.7 + more_people
+    cover = Cover(covered > 0, covered, Certificate("calibrated", 200, 1, 0.1, 0.9, True, ""))
+    audit.enter(JANUARY_S, cover, 0 * covered, np.ones(3), np.zeros(3, dtype=bool))
+    audit.review(JANUARY_S + 8 * site.step_s, grid)
+    assert (audit.tally.audited, audit.tally.broken) == (1, broken)

@@ -82,6 +82,8 @@ def scenarios_at(site: Site, grid: OccupancyGrid, problem: Problem, start_s: flo
     """As the controller would draw them, with no care added."""
     windows, no_care = grid.windows(start_s), np.zeros(len(site.zones))
     someone_in, unknown = site.is_occupied(windows.before_now), np.isnan(windows.before_now)
+    if problem.vacant_c is None:
+        return draw_scenarios(site, windows)
     wanted = presence_wanted(site, problem, no_care, someone_in, unknown)
     return draw_scenarios(site, windows, wanted=wanted)
 

@@ -15,6 +15,7 @@ from controller.health.status import status_of
 from controller.history.store import Store
 from controller.making import controller_for
 from controller.planning.presence import Presence
+from controller.planning.problem import Problem
 from controller.planning.scenarios import PastDays, ScenarioSet
 from simulator.making import running_twin
 from simulator.occupants import record
@@ -66,12 +67,12 @@ class _Clairvoyant(Controller):
     start_s: float
     coming: Floats
 
-    def scenarios(self, boundary_s: float, wanted: Presence | None) -> ScenarioSet:
-        first = round((boundary_s - self.start_s) / self.site.step_s)
+    def scenarios(self, problem: Problem, wanted: Presence | None) -> ScenarioSet:
+        first = round((problem.start_s - self.start_s) / self.site.step_s)
         coming = self.coming[first : first + self.site.planning.horizon_steps]
         gains_w_m2 = coming[None] * self.site.gain_per_person_w_m2
         presence = wanted and replace(wanted, held=wanted.held | self.site.is_occupied(coming))
-        days = PastDays((boundary_s,), held=1)
+        days = PastDays((problem.start_s,), held=1)
         return ScenarioSet(gains_w_m2, gains_w_m2, presence=presence, mean_people=coming, days=days)
 
 
