@@ -10,8 +10,7 @@ from controller.planning.prediction import MOST_DENSE_ZONES
 MAX_MB = 8000
 _BASE_MB = 215
 # Numbers held at the peak for each of these, fitted to 3 to 100 zones and 1 to 5 years.
-_PER_SCENARIO_VALUE, _PER_STATE_PAIR, _PER_ROW_PAIR = 12, 14, 60
-_PER_ZONE_STEP_PAIR, _PER_ZONE_STEP_PAIR_CAPPED = 115, 50  # a cap brings another solver
+_PER_SCENARIO_VALUE, _PER_STATE_PAIR, _PER_STEP_PAIR = 7, 14, 55
 
 
 def needed_mb(site: Site, days: int | None = None) -> int | None:
@@ -21,18 +20,13 @@ def needed_mb(site: Site, days: int | None = None) -> int | None:
     """
     if site.learns:
         return None
-    zones, steps, kept_days = (
-        len(site.zones),
-        site.planning.horizon_steps,
-        site.history.max_age_days,
-    )
+    zones, steps = len(site.zones), site.planning.horizon_steps
+    kept_days = site.history.max_age_days
     numbers = zones * kept_days * DAY_S // site.step_s
     numbers += _PER_SCENARIO_VALUE * min(days or kept_days, kept_days) * steps * zones
     numbers += _PER_STATE_PAIR * len(planning_network(site).capacity_j_k) ** 2
-    per_pair = _PER_ZONE_STEP_PAIR_CAPPED if site.tariff.peak_cap_kw else _PER_ZONE_STEP_PAIR
-    if zones <= MOST_DENSE_ZONES:
-        per_pair = _PER_ROW_PAIR * zones
-    return round(_BASE_MB + 8 * (numbers + per_pair * zones * steps**2) / 2**20)
+    zone_pairs = zones**2 if zones <= MOST_DENSE_ZONES else zones
+    return round(_BASE_MB + 8 * (numbers + _PER_STEP_PAIR * zone_pairs * steps**2) / 2**20)
 
 
 def installed_mb() -> float:
