@@ -84,5 +84,5 @@ def test_check_states_a_large_site_s_model_and_refuses_one_past_the_limit(tmp_pa
 
     longest = {"planning": {"horizon_steps": 192}, "history": {"max_age_days": 7300}}
     write_site(block_of_flats(100, **longest), tmp_path / "site.toml", "")
-    with pytest.raises(InputError, match=r"needs about 1\d{4} MB, and .*lower max_age_days"):
+    with pytest.raises(InputError, match=r"needs about 9\d{3} MB, and .*lower max_age_days"):
         check(str(tmp_path / "site.toml"))
