@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from building.arrays import Floats
-from controller.planning.newton import Curvature, NewtonSystem
+from controller.planning.newton import Border, Curvature, NewtonSystem
 from controller.planning.qp import (
     FEASIBILITY_TOLERANCE,
     Accuracy,
@@ -55,7 +55,7 @@ class _Search:
 
     def __init__(self, qp: Qp, rows: ZoneRows, limits: Limits) -> None:
         self._qp, self._rows, self._limits, self._count = qp, rows, limits, len(qp.linear)
-        self._fixed = limits.x_min == limits.x_max
+        self._border, self._fixed = Border(rows), limits.x_min == limits.x_max
         bounds = np.block([[-limits.x_min, -limits.lower], [limits.x_max, limits.upper]])
         self._applies = np.isfinite(bounds) & ~np.append(self._fixed, np.zeros(len(rows), bool))
         self._bounds = np.where(np.isfinite(bounds), bounds, 0.0)
@@ -115,7 +115,7 @@ class _Search:
         diagonal = self._diagonal + np.where(self._fixed, _STIFF, stiffness[:count])
         curvature = Curvature(self._rows, diagonal, self._ties)
         give = 1 / (stiffness[count:] + self._tracking + _LIMP)
-        system = NewtonSystem(self._rows, curvature, give + _LEAST_GIVE)
+        system = NewtonSystem(self._rows, self._border, curvature, give + _LEAST_GIVE)
         # What the linear solve leaves undone shows as rows that are off, so it need be no finer.
         nearest = self._gap / self._multipliers[:, count:].max(initial=self._gap)
         tolerance = max(abs(self._off).max(), nearest, 1e-7)

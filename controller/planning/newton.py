@@ -6,11 +6,10 @@ by the plant that zones share and by the peak's rows.
 """
 
 import numpy as np
-from scipy import sparse
 from scipy.linalg import lapack
-from scipy.sparse.linalg import splu
 
 from building.arrays import Floats, Ints
+from controller.planning.tiles import TiledSystem
 from controller.planning.zone_rows import ZoneRows
 
 _MOST_ITERATIONS = 200
@@ -44,56 +43,65 @@ class Curvature:
         return self._own[actuators, :, None] * np.eye(self._steps) + above + above.mT
 
 
+class Border:
+    """What ties the zones together: a node for each shared actuator, and a last for the peak."""
+
+    def __init__(self, rows: ZoneRows) -> None:
+        serving = rows.plant.serving
+        zones_served = np.bincount(serving[serving >= 0])
+        # Those that serve the most come last, where they cause the least fill.
+        self.shared = np.argsort(zones_served, kind="stable")[(zones_served == 1).sum() :]
+        self.peak = len(self.shared)
+        node_of = np.full(len(zones_served) + 1, self.peak)
+        node_of[self.shared] = np.arange(self.peak)
+        is_shared = node_of[serving] < self.peak
+        self.own_kinds = np.flatnonzero((~is_shared & (serving >= 0)).any(axis=0))
+        kinds = is_shared.any(axis=0)
+        # A zone has a slot for each kind that any zone shares, and a last for the peak.
+        self.nodes = np.column_stack([node_of[serving][:, kinds], np.full(len(serving), self.peak)])
+        to_shared = rows.own[:, kinds] * is_shared[:, kinds, None, None]
+        self.to_shared = to_shared.transpose(0, 2, 1, 3).reshape(len(serving), rows.steps, -1)
+        alike, which = np.unique(self.nodes, axis=0, return_inverse=True)
+        self.zones_of = [
+            (nodes, np.flatnonzero(which == each)) for each, nodes in enumerate(alike.tolist())
+        ]
+
+
 class NewtonSystem:
     """(A Φ⁻¹ Aᵀ + diag(give)) η = right."""
 
-    def __init__(self, rows: ZoneRows, curvature: Curvature, give: Floats) -> None:
-        self._rows, self._curvature, self._give = rows, curvature, give
+    def __init__(self, rows: ZoneRows, border: Border, curvature: Curvature, give: Floats) -> None:
+        self._rows, self._curvature, self._give, self._border = rows, curvature, give, border
         steps, serving, air_rows = rows.steps, rows.plant.serving, rows.sun_w.size
-        zones_served = np.bincount(serving[serving >= 0])
-        # Those that serve the most come last, where they cause the least fill.
-        shared = np.argsort(zones_served, kind="stable")[(zones_served == 1).sum() :]
         inverses, identity = curvature.inverses(), np.eye(steps)
         across = rows.from_neighbours(inverses.diagonal(axis1=1, axis2=2))
-        inverses[shared] = 0
+        inverses[border.shared] = 0
+        bought_kw = np.zeros(inverses.shape[:2]) if rows.bought_kw is None else rows.bought_kw.T
 
-        spread = rows.own @ inverses[serving]
         air_give = give[:air_rows] + _ACROSS_SHARE * across.ravel()
         if rows.soft:
             air_give += curvature.others_inverse[-2 * air_rows :].reshape(2, -1).sum(axis=0)
-        blocks = (spread @ rows.own.mT).sum(axis=1)
-        blocks += air_give.reshape(steps, -1).T[..., None] * identity
+        blocks = air_give.reshape(steps, -1).T[..., None] * identity
+        to_peak = np.zeros_like(blocks)
+        for kind in border.own_kinds:
+            own, actuators = rows.own[:, kind], serving[:, kind]
+            spread = own @ inverses[actuators]
+            blocks += spread @ own.mT
+            to_peak += spread * bought_kw[actuators, None]
         self._zone_inverses = _inverted(blocks)
+        edges = np.concatenate([border.to_shared, to_peak], axis=2)  # [zone, row, (slot, step)]
+        self._through = self._zone_inverses @ edges
 
-        # The border has a node for each shared actuator, and a last one for the peak's rows.
-        peak = len(shared)
-        node_of = np.full(len(zones_served) + 1, peak)
-        node_of[shared] = np.arange(peak)
-        kinds = (node_of[serving] < peak).any(axis=0)
-        self._nodes = np.column_stack([node_of[serving][:, kinds], np.full(len(serving), peak)])
-        bought_kw: Floats = np.zeros((len(zones_served), steps))
-        corner = identity.copy()
+        corner = identity
         if rows.bought_kw is not None:
-            bought_kw = rows.bought_kw.T
             corner = np.einsum("ai,aij,aj->ij", bought_kw, inverses, bought_kw)
             corner += np.diag(give[air_rows:]) + curvature.others_inverse[: rows.raises_peak].sum()
-        to_shared = rows.own[:, kinds] * (self._nodes[:, :-1] < peak)[..., None, None]
-        to_peak = (spread * bought_kw[serving][:, :, None]).sum(axis=1, keepdims=True)
-        edges = np.concatenate([to_shared, to_peak], axis=1)  # [zone, slot, row, border step]
-        self._through = self._zone_inverses[:, None] @ edges
-
-        first, last = np.arange(peak), np.full(peak, peak)
-        bought_tiles = bought_kw[shared, :, None] * identity
-        left, right = np.broadcast_arrays(self._nodes[:, :, None], self._nodes[:, None, :])
-        eliminated = -(edges.mT[:, :, None] @ self._through[:, None]).reshape(-1, steps, steps)
-        border = _summed_tiles(
-            np.concatenate([left.ravel(), first, first, last, [peak]]),
-            np.concatenate([right.ravel(), first, last, first, [peak]]),
-            np.concatenate(
-                [eliminated, -curvature.blocks(shared), bought_tiles, bought_tiles, corner[None]]
-            ),
-        )
-        self._border = splu(border, permc_spec="NATURAL", diag_pivot_thresh=0.0)
+        system = TiledSystem(np.concatenate([-curvature.blocks(border.shared), corner[None]]))
+        for node, each_kw in enumerate(bought_kw[border.shared]):
+            system.add([node, border.peak], np.diag(each_kw, steps) + np.diag(each_kw, -steps))
+        for nodes, zones in border.zones_of:
+            system.add(nodes, -np.tensordot(edges[zones], self._through[zones], ([0, 1], [0, 1])))
+        self._factors = system.factorise()
 
     def solve(self, right: Floats, start: Floats, tolerance: float) -> Floats:
         """As near as it gets, if that is not within the tolerance in every row."""
@@ -119,12 +127,13 @@ class NewtonSystem:
     def _without_neighbours(self, right: Floats) -> Floats:
         steps, air_rows = self._rows.steps, self._rows.sun_w.size
         on_air, on_power = right[:air_rows].reshape(steps, -1).T, right[air_rows:]
-        on_border = np.zeros((self._border.shape[0] // steps, steps))
+        on_border, nodes = np.zeros((self._border.peak + 1, steps)), self._border.nodes
         on_border[-1, : len(on_power)] = on_power
-        np.subtract.at(on_border, self._nodes, (on_air[:, None, None] @ self._through)[:, :, 0])
-        border = self._border.solve(on_border.ravel()).reshape(-1, steps)
+        from_air = on_air[:, None] @ self._through
+        np.subtract.at(on_border, nodes, from_air.reshape(*nodes.shape, steps))
+        border = self._factors.solve(on_border)
         air = self._zone_inverses @ on_air[..., None]
-        air -= (self._through @ border[self._nodes][..., None]).sum(axis=1)
+        air -= self._through @ border[nodes].reshape(len(nodes), -1, 1)
         return np.append(air[..., 0].T, border[-1, : len(on_power)])
 
 
@@ -133,13 +142,3 @@ def _inverted(blocks: Floats) -> Floats:
     root = np.sqrt(blocks.diagonal(axis1=1, axis2=2))
     scale = root[:, :, None] * root[:, None, :]
     return np.asarray(np.linalg.inv(blocks / scale) / scale)
-
-
-def _summed_tiles(down: Ints, across: Ints, tiles: Floats) -> sparse.csc_array:
-    """The square matrix that has each tile added in at its place."""
-    count, size = int(down.max()) + 1, tiles.shape[1]
-    places, place_of = np.unique(down * count + across, return_inverse=True)
-    adding = sparse.csr_array((np.ones(len(tiles)), (place_of, np.arange(len(tiles)))))
-    sums = (adding @ tiles.reshape(len(tiles), -1)).reshape(-1, size, size)
-    starts = np.searchsorted(places, count * np.arange(count + 1))
-    return sparse.bsr_array((sums, places % count, starts)).tocsc()
