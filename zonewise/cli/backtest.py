@@ -37,7 +37,7 @@ def backtest(
     from simulator.replay import scale_to_site
     from zonewise.plots.backtest import plot_backtest
     from zonewise.studies import backtest as study
-    from zonewise.studies.hours import hours_held
+    from zonewise.studies.hours import days_from, hours_held
 
     year, loaded = read_weather(weather), load_site(site)
     loaded = year.relocate(loaded) if weather or not loaded.fixed_weather else loaded
@@ -58,7 +58,8 @@ def backtest(
         days = walk.run(advance)
     hours, counted_s = None, walk.usable_s[study.FIRST_COUNTED_DAY - 1 :]
     if counted_s:
-        with progress_bar("Learning the hours", len(counted_s)) as advance:
+        total = days_from(loaded, recording, counted_s[0])
+        with progress_bar("Learning the hours", total) as advance:
             hours = hours_held(loaded, recording, counted_s[0], advance)
     methods = {name: study.summarise(record) for name, record in days.items()}
     plot = plot_backtest(
