@@ -82,7 +82,8 @@ def measure(zones, kind):
     print(
         f"{zones} zones, {kind}: first setpoints after {start_s:.1f} s; "
         f"cycle {cycles_s.mean():.2f} s, at most {cycles_s.max():.2f} "
-        f"({cycles_s.max() / site.step_s:.2%} of the step); "
+        f"({cycles_s.max() / site.step_s:.2%} of the step, "
+        f"and {cycles_s[1:].max() / site.step_s:.2%} after the first); "
         f"{peak_mb:.0f} MB, stated {needed_mb(site, 365)}; "
         + ", ".join(f"{outcomes.count(each)} {each}" for each in sorted(set(outcomes))),
         flush=True,
