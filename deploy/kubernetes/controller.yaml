@@ -1,5 +1,5 @@
 # One building. It needs the ConfigMap zonewise-home (site.toml) and the Secret zonewise-home
-# (username, password). For another building, replace every "home".
+# (username, password). For another building, use `zonewise fleet`, which sizes the memory too.
 apiVersion: v1
 kind: Service
 metadata: {name: zonewise-home}
@@ -40,9 +40,10 @@ spec:
           ports: [{name: web, containerPort: 8080}]
           readinessProbe: {httpGet: {path: /livez, port: web}}
           livenessProbe: {httpGet: {path: /livez, port: web}, initialDelaySeconds: 60}
+          # What `zonewise check` states for this site with a full history, and half as much again.
           resources:
-            requests: {cpu: 50m, memory: 300Mi}
-            limits: {memory: 1Gi}
+            requests: {cpu: 50m, memory: 242Mi}
+            limits: {memory: 363Mi}
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true

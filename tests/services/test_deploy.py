@@ -167,7 +167,7 @@ def test_a_folder_of_sites_becomes_manifests_like_the_example(tmp_path):
         service,
         example_text("office"),
     )
-    assert {key for key in example if ours[key] != example[key]} == {"resources", "livenessProbe"}
+    assert {key for key in example if ours[key] != example[key]} == {"livenessProbe"}
 
     (tmp_path / "copy.toml").write_text(example_text("home"), "utf-8")
     assert "are both zonewise-home" in cli("fleet --broker mqtt://b", tmp_path, status=2).stderr
