@@ -25,6 +25,10 @@ class Recording:
     people: Floats
     repeats: bool = False
 
+    @property
+    def duration_s(self) -> int:
+        return len(self.people) * self.step_s
+
     def at(self, wall_s: Floats) -> Floats:
         steps = ((wall_s - self.first_wall_s) // self.step_s).astype(int)
         steps = steps % len(self.people) if self.repeats else steps
@@ -57,7 +61,7 @@ def align(recording: Recording, site: Site, start_s: float, duration_s: float) -
     """
     start_wall_s = float(wall_clock_s(np.array([start_s]), site.timezone)[0])
     into_s = start_wall_s - recording.first_wall_s
-    latest_s = max(0.0, len(recording.people) * recording.step_s - duration_s)
+    latest_s = max(0.0, recording.duration_s - duration_s)
     shift_s = 0.0
     if not 0 <= into_s <= latest_s:
         years = np.ceil((into_s - latest_s) / (365.25 * DAY_S))

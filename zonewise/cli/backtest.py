@@ -58,8 +58,7 @@ def backtest(
         days = walk.run(advance)
     hours, counted_s = None, walk.usable_s[study.FIRST_COUNTED_DAY - 1 :]
     if counted_s:
-        total = days_from(loaded, recording, counted_s[0])
-        with progress_bar("Learning the hours", total) as advance:
+        with progress_bar("Learning the hours", days_from(recording, counted_s[0])) as advance:
             hours = hours_held(loaded, recording, counted_s[0], advance)
     methods = {name: study.summarise(record) for name, record in days.items()}
     plot = plot_backtest(

@@ -47,7 +47,7 @@ class Backtest:
         self._site, self._planner = site, Planner(site)
         self.problem = replace(design_day(self._planner.predictor, weather, at_s), closed_loop=True)
         self._grid = grid_of(site, recording)
-        days = len(recording.people) * site.step_s // DAY_S + 1
+        days = recording.duration_s // DAY_S + 1
         starts_s = recording.first_wall_s + at_s + DAY_S * np.arange(days)
         self.usable_s = [s for s in starts_s if not np.isnan(self._grid.following(s)).any()]
 

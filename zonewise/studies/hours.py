@@ -16,13 +16,9 @@ from zonewise.studies.backtest import grid_of, scenarios_at
 _REPLAN_S = 4 * HOUR_S
 
 
-def _end_s(site: Site, recording: Recording) -> float:
-    return recording.first_wall_s + len(recording.people) * site.step_s
-
-
-def days_from(site: Site, recording: Recording, first_s: float) -> int:
+def days_from(recording: Recording, first_s: float) -> int:
     """How many `hours_held` goes through, gaps and all."""
-    return int(np.ceil((_end_s(site, recording) - first_s) / DAY_S))
+    return int(np.ceil((recording.first_wall_s + recording.duration_s - first_s) / DAY_S))
 
 
 def hours_held(
@@ -47,8 +43,9 @@ def hours_held(
     mild_c = np.full(site.planning.horizon_steps, site.comfort.target_c)
     problem = replace(settled_problem(planner.predictor, 0, mild_c, np.zeros(1)), closed_loop=True)
     followed = min(_REPLAN_S // site.step_s, site.planning.horizon_steps)
+    end_s = recording.first_wall_s + recording.duration_s
     counts = np.zeros(4)
-    for start_s in np.arange(first_s, _end_s(site, recording), followed * site.step_s):
+    for start_s in np.arange(first_s, end_s, followed * site.step_s):
         people = grid.following(start_s)[:followed]
         if (known := ~np.isnan(people) & site.senses_people).any():
             plan = planner.plan(problem, scenarios_at(site, grid, problem, start_s))
