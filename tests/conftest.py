@@ -28,6 +28,17 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: item.path.stem not in LONG_FILES)
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    """A failure shows how the logs of the test's processes end, as CI keeps no files."""
+    report = yield
+    if report.failed and (running := getattr(item, "funcargs", {}).get("processes")):
+        for log in sorted(running.directory.rglob("*.log")):
+            lines = log.read_text("utf-8", "replace").splitlines()
+            report.sections.append((log.name, "\n".join(lines[-15:])))
+    return report
+
+
 def pytest_make_parametrize_id(val):
     """An archive holds the time, so each worker would give its test another name."""
     return "binary" if isinstance(val, bytes) and b"\0" in val else None

@@ -31,9 +31,16 @@ def stop_event() -> threading.Event:
 
 
 def free_port() -> int:
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return int(probe.getsockname()[1])
+    """For a server that starts within a minute, and binds with SO_REUSEADDR as ours all do.
+
+    A connection is made and hung up. That leaves the port in TIME_WAIT, in which the system
+    gives it to no other program that asks for any free one.
+    """
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        host, port = probe.getsockname()
+        with socket.create_connection((host, port)):
+            probe.accept()[0].close()
+    return int(port)
 
 
 class Children:

@@ -12,7 +12,7 @@ from controller.web.server import serving
 from tests.support.annex import run_annex
 from tests.support.bench import Bench, brief, output
 from tests.support.experiments import hourly, run_days
-from tests.support.processes import wait_for
+from tests.support.processes import page_of, wait_for
 from tests.support.sites import JULY_S, home
 from zonewise.lifetime import free_port
 
@@ -24,9 +24,7 @@ def test_the_office_demo_shows_the_hours_in_use_and_the_promise(processes, tmp_p
         "demo --site office --start 2026-01-15T02:00 --speed 2000 --history-days 400 --days 5 --out"
     )
     demo = processes.zonewise(arguments, tmp_path)
-    address = wait_for(lambda: re.search(r"http://\S+", demo.log.read_text()))[0]
-    wait_for(lambda: (tmp_path / "trace.csv").exists())
-    wait_for(lambda: "serving" in (tmp_path / "controller.log").read_text())
+    address = page_of(demo, tmp_path)
     browser.get(address)
     for said in ("Vacant band; expected in use from 0", "Occupied band; expected in use until"):
         wait_for(lambda said=said: any(text.startswith(said) for text in browser.text(".use")))
@@ -93,9 +91,7 @@ def test_the_page_follows_a_running_demo(processes, tmp_path, browser):
     faults.write_text('[[faults]]\nkind = "dropout"\ntarget = "Z0002/temperature"\nstart_hours = 3')
     files = "--site", site, "--faults", faults, "--out", out
     demo = processes.zonewise("demo --days 30 --history-days 120", *files)
-    address = wait_for(lambda: re.search(r"http://\S+", demo.log.read_text()))[0]
-    wait_for((out / "trace.csv").exists)
-    wait_for(lambda: "serving" in (out / "controller.log").read_text())
+    address = page_of(demo, out)
     browser.get(address)
 
     first = wait_for(lambda: all(found := browser.traces("plan")) and found)
@@ -122,9 +118,7 @@ def test_the_page_shows_an_energyplus_office(processes, tmp_path, browser):
     pytest.importorskip("pyenergyplus")
     out = tmp_path / "out"
     demo = processes.zonewise("demo --plant RefBldgSmallOfficeNew2004_Chicago --days 30 --out", out)
-    address = wait_for(lambda: re.search(r"http://\S+", demo.log.read_text()), 120)[0]
-    wait_for(lambda: "serving" in (out / "controller.log").read_text())
-    browser.get(address)
+    browser.get(page_of(demo, out))
     wait_for(lambda: len(found := browser.traces("measured")) == 5 and all(found))
     assert "Core_ZN" in browser.text("#zones h3")[0]
     # The first plan is drawn before any step has been measured.

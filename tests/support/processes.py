@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -26,6 +27,18 @@ def wait_for(condition, seconds=60):
         assert time.monotonic() < deadline, "gave up waiting"
         time.sleep(0.02)
     return found
+
+
+def page_of(demo, out):
+    """The address of a demo's page, once it is served."""
+
+    def once_there(found):
+        assert demo.poll() is None, "the demo ended"
+        return found
+
+    address = wait_for(lambda: once_there(re.search(r"http://\S+", demo.log.read_text())), 120)[0]
+    wait_for(lambda: once_there("serving" in (out / "controller.log").read_text()), 120)
+    return address
 
 
 def zonewise_command(words, *arguments):

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.processes import wait_for
+from tests.support.processes import page_of, wait_for
 from tests.support.sites import ROOT
 
 UV = sys.executable, "-m", "uv", "--quiet"
@@ -49,15 +49,7 @@ def test_the_demo_and_its_page_run_from_the_wheel(which, resolution, tmp_path, p
     command = installed(supported_pythons()[which], resolution, tmp_path)
     arguments = "demo --days 0.25 --speed 2000 --history-days 120 --out out"
     demo = processes.start(command, *arguments.split(), cwd=tmp_path, env=ELSEWHERE)
-
-    def once_there(found):
-        assert demo.poll() is None, demo.log.read_text()
-        return found
-
-    address = wait_for(lambda: once_there(re.search(r"http://\S+", demo.log.read_text())))[0]
-    wait_for(lambda: once_there((tmp_path / "out" / "trace.csv").exists()))
-    wait_for(lambda: once_there("serving" in (tmp_path / "out" / "controller.log").read_text()))
-    browser.get(address)
+    browser.get(page_of(demo, tmp_path / "out"))
     charts = "[...document.querySelectorAll('.chart')]"
     wait_for(lambda: browser.value(f"{charts}.filter(chart => chart.data?.length).length") >= 3)
     assert browser.get_log("browser") == []
