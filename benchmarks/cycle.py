@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.daemon import step_s
+from benchmarks.daemon import step_s, waiting_s
 
 ROOT = Path(__file__).parents[1]
 RELEASE, ROUNDS = "ea687e9", 5
@@ -36,6 +36,7 @@ def main():
             [[step_s(tree, start_s) for tree in (release, ROOT)] for start_s in STARTS_S.values()],
             axis=0,
         )
+        then_waiting_s, now_waiting_s = waiting_s(release), waiting_s(ROOT)
     (then_s, then_planning_s), (now_s, planning_s) = totals_s
     print(
         f"in all: {now_s / then_s:.3f}. The planner takes {planning_s / then_planning_s:.2f} of "
@@ -43,6 +44,10 @@ def main():
     )
     then_s, now_s = process_s
     print(f"the whole process, with MQTT: {1000 * now_s:.0f} ms a step, {now_s / then_s:.2f}")
+    print(
+        f"on the wall clock, with the wait for the next step: {now_s + now_waiting_s:.2f} s a "
+        f"step, {(now_s + now_waiting_s) / (then_s + then_waiting_s):.2f}"
+    )
 
 
 if __name__ == "__main__":

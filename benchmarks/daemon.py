@@ -3,6 +3,8 @@
 import os
 import sys
 import tempfile
+import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import psutil
@@ -16,10 +18,15 @@ from tests.support.processes import Processes, wait_for
 from zonewise.loop import seed_history
 
 FIRST_STEP, STEPS = 8, 96
+SETTLING_S, WATCHED_S = 5, 60
 
 
-def step_s(tree, start_s):
-    """For the code in `tree`, on `home` with a year of history."""
+@contextmanager
+def running(tree, start_s, clock, *twin_options):
+    """The code in `tree`, on `home` with a year of history.
+
+    Gives a wait for so many plans, which returns their number and the processor time so far.
+    """
     with tempfile.TemporaryDirectory() as folder, Processes(Path(folder)) as processes:
         store, broker = Store(Path(folder, "state")), processes.mosquitto()
         seed_history(store, World(load_site("home"), read_weather(), start_s), 365)
@@ -30,14 +37,35 @@ def step_s(tree, start_s):
             return processes.start(*command, cwd=tree, env=os.environ | {"PYTHONPATH": str(tree)})
 
         seen = processes.listen(broker, "zonewise/home/setpoint/Z0001")
-        controller = start("controller", "--clock", "bus", "--state", store.directory)
+        controller = start("controller", "--clock", clock, "--state", store.directory)
         wait_for(lambda: "connected" in controller.log.read_text())
-        steps = FIRST_STEP + STEPS
-        start("twin", "--speed", "max", "--steps", steps, "--start", rfc3339(start_s))
+        start("twin", *twin_options)
 
-        def reached(step):
-            wait_for(lambda: len(seen.messages) >= step)
+        def reached(plans):
+            wait_for(lambda: len(seen.messages) >= plans)
             return len(seen.messages), sum(psutil.Process(controller.pid).cpu_times()[:2])
 
+        yield reached
+
+
+def step_s(tree, start_s):
+    """In lock step, where no time is spent waiting."""
+    steps = FIRST_STEP + STEPS
+    twin_options = "--speed", "max", "--steps", steps, "--start", rfc3339(start_s)
+    with running(tree, start_s, "bus", *twin_options) as reached:
         (first, first_s), (last, last_s) = reached(FIRST_STEP), reached(steps)
     return (last_s - first_s) / (last - first)
+
+
+def waiting_s(tree):
+    """On the wall clock, for the rest of a step. It is scaled up from a minute with no plan."""
+    site = load_site("home")
+    while True:
+        with running(tree, site.boundary_s(time.time()), "wall", "--speed", 1) as reached:
+            reached(1)
+            time.sleep(SETTLING_S)
+            plans, first_s = reached(1)
+            time.sleep(WATCHED_S)
+            plans_then, last_s = reached(1)
+        if plans_then == plans:
+            return (last_s - first_s) * site.step_s / WATCHED_S

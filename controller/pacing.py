@@ -3,6 +3,7 @@
 `elapsed_s` is a monotonic time, used only for short waits.
 """
 
+import math
 import time
 from collections.abc import Callable
 
@@ -55,6 +56,11 @@ class WallPacer:
         self._step, self._planned_alive, self._replan_at_s = step, alive, None
         return now_s
 
+    def due_in_s(self, elapsed_s: float) -> float:
+        """Until the next plan, if no message comes."""
+        to_boundary_s = self._step + self._controller.site.step_s - self._clock()
+        return min(to_boundary_s, (self._replan_at_s or math.inf) - elapsed_s)
+
 
 class BusPacer:
     """Plans when a tick enters a new step, once the readings that it may have overtaken are in."""
@@ -95,3 +101,6 @@ class BusPacer:
             return None
         self._planned_s, self._give_up_s, self._expected = now_s, None, current
         return now_s
+
+    def due_in_s(self, elapsed_s: float) -> float:
+        return (self._give_up_s or math.inf) - elapsed_s

@@ -27,6 +27,7 @@ log = logging.getLogger(__name__)
 HEARTBEAT_S = 10.0
 STATUS_S = 30.0
 _POLL_S = 0.05
+_LONGEST_WAIT_S = 1.0
 _STATUS_PAUSE_S = 0.5
 _STORE_PATIENCE_S = 5.0
 _STORE_RETRY_S = 1.0
@@ -87,6 +88,7 @@ class ControllerService:
         notify("READY=1")
         for *_, fetcher in self._fetchers:
             fetcher.start(self._stop)
+        threading.Thread(target=self._wake_to_stop, daemon=True).start()
         self.link.open(self._stop, waiting=self._show_life)
         try:
             while not self._stop.is_set():
@@ -103,8 +105,22 @@ class ControllerService:
             if self._recorder:
                 self._recorder.flush()
 
+    def _wake_to_stop(self) -> None:
+        self._stop.wait()
+        self.link.wake()
+
+    def _wait_s(self) -> float:
+        """Until just after the next duty. In real time, needless turns cost more than the plans."""
+        if not (self.link.connected and self.link.caught_up and self._claim.held):
+            return _POLL_S
+        elapsed_s = time.monotonic()
+        duties_in_s = [self.pacer.due_in_s(elapsed_s), self._status_at_s - elapsed_s]
+        if self._in_force():
+            duties_in_s.append(self._heartbeat_at_s - elapsed_s)
+        return min(max(min(duties_in_s), 0) + _POLL_S, _LONGEST_WAIT_S)
+
     def _turn(self) -> None:
-        for message in self.link.receive(_POLL_S):
+        for message in self.link.receive(self._wait_s()):
             self._take(message)
         self._take_fetched()
         elapsed_s = time.monotonic()

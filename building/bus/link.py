@@ -61,7 +61,7 @@ class Link:
         self.oversized: dict[str, int] = {}  # the size of each topic's last message, if left out
         self._subscriptions = dict(subscriptions)
         # Not SimpleQueue, whose timed get can block for ever when a signal interrupts it.
-        self._waiting: queue.Queue[_Arrival] = queue.Queue()
+        self._waiting: queue.Queue[_Arrival | None] = queue.Queue()
         # Each of these is written by one thread only.
         self._bytes_in = self._bytes_out = self._backlog_in = self._backlog_out = 0
         self._unacknowledged: list[_Arrival] = []
@@ -69,6 +69,7 @@ class Link:
         self._session_id, self._will = session_id, will
         self._usable = threading.Event()
         self._refusal: str | None = None
+        self._expiring = _properties(PacketTypes.PUBLISH, MessageExpiryInterval=_EXPIRY_S)
         self._client = self._new_client(mqtt.MQTTv311)
 
     def _new_client(self, protocol: MQTTProtocolVersion) -> mqtt.Client:
@@ -188,13 +189,14 @@ class Link:
         """The messages that have come, waiting at most `timeout_s` for the first."""
         if self.connected:
             self.publish(self.backlog.markers_due(time.monotonic()), qos=1)
-        batch = []
+        taken = []
         try:
-            batch.append(self._waiting.get(timeout=max(timeout_s, 0)))
-            while len(batch) < _MAX_BATCH:
-                batch.append(self._waiting.get_nowait())
+            taken.append(self._waiting.get(timeout=max(timeout_s, 0)))
+            while len(taken) < _MAX_BATCH:
+                taken.append(self._waiting.get_nowait())
         except queue.Empty:
             pass
+        batch = [arrival for arrival in taken if arrival]
         self._bytes_out += sum(len(raw.payload) for _, raw, _ in batch)
         self._backlog_out += sum(backlog for _, _, backlog in batch)
         if self._session_id:
@@ -203,6 +205,10 @@ class Link:
             Message(raw.topic, bytes(raw.payload), bool(raw.retain), backlog and not raw.retain)
             for _, raw, backlog in batch
         ]
+
+    def wake(self) -> None:
+        """End the present or the next wait of `receive`, from any thread."""
+        self._waiting.put(None)
 
     @property
     def caught_up(self) -> bool:
@@ -227,15 +233,13 @@ class Link:
             if (size := packet_bytes(message)) > self.refusals.max_bytes:
                 self.oversized[message.topic] = size
                 continue
-            brief = None
-            if self.hears_refusals and not (qos or message.retain):
-                brief = _properties(PacketTypes.PUBLISH, MessageExpiryInterval=_EXPIRY_S)
+            expires = self.hears_refusals and not (qos or message.retain)
             receipt = self._client.publish(
                 message.topic,
                 message.payload,
                 qos or int(self.hears_refusals),
                 message.retain,
-                brief,
+                self._expiring if expires else None,
             )
             self.refusals.sent(receipt.mid, message, time.monotonic())
             receipts.append(receipt)

@@ -125,7 +125,9 @@ def test_an_arrival_brings_a_plan_before_the_step_is_over():
     pacer.due(0), pacer.due(SETTLE_S)  # as after a restart
     assert [pacer.due(10), pacer.due(20)] == [None, None]
     bench.send("sensor/Z0002/occupancy", 1)
-    assert [pacer.due(30), pacer.due(30 + SETTLE_S)] == [None, bench.now_s]
+    assert pacer.due(30) is None
+    assert pacer.due_in_s(30) == SETTLE_S
+    assert pacer.due(30 + SETTLE_S) == bench.now_s
 
 
 def test_a_zone_without_a_sensor_keeps_its_schedule():

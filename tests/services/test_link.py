@@ -2,6 +2,7 @@ import os
 import ssl
 import subprocess
 import sys
+import threading
 
 from building.bus.address import broker_from_url
 from building.bus.link import Link
@@ -19,6 +20,18 @@ def test_nothing_is_saved_up_while_the_broker_is_down(processes, mosquitto):
     wait_for(lambda: link.connected)
     link.publish([Message("t", b"new")])
     assert [message.payload for message in link.receive(10)] == [b"new"]
+    link.close()
+
+
+def test_a_wait_ends_when_it_is_woken_and_loses_nothing(processes, mosquitto):
+    link, batches = Link(broker_from_url(mosquitto.url), {"t": 0}), []
+    link.open()
+    threading.Thread(target=lambda: batches.append(link.receive(3600)), daemon=True).start()
+    link.wake()
+    assert wait_for(lambda: batches) == [[]]
+    link.wake()
+    link.publish([Message("t", b"after")])
+    assert [message.payload for message in wait_for(lambda: link.receive(10))] == [b"after"]
     link.close()
 
 
