@@ -193,7 +193,9 @@ class _Procedures:
         if left_out:
             reason = f"{self._available} of {drawn} scenarios used"
         if bound > self._epsilon:
-            reason = f"too little history: {reason}, and the bound is above {self._epsilon:g}"
+            tried = _Procedures._calibrated in self._to_try
+            cause = "no plan keeps the calibrated margin" if tried else "too little history"
+            reason = f"{cause}: {reason}, and the bound is above {self._epsilon:g}"
         return self._plan(solution, cover, ("after_the_fact", drawn, bound), reason, left_out)
 
     def _relaxed(self) -> Plan:

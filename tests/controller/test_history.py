@@ -27,6 +27,7 @@ def test_it_controls_without_history_and_the_bound_tightens_with_it():
     )
     assert [c["method"] for c in certificates] == ["prior", *["after_the_fact"] * 3, "calibrated"]
     assert [c["certified"] for c in certificates] == [False] * 4 + [True]
+    assert all(c["reason"].startswith("too little history") for c in certificates[1:4])
     assert (np.diff([c["risk_bound"] for c in certificates]) < 0).all()
 
 

@@ -40,6 +40,17 @@ def small_problem(seed, tied=False):
     return planner, problem, gains, solve
 
 
+@pytest.mark.parametrize(
+    ("days", "cause"), [(80, "too little history"), (104, "no plan keeps the calibrated margin")]
+)
+def test_an_uncertified_plan_names_its_cause(days, cause):
+    planner, problem, *_ = small_problem(0)
+    crowds_w_m2 = np.random.default_rng(1).uniform(0, 46, (days, 6, 3))
+    certificate = planner.plan(problem, ScenarioSet(crowds_w_m2)).certificate
+    assert not certificate.certified
+    assert certificate.reason.startswith(f"{cause}: all {days} scenarios used")
+
+
 @pytest.mark.parametrize("tied", [False, True])
 @pytest.mark.parametrize("seed", range(6))
 def test_the_fast_path_equals_the_full_program_and_its_support_reproduces_it(seed, tied):
