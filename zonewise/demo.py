@@ -69,7 +69,12 @@ def prepare(demo: Demo) -> None:
         store.close()
 
 
-def run(demo: Demo, stop: threading.Event, progress: Callable[[int], None]) -> Outcome | None:
+def run(
+    demo: Demo,
+    stop: threading.Event,
+    progress: Callable[[int], None],
+    on_first_plan: Callable[[], None] = lambda: None,
+) -> Outcome | None:
     """None if `stop` was set first."""
     url = demo.broker_url or f"mqtt://127.0.0.1:{free_port()}"
     link = Link(broker_from_url(url), {Topics(demo.world.site.name).schedule: 0})
@@ -96,6 +101,8 @@ def run(demo: Demo, stop: threading.Event, progress: Callable[[int], None]) -> O
                 finished = children.running["twin"].poll() == 0
                 messages = link.receive(0.2)
                 for schedule in (json.loads(m.payload) for m in messages if not m.retain):
+                    if not plans:
+                        on_first_plan()
                     certificate = Certificate(**schedule["certificate"])
                     plans[schedule["time"]] = schedule["mode"], certificate
                 progress(len(plans))

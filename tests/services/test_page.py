@@ -24,7 +24,7 @@ def test_the_office_demo_shows_the_hours_in_use_and_the_promise(processes, tmp_p
         "demo --site office --start 2026-01-15T02:00 --speed 2000 --history-days 400 --days 5 --out"
     )
     demo = processes.zonewise(arguments, tmp_path)
-    address = page_of(demo, tmp_path)
+    address = page_of(demo)
     browser.get(address)
     for said in ("Vacant band; expected in use from 0", "Occupied band; expected in use until"):
         wait_for(lambda said=said: any(text.startswith(said) for text in browser.text(".use")))
@@ -91,7 +91,7 @@ def test_the_page_follows_a_running_demo(processes, tmp_path, browser):
     faults.write_text('[[faults]]\nkind = "dropout"\ntarget = "Z0002/temperature"\nstart_hours = 3')
     files = "--site", site, "--faults", faults, "--out", out
     demo = processes.zonewise("demo --days 30 --history-days 120", *files)
-    address = page_of(demo, out)
+    address = page_of(demo)
     browser.get(address)
 
     first = wait_for(lambda: all(found := browser.traces("plan")) and found)
@@ -118,7 +118,7 @@ def test_the_page_shows_an_energyplus_office(processes, tmp_path, browser):
     pytest.importorskip("pyenergyplus")
     out = tmp_path / "out"
     demo = processes.zonewise("demo --plant RefBldgSmallOfficeNew2004_Chicago --days 30 --out", out)
-    browser.get(page_of(demo, out))
+    browser.get(page_of(demo))
     wait_for(lambda: len(found := browser.traces("measured")) == 5 and all(found))
     assert "Core_ZN" in browser.text("#zones h3")[0]
     # The first plan is drawn before any step has been measured.

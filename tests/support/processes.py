@@ -29,16 +29,14 @@ def wait_for(condition, seconds=60):
     return found
 
 
-def page_of(demo, out):
-    """The address of a demo's page, once it is served."""
+def page_of(demo):
+    """The address of a demo's page, which it gives once the page is served."""
 
-    def once_there(found):
+    def announced():
         assert demo.poll() is None, "the demo ended"
-        return found
+        return re.search(r"http://\S+", demo.log.read_text())
 
-    address = wait_for(lambda: once_there(re.search(r"http://\S+", demo.log.read_text())), 120)[0]
-    wait_for(lambda: once_there("serving" in (out / "controller.log").read_text()), 120)
-    return address
+    return wait_for(announced, 180)[0]
 
 
 def zonewise_command(words, *arguments):

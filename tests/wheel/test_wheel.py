@@ -49,7 +49,7 @@ def test_the_demo_and_its_page_run_from_the_wheel(which, resolution, tmp_path, p
     command = installed(supported_pythons()[which], resolution, tmp_path)
     arguments = "demo --days 0.25 --speed 2000 --history-days 120 --out out"
     demo = processes.start(command, *arguments.split(), cwd=tmp_path, env=ELSEWHERE)
-    browser.get(page_of(demo, tmp_path / "out"))
+    browser.get(page_of(demo))
     charts = "[...document.querySelectorAll('.chart')]"
     wait_for(lambda: browser.value(f"{charts}.filter(chart => chart.data?.length).length") >= 3)
     assert browser.get_log("browser") == []

@@ -82,11 +82,14 @@ def demo(
     if history_days:
         note(f"Seeding the store with up to {history_days} days of occupancy history ({origin}).")
     runner.prepare(plan)
-    if port:
-        note(f"Live page: http://127.0.0.1:{port}/")
+
+    def announce_page() -> None:
+        if port:
+            note(f"Live page: http://127.0.0.1:{port}/")
+
     try:
         with progress_bar("Simulating", steps) as advance:
-            outcome = runner.run(plan, stop, advance)
+            outcome = runner.run(plan, stop, advance, announce_page)
     except runner.DemoError as error:
         note(f"error: {error}")
         raise typer.Exit(1) from None
