@@ -9,7 +9,7 @@ from building.units import CELSIUS_FROM, HOURS_FROM, KILO_FROM, SHARE_FROM, Scal
 
 def input_scale(entry: InputPoint) -> Scale:
     unit = (CELSIUS_FROM | KILO_FROM | SHARE_FROM | HOURS_FROM)[entry.unit or "degC"]
-    return Scale(unit.gain * entry.scale, unit.offset)
+    return unit.after(Scale(entry.scale, entry.offset))
 
 
 def output_scale(site: Site, output: OutputPoint) -> Scale:

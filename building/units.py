@@ -14,6 +14,10 @@ class Scale:
     def to_device(self, value: float) -> float:
         return (value - self.offset) / self.gain
 
+    def after(self, first: "Scale") -> "Scale":
+        """Return the map that applies `first` to a device's number, and then this one."""
+        return Scale(self.gain * first.gain, self.from_device(first.offset))
+
 
 CELSIUS_FROM = {"degC": Scale(), "degF": Scale(5 / 9, -160 / 9), "K": Scale(1.0, -273.15)}
 KILO_FROM = {"kW": Scale(), "W": Scale(1e-3), "kWh": Scale(), "Wh": Scale(1e-3)}

@@ -61,7 +61,8 @@ class InputPoint(Section):
     time_path: JsonPath | None = None
     sun_path: JsonPath | None = Field(None, description="A weather forecast's horizontal W/m²")
     unit: Unit | None = None
-    scale: float = 1.0
+    scale: float = Field(1.0, description="The value in `unit` is the number × scale + offset")
+    offset: float = Field(0.0, description="On a price feed, the fee for each kWh")
     states: dict[str, float] = Field(default_factory=dict)
     min: float | None = Field(None, description="Plausible range, in °C, people, W/m² or kW(h)")
     max: float | None = None
