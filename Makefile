@@ -35,7 +35,7 @@ bench: .venv/.bench .venv/.dev
 	$(BIN)/python -m benchmarks.bacnet
 
 guarantee: .venv/.dev
-	$(BIN)/python -m benchmarks.guarantee
+	$(BIN)/python -m benchmarks.guarantee $(ARGS)
 
 promise: .venv/.dev
 	$(BIN)/python -m benchmarks.promise $(ARGS)

@@ -24,6 +24,7 @@ ALARM_ODDS = 1000
 WIDENING_STEP = 1.25
 MAX_WIDENING = 4.0
 PLANS_PER_NARROWING = 14
+_APART_S = 0.001  # the store keys a plan by its time, and one step may have several
 
 
 @dataclass
@@ -49,6 +50,7 @@ class Tally:
             self.widening = max(self.widening / math.sqrt(WIDENING_STEP), 1.0)
 
 
+_FEEDBACK = "expected_w_m2", "reserve_w_m2", "prompt"  # keys in users' stores
 Recorder = Callable[[float, float, Any, float | None], None]
 
 
@@ -73,23 +75,26 @@ class BaseAudit(ABC):
         self, start_s: float, bound: float, claim: dict[str, Floats], uncounted: Bools
     ) -> None:
         pending = claim | {"skip": 1.0 * uncounted}
+        while start_s in self._pending:
+            start_s += _APART_S
         self._pending[start_s] = bound, pending
         self._record(start_s, bound, pending, None)
 
     def review(self, now_s: float, grid: OccupancyGrid) -> None:
         """Judge the plans whose horizon has passed. One with a gap in its counts goes unjudged."""
         self.tally.next_tested_s = min(self.tally.next_tested_s, now_s + self._horizon_s)
-        for start_s in sorted(self._pending):
+        for key_s in sorted(self._pending):
+            start_s = self._site.boundary_s(key_s)
             if 0 <= now_s - start_s < self._horizon_s:
                 continue
-            bound, pending = self._pending.pop(start_s)
+            bound, pending = self._pending.pop(key_s)
             people = np.where(pending["skip"] > 0, 0.0, grid.following(start_s))
             breach_k = None
             if start_s < now_s and not np.isnan(people).any():
                 occupied = self._site.is_occupied(people) | (pending["skip"] > 0)
                 breach_k = self._breach_k(pending, people, occupied)
                 self._count(start_s, breach_k > 0)
-            self._record(start_s, bound, None, breach_k)
+            self._record(key_s, bound, None, breach_k)
 
     def void(self) -> None:
         """Leave the pending plans unjudged, as the counts of their horizon are not believed."""
@@ -149,7 +154,7 @@ class Audit(BaseAudit):
 def _stored(claim: Claim) -> dict[str, Floats]:
     stored = {"below_k": claim.below_k, "above_k": claim.above_k}
     stored |= {} if claim.slack_k is None else {"slack_k": claim.slack_k}
-    return stored | (vars(claim.feedback) if claim.feedback else {})
+    return stored | {name: getattr(claim.feedback, name) for name in _FEEDBACK if claim.feedback}
 
 
 def _claim(stored: dict[str, Floats]) -> Claim:

@@ -15,7 +15,9 @@ from building.certificate import Certificate
 from building.clock import HOUR_S
 from building.site import Site
 from controller.deciding.audit import Audit, Tally
+from controller.deciding.plant_limits import why_uncertifiable, withheld
 from controller.deciding.trajectory import Trajectory, comfort_trajectory, without_dead_zones
+from controller.planning.plan import Plan
 from controller.planning.planner import Planner
 from controller.planning.problem import Problem
 from controller.planning.qp import SolveError
@@ -68,6 +70,7 @@ class Decider:
     def __init__(self, planner: Planner, audit: Audit, operator: Operator) -> None:
         self._site, self._planner = planner.site, planner
         self._audit, self._operator = audit, operator
+        self._uncertifiable = why_uncertifiable(planner.site)
         self.decision: Decision | None = None
         self._last_good: tuple[float, Trajectory] | None = None
 
@@ -117,10 +120,12 @@ class Decider:
             raise SolveError("no zone has a temperature to go by")
         plan = self._planner.plan(problem, scenarios)
         trajectory = Trajectory.of(plan)
+        if not trajectory.is_finite:
+            raise SolveError("the plan holds a number that is not finite")
         self._last_good = boundary_s, trajectory
-        if plan.certificate.certified:
+        certificate = withheld(plan.certificate, self._uncertifiable)
+        if certificate.certified:
             self._audit.enter(boundary_s, plan, scenarios.is_uncounted)
-        certificate = _as_carried_out(self._planner, plan.certificate)
         if (fixed := ~np.isnan(self._operator.fixed_inputs()).all(axis=1)).any():
             zones = ", ".join(np.array(self._site.zone_ids)[fixed])
             objections = [*objections, f"inputs overridden in {zones}"]
@@ -133,7 +138,8 @@ class Decider:
             qualified(self._site, certificate, scenarios, alive, self._audit.tally, objections),
             plan.support_scenarios,
             plan.in_use,
-            modes=plan.modes,
+            _under_the_cap_c(self._site, problem, plan),
+            plan.modes,
         )
 
     def _fallback(
@@ -164,18 +170,20 @@ class Decider:
 
     def restore(self, saved: list[Any]) -> None:
         zone_ids, made_s, trajectory = saved
-        if tuple(zone_ids) == self._site.zone_ids:
+        if tuple(zone_ids) == self._site.zone_ids and Trajectory(**trajectory).is_finite:
             self._last_good = made_s, Trajectory(**trajectory)
 
 
-def _as_carried_out(planner: Planner, certificate: Certificate) -> Certificate:
-    """Say what the bound leaves out where the plant cannot give the plan's fluxes as they are."""
-    by_zone = planner.predictor.equipment.on_off.tolist()
-    on_off = list(compress(planner.site.zone_ids, map(any, by_zone)))
-    if not on_off:
-        return certificate
-    note = f"covers the mean heat, and not the swing of on/off plant, in {', '.join(on_off)}"
-    return replace(certificate, reason=f"{certificate.reason}; {note}")
+def _under_the_cap_c(site: Site, problem: Problem, plan: Plan) -> Floats | None:
+    """Give setpoints that yield to a relaxed plan's air, as the peak cap outranks comfort.
+
+    A thermostat that was sent the band would take whatever power the band needs.
+    """
+    if not (plan.relaxed and site.tariff.peak_cap_kw):
+        return None
+    lower_c, upper_c = problem.where_empty(problem.aimed_c, plan.in_use)
+    yielded_c = np.minimum(lower_c, plan.expected_c), np.maximum(upper_c, plan.expected_c)
+    return np.array(yielded_c).clip(*site.hard_limits_c)
 
 
 def qualified(

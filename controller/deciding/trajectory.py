@@ -28,6 +28,10 @@ class Trajectory:
     def of(cls, plan: Plan) -> "Trajectory":
         return cls(plan.inputs, plan.lowest_c, plan.expected_c, plan.highest_c)
 
+    @property
+    def is_finite(self) -> bool:
+        return all(np.isfinite(values).all() for values in vars(self).values())
+
     def after(self, steps: int) -> "Trajectory | None":
         if not 0 <= steps < len(self.inputs):
             return None

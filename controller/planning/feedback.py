@@ -7,6 +7,7 @@ The plant's net flux is v − f, for the planned flux v and the feedback
 
 The expected gains δ̄ and the clip, which is the plant's reserve, are fixed before the certifying
 scenarios are seen. So f depends on the scenario alone, and the air is `free + G U + H (δ − f)`.
+Under a peak cap, the electricity that f may add is one more row for each step.
 """
 
 from dataclasses import dataclass, replace
@@ -15,6 +16,7 @@ from functools import cached_property
 import numpy as np
 
 from building.arrays import Bools, Floats
+from building.energy import bought_kw_per_input
 from building.input_kinds import BLIND, COOLING, HEATING
 from building.site import Site
 
@@ -25,11 +27,18 @@ _USABLE_SHARE = 0.98  # of the reserve, so that an input's two bounds never meet
 class Feedback:
     expected_w_m2: Floats  # [step, zone]
     reserve_w_m2: Floats  # [(more heat, less heat), step, zone]; 0 where a zone does not react
-    prompt: Bools  # [zone]: under a thermostat
+    prompt: Bools  # [zone]: it reacts, and all of the plant that does so has a thermostat
+    kw_per_w_m2: Floats | None = None  # [(heating, cooling), step, zone], under a peak cap
 
     @classmethod
     def around(
-        cls, site: Site, inputs: Floats, most: Floats, expected_w_m2: Floats, counted: Bools
+        cls,
+        site: Site,
+        outdoor_c: Floats,
+        inputs: Floats,
+        most: Floats,
+        expected_w_m2: Floats,
+        counted: Bools,
     ) -> "Feedback":
         """With the reserve that these inputs [step, zone, kind] leave below the `most`.
 
@@ -40,12 +49,18 @@ class Feedback:
         own = np.ones(len(site.zones), dtype=bool)
         for zones in shared:
             own[list(zones)] = False
-        prompt = own & site.has_thermostat
+        quick = most[..., HEATING:].any(axis=0)
+        prompt = own & quick.any(axis=1) & ~(quick & _takes_fluxes(site)).any(axis=1)
         slow = [g.zones or site.zone_ids for g in (*site.heating, *site.cooling) if g.lag_minutes]
         for zone in (zone for zones in slow for zone in zones):
             own[site.zone_ids.index(zone)] = False
-        reacts = prompt | (own & counted & (site.tariff.peak_cap_kw is None))
-        return cls(expected_w_m2, _USABLE_SHARE * reacts * _headroom_w_m2(inputs, most), prompt)
+        capped = site.tariff.peak_cap_kw is not None
+        reacts = prompt | (own & counted & (not capped))
+        reserve_w_m2 = _USABLE_SHARE * reacts * _headroom_w_m2(inputs, most)
+        if not capped:
+            return cls(expected_w_m2, reserve_w_m2, prompt)
+        kw_per_input = bought_kw_per_input(site, outdoor_c) * ~site.burns_gas * (most > 0)
+        return cls(expected_w_m2, reserve_w_m2, prompt, kw_per_input.transpose(2, 0, 1)[HEATING:])
 
     def within(self, inputs: Floats, most: Floats) -> "Feedback":
         """As far as the plant can follow it, on top of the inputs that were planned in the end."""
@@ -77,6 +92,28 @@ class Feedback:
         np.maximum(wanted_w_m2, least_w_m2, out=wanted_w_m2)
         np.minimum(wanted_w_m2, most_w_m2, out=wanted_w_m2)
         return wanted_w_m2
+
+    def added_kw(self, least_w_m2: Floats, most_w_m2: Floats) -> Floats:
+        """Bound the electricity [..., step] that it adds by taking out heat within this range.
+
+        With no peak cap there is nothing to bound, and the last axis is empty.
+        """
+        if self.kw_per_w_m2 is None:
+            return np.empty((*least_w_m2.shape[:-2], 0))
+        heating_kw, cooling_kw = -least_w_m2 * self.kw_per_w_m2[0], most_w_m2 * self.kw_per_w_m2[1]
+        return np.asarray(np.maximum(heating_kw, cooling_kw).clip(0).sum(axis=-1))
+
+
+def _takes_fluxes(site: Site) -> Bools:
+    """[zone, (heating, cooling)]: this side has no thermostat, though the zone's other side may."""
+    fluxes = np.full((len(site.zones), 2), site.twin.obey == "flux")
+    for side, groups in enumerate((site.heating, site.cooling)):
+        for group in (each for each in groups if each.thermostat):
+            fluxes[np.isin(site.zone_ids, group.zones or site.zone_ids), side] = False
+    for output in (each for each in site.outputs if each.is_flux or each.is_temperature):
+        sides = slice(None) if output.input_kind is None else output.input_kind - HEATING
+        fluxes[site.zone_ids.index(output.zone), sides] = output.is_flux
+    return fluxes | ~site.has_thermostat[:, None]
 
 
 def _headroom_w_m2(inputs: Floats, most: Floats) -> Floats:

@@ -171,4 +171,5 @@ class _Heat:
         taken_w_m2 = feedback.taken_w_m2(gains_w_m2)
         if feedback.prompt.any():
             air_k += self._predictor.effects_k((gains_w_m2 - taken_w_m2) * feedback.prompt)
-        return Envelope(*np.concatenate([air_k, taken_w_m2.reshape(2, -1)], axis=1))
+        added_kw = np.tile(feedback.added_kw(*taken_w_m2), (2, 1))
+        return Envelope(*np.concatenate([air_k, taken_w_m2.reshape(2, -1), added_kw], axis=1))

@@ -21,6 +21,8 @@ from controller.scenario.extremes import Envelope
 
 # A relaxed plan may miss the least violation by this much, which leaves the objective some say.
 RELAXED_ALLOWANCE_K = 0.02
+# Of the peak cap. A relaxed plan that left all of it for a rare crowd would never run the plant.
+_MOST_RESERVED = 0.5
 _SLIT_K = 2e-3  # the solvers need some room between two limits
 
 
@@ -64,7 +66,7 @@ class ComfortProgram:
     """The first rows keep the band. Rows for the peak follow them, if the tariff has any.
 
     An envelope bounds the effect on each air temperature. Under feedback it goes on to bound the
-    heat that is taken out of each, and the inputs must leave the plant room for that.
+    heat that is taken out of each, and the inputs must leave the plant and the cap room for that.
     """
 
     def __init__(
@@ -128,9 +130,16 @@ class ComfortProgram:
         # The inputs [step, zone, kind] that feedback can draw on. A slow emitter is too late.
         self.prompt_most: Floats = input_range[1] * (self._predictor.equipment.lag_s == 0)
 
-    def _limits(self, lower_k: Floats, upper_k: Floats, slack_k: Floats | None = None) -> Limits:
-        """`slack_k` is the most for each further variable."""
-        more, peaks_kw = np.empty(0) if slack_k is None else slack_k, self._peak_limits_kw
+    def _limits(
+        self,
+        lower_k: Floats,
+        upper_k: Floats,
+        slack_k: Floats | None = None,
+        added_kw: Floats | float = 0.0,
+    ) -> Limits:
+        """`slack_k` is the most for each further variable, and `added_kw` the feedback's power."""
+        more = np.empty(0) if slack_k is None else slack_k
+        peaks_kw = self._peak_limits_kw - added_kw
         return Limits(
             np.concatenate([lower_k, peaks_kw - np.inf]),
             np.concatenate([upper_k, peaks_kw]),
@@ -150,6 +159,10 @@ class ComfortProgram:
         rows = len(self.free_c)
         return self.lowest_k - envelope.low[:rows], self.highest_k - envelope.high[:rows]
 
+    def _added_kw(self, envelope: Envelope) -> Floats | float:
+        added_kw = envelope.high[2 * len(self.free_c) :]
+        return added_kw if len(added_kw) else 0.0
+
     def draft(self, envelope: Envelope) -> Solution:
         """As `solve`, for a plan that only informs another. It has no feedback."""
         limits = self._limits(*self._row_limits(envelope))
@@ -158,11 +171,11 @@ class ComfortProgram:
 
     def solve(self, envelope: Envelope, accuracy: Accuracy = Accuracy.EXACT) -> Solution:
         """Raises InfeasibleError if no inputs keep the band."""
-        limits = self._limits(*self._row_limits(envelope))
+        limits = self._limits(*self._row_limits(envelope), added_kw=self._added_kw(envelope))
         rows, variables = len(self.free_c), self._predictor.variables
         reacts = len(envelope.low) > rows
         if reacts:
-            taken = envelope.low[rows:], envelope.high[rows:]
+            taken = envelope.low[rows : 2 * rows], envelope.high[rows : 2 * rows]
             floor, room = _leaving_room(self._predictor, self.prompt_most, *taken)
             limits.x_min[:variables] += floor
             limits.x_max[:variables] = (limits.x_max[:variables] - room).clip(SLIT)
@@ -174,9 +187,9 @@ class ComfortProgram:
         sides = np.sign(optimum.bound_multipliers)
         sides = np.where(limits.x_min > 0, sides, sides.clip(0))[:variables]
         binding = -sides.reshape(self._predictor.steps, -1) @ self._predictor.heats
-        return replace(
-            solution, multipliers=np.concatenate([solution.multipliers, binding.ravel()])
-        )
+        of_cap = optimum.row_multipliers[rows : len(envelope.high) - rows]
+        multipliers = solution.multipliers, binding.ravel(), of_cap
+        return replace(solution, multipliers=np.concatenate(multipliers))
 
     def relax(self, envelope: Envelope, likely: Envelope | None = None) -> Solution:
         """Minimise the violation of the band first, and then the objective.
@@ -185,23 +198,26 @@ class ComfortProgram:
         sake of the envelope, and if the plant cannot hold even them, it serves them alone.
         """
         lower, upper = self._centred(envelope)
+        cap_kw = self._predictor.site.tariff.peak_cap_kw or 0.0
+        added_kw = np.minimum(self._added_kw(envelope), _MOST_RESERVED * cap_kw)
         floor, ceiling = self._centred(likely) if likely else (-np.inf, np.inf)
         lower, upper = lower.clip(floor, ceiling - _SLIT_K), upper.clip(floor + _SLIT_K, ceiling)
         with np.errstate(invalid="ignore"):  # a row with no limit has no use for slack
             slack_k = np.nan_to_num(np.concatenate([lower - floor, ceiling - upper]), posinf=np.inf)
         try:
-            x = self._least_violation(lower, upper, slack_k + _SLIT_K)
+            x = self._least_violation(lower, upper, slack_k + _SLIT_K, added_kw)
         except (InfeasibleError, SolveError):
             lower, upper = self._centred(likely or envelope)
             try:
-                x = self._least_violation(lower, upper, np.full(len(slack_k), np.inf))
+                x = self._least_violation(lower, upper, np.full(len(slack_k), np.inf), added_kw)
             except InfeasibleError:
                 raise SolveError("the relaxed program was reported infeasible") from None
         reached = (self.qp.rows @ x)[: len(lower)]
         lower = np.where(reached < lower - 1e-6, reached - RELAXED_ALLOWANCE_K, lower - 1e-5)
         upper = np.where(reached > upper + 1e-6, reached + RELAXED_ALLOWANCE_K, upper + 1e-5)
         with suppress(InfeasibleError, SolveError):  # the first answer is checked too
-            x = CheckedSolver(self.qp).solve(self._limits(lower, upper), self._relaxed_accuracy).x
+            limits = self._limits(lower, upper, added_kw=added_kw)
+            x = CheckedSolver(self.qp).solve(limits, self._relaxed_accuracy).x
         return replace(self._solution(x, np.zeros(len(lower))), relaxed=True)
 
     def _centred(self, envelope: Envelope) -> tuple[Floats, Floats]:
@@ -212,9 +228,11 @@ class ComfortProgram:
         lower[crossed], upper[crossed] = middle - _SLIT_K / 2, middle + _SLIT_K / 2
         return lower, upper
 
-    def _least_violation(self, lower: Floats, upper: Floats, slack_k: Floats) -> Floats:
+    def _least_violation(
+        self, lower: Floats, upper: Floats, slack_k: Floats, added_kw: Floats | float
+    ) -> Floats:
         soft = least_violation_qp(self.qp, slack_k)
-        limits = self._limits(lower, upper, slack_k)
+        limits = self._limits(lower, upper, slack_k, added_kw)
         optimum = CheckedSolver(soft).solve(limits, self._relaxed_accuracy)
         return optimum.x[: len(self.qp.linear)]
 

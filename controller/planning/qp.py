@@ -1,7 +1,7 @@
 """Strictly convex quadratic programs whose limits change between solves.
 
 No solver is believed: an answer that a certificate rests on is checked against what its theorem
-needs, which is the optimality conditions or just the limits.
+needs, which is the optimality conditions or just the limits. Any other must nearly keep the limits.
 """
 
 from dataclasses import dataclass
@@ -19,6 +19,7 @@ FEASIBILITY_TOLERANCE = 1e-6
 STATIONARITY_TOLERANCE = 1e-6
 TIME_LIMIT_S = 30.0
 _HUGE = 1e30  # the solvers' infinity
+_ROUGH_TOLERANCE = 0.05  # K or kW: about a room sensor's noise
 _CLEARANCE = 1e-3  # K, or kW in the peak's rows
 
 
@@ -101,13 +102,20 @@ def is_optimal(qp: Qp, limits: Limits, answer: Optimum) -> bool:
     )
 
 
-def is_feasible(qp: Qp, limits: Limits, x: Floats) -> bool:
-    rows_hold = holds(qp.rows @ x, limits.lower, limits.upper)
-    return rows_hold and holds(x, limits.x_min, limits.x_max)
+def is_feasible(qp: Qp, limits: Limits, answer: Optimum, accuracy: Accuracy) -> bool:
+    """Check that an answer is finite and keeps the limits, as closely as its accuracy asks."""
+    tolerance = _ROUGH_TOLERANCE if accuracy is Accuracy.ROUGH else FEASIBILITY_TOLERANCE
+    return bool(
+        np.isfinite(np.append(answer.x, answer.multipliers)).all()
+        and holds(qp.rows @ answer.x, limits.lower, limits.upper, tolerance)
+        and holds(answer.x, limits.x_min, limits.x_max, tolerance)
+    )
 
 
-def holds(values: Floats, lower: Floats, upper: Floats) -> bool:
-    return bool(np.minimum(values - lower, upper - values).min() >= -FEASIBILITY_TOLERANCE)
+def holds(
+    values: Floats, lower: Floats, upper: Floats, tolerance: float = FEASIBILITY_TOLERANCE
+) -> bool:
+    return bool(np.minimum(values - lower, upper - values).min() >= -tolerance)
 
 
 def _within(values: Floats, lower: Floats, upper: Floats, multipliers: Floats) -> bool:

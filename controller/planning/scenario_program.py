@@ -34,7 +34,8 @@ _SUDDEN_MOST = 1.1  # of the prior; the tenth is for what the neighbours' change
 class Cover:
     """Occupancies that a plan must serve: one scenario each along a leading axis, or a range."""
 
-    # [..., row]: the air's rows [K], and then under feedback the heat that it takes out [W/m²]
+    # [..., row]: the air's rows [K]; under feedback, the heat that it takes out [W/m²]; and under
+    # a peak cap too, the electricity that this adds in each step [kW]
     effects: Envelope
     in_use: Bools  # [..., step, zone]
 
@@ -68,10 +69,8 @@ class ScenarioProgram:
         nobody = np.zeros(expected_w_m2.shape)
         prior_w_m2 = nobody + site.usual_max_people * site.gain_per_person_w_m2
         self._prior_w_m2, self._centre_w_m2 = prior_w_m2 * ~uncounted, expected_w_m2 * ~uncounted
-        self._uncounted = np.zeros(expected_w_m2.size * (2 if self.feedback else 1))
-        if uncounted.any():
-            empty, unseen = self.effects(np.array([nobody, prior_w_m2 * uncounted]))
-            self._uncounted = unseen - empty
+        empty, unseen = self.effects(np.array([nobody, prior_w_m2 * uncounted]))
+        self._uncounted = (unseen - empty).clip(0)
         self._cover: Cover | None = None
 
     @cached_property
@@ -107,7 +106,8 @@ class ScenarioProgram:
             return self.predictor.effects_k(gains_w_m2)
         taken_w_m2 = self.feedback.taken_w_m2(gains_w_m2)
         air_k = self.predictor.effects_k(gains_w_m2 - taken_w_m2)
-        return np.concatenate([air_k, taken_w_m2.reshape(air_k.shape)], axis=1)
+        added_kw = self.feedback.added_kw(taken_w_m2, taken_w_m2)
+        return np.concatenate([air_k, taken_w_m2.reshape(air_k.shape), added_kw], axis=1)
 
     def _range_of(self, gains_w_m2: Floats, in_use: Bools) -> Cover:
         effects = self._widened(gains_w_m2)

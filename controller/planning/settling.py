@@ -56,7 +56,9 @@ class Settling:
             comfort.restrict(input_range)
             inputs = self._expected_inputs(demands) if self.modes else inputs
         expected_w_m2, counted = self._scenarios.expected_w_m2(site), ~self._scenarios.is_uncounted
-        return Feedback.around(site, inputs, comfort.prompt_most, expected_w_m2, counted)
+        return Feedback.around(
+            site, problem.outdoor_c, inputs, comfort.prompt_most, expected_w_m2, counted
+        )
 
     def _outlined(self, now: Situation, demands: Callable[[Envelope], Envelope]) -> Floats:
         problem, comfort = self._problem, self._comfort

@@ -70,7 +70,7 @@ class CheckedSolver:
                 if self._passes(limits, answer, reached):
                     self._last = (answer, limits) if reached is Accuracy.EXACT else None
                     return answer
-                failures.append("an answer failed the optimality check")
+                failures.append("an answer failed its check")
             except SolveError as error:
                 failures.append(str(error))
             self._current = None
@@ -81,7 +81,7 @@ class CheckedSolver:
     def _passes(self, limits: Limits, answer: Optimum, accuracy: Accuracy) -> bool:
         if accuracy is Accuracy.EXACT:
             return is_optimal(self._qp, limits, answer)
-        return accuracy is Accuracy.ROUGH or is_feasible(self._qp, limits, answer.x)
+        return is_feasible(self._qp, limits, answer, accuracy)
 
 
 def _solvers(

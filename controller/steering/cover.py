@@ -11,6 +11,7 @@ from building.arrays import Bools, Floats
 from building.certificate import Certificate
 from building.site import Site
 from controller.deciding.audit import BaseAudit
+from controller.deciding.plant_limits import why_uncertifiable, withheld
 from controller.planning.margin import calibrated_sizes, can_calibrate, split_of
 from controller.planning.presence import Presence
 from controller.planning.scenarios import ScenarioSet
@@ -23,11 +24,12 @@ _POLICY = "thermostat"
 @dataclass(frozen=True)
 class Cover:
     may_come: Bools  # [step, zone]
-    most_people: Floats  # [step, zone]
+    most_people: Floats  # [step, zone]; of no account where the band has no top
     certificate: Certificate  # that holds if the plan serves them all
 
 
-def cover_of(site: Site, scenarios: ScenarioSet) -> Cover:
+def cover_of(site: Site, scenarios: ScenarioSet, has_top: Bools) -> Cover:
+    """Size the hours, and the head counts wherever the band `has_top` [step, zone]."""
     shape, planning = scenarios.gains_w_m2.shape[1:], site.planning
     presence = scenarios.presence or Presence(np.ones(shape, dtype=bool))
     prior_people = np.broadcast_to(site.usual_max_people, shape)
@@ -41,8 +43,7 @@ def cover_of(site: Site, scenarios: ScenarioSet) -> Cover:
     spent, left_out = split_of(planning, scenarios)
     fitting_w_m2 = scenarios.fitting_w_m2
     heat = shape_of(scenarios.gains_w_m2[spent] if fitting_w_m2 is None else fitting_w_m2)
-    can_overheat = np.outer([False, True], np.tile(site.has_plant[1], shape[0]))
-    scores = heat.scores(scenarios.gains_w_m2[~spent], can_overheat)
+    scores = heat.scores(scenarios.gains_w_m2[~spent], np.outer([False, True], has_top))
     size, may_come, sizes = calibrated_sizes(site, scenarios, presence, scores)
     most_w_m2 = heat.envelope(max(0.0, size)).high.reshape(shape)
     most_people = most_w_m2 / site.gain_per_person_w_m2.clip(1e-9)
@@ -51,7 +52,8 @@ def cover_of(site: Site, scenarios: ScenarioSet) -> Cover:
     reason = f"hours and head counts cover all but {discarded} of {drawn} days, on the learnt model"
     bound = planning.epsilon, 1 - planning.beta, True, reason, left_out, _POLICY
     certificate = Certificate("calibrated", drawn, len(sizes), *bound)
-    return Cover(may_come, np.where(scenarios.is_uncounted, prior_people, most_people), certificate)
+    most_people = np.where(scenarios.is_uncounted, prior_people, most_people)
+    return Cover(may_come, most_people, withheld(certificate, why_uncertifiable(site)))
 
 
 class CoverAudit(BaseAudit):
@@ -60,7 +62,10 @@ class CoverAudit(BaseAudit):
     def enter(
         self, start_s: float, cover: Cover, late_k: Floats, per_person_k: Floats, uncounted: Bools
     ) -> None:
-        """`late_k` [step, zone] is how far outside the band a room could be for whoever came."""
+        """`late_k` [step, zone] is how far outside the band a room could be for whoever came.
+
+        `per_person_k` is 0 where the plan claims nothing of head counts.
+        """
         claim = {"late_k": late_k, "most_people": cover.most_people, "per_person_k": per_person_k}
         self._enter(start_s, cover.certificate.risk_bound, claim, uncounted)
 

@@ -81,7 +81,8 @@ class SetpointDecider:
         return self.decision
 
     def _planned(self, problem: Problem, scenarios: ScenarioSet, terms: Terms) -> Decision:
-        site, model, cover = self._site, self._learner.model, cover_of(self._site, scenarios)
+        site, model = self._site, self._learner.model
+        cover = cover_of(site, scenarios, np.isfinite(problem.upper_c))
         times_s = problem.start_s + site.step_s * np.arange(float(len(problem.outdoor_c)))
         in_use = self._in_use(problem, scenarios, terms)
         cover = replace(cover, may_come=cover.may_come | in_use)
@@ -178,7 +179,7 @@ class SetpointDecider:
             if cover.certificate.certified:
                 late_k, per_person_k = (
                     late_k * (late_k > _ROUNDING_K),
-                    model.rooms.per_person_k(self._site),
+                    model.rooms.per_person_k(self._site) * np.isfinite(problem.upper_c),
                 )
                 self._audit.enter(
                     problem.start_s, cover, late_k, per_person_k, scenarios.is_uncounted

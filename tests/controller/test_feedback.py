@@ -15,6 +15,7 @@ from tests.support.sites import JULY_S, home
 from zonewise.problems import settled_problem
 
 STEPS, THERMOSTATS = 24, {"obey": "temperature"}
+SLOW_FLOOR = {"max_w_m2": 100, "thermostat": True, "lag_minutes": 180}
 VALVE = {"quantity": "heating", "zone": "Z0001", "topic": "valve", "unit": "%"}
 
 
@@ -59,10 +60,8 @@ def test_a_thermostat_with_too_small_a_plant_is_not_certified():
         ({"cooling": [{"max_w_m2": 100, "shared": True}]}, "fixed"),
         ({"twin": THERMOSTATS, "outputs": [VALVE]}, "thermostat, affine"),
         ({"tariff": {"peak_cap_kw": 50}}, "fixed"),
-        (
-            {"heating": [{"max_w_m2": 100, "zones": ["Z0001"], "thermostat": True}]},
-            "thermostat, affine",
-        ),
+        ({"heating": [{"max_w_m2": 100, "thermostat": True}]}, "affine"),  # for the coolers
+        ({"cooling": [], "heating": [SLOW_FLOOR]}, "fixed"),
     ],
 )
 def test_the_certificate_names_only_the_feedback_that_the_plant_can_give(changes, policy):
