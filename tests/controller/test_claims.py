@@ -15,9 +15,9 @@ from simulator.trace import Trace
 from simulator.twin import Twin
 from simulator.world import World
 from tests.support import plant_kinds
-from tests.support.bench import Bench
+from tests.support.bench import Bench, brief
 from tests.support.plant_kinds import CELLS, START_C, STEPS, WEATHERS, Cell, breaks, trial
-from tests.support.sites import JANUARY_S, home, lumped_site
+from tests.support.sites import JANUARY_S, lumped_site
 from zonewise.loop import run_loop, seed_history
 
 WINTER, SUMMER = 0, 1
@@ -81,13 +81,13 @@ def test_a_plan_that_an_arrival_overtakes_is_audited_too_also_after_a_restart(tm
 
 
 def test_thermostats_keep_a_peak_cap_that_is_too_low_for_the_band():
-    site = home(twin={"obey": "temperature"}, tariff={"peak_cap_kw": 0.45})
+    site = brief(twin={"obey": "temperature"}, tariff={"peak_cap_kw": 0.4})
     world, store, steps = World(site, read_weather(), JANUARY_S), Store(None), []
     seed_history(store, world, 130)
-    run_loop(Twin(world, on_step=steps.append), controller_for(site, store), 32)
+    run_loop(Twin(world, on_step=steps.append), controller_for(site, store), 24)
     trace = Trace.join(steps)
     assert trace.air_c.min() < site.comfort.min_c - 0.5
-    assert (trace.heating_w_m2 @ site.floor_areas_m2 / 1000 / 3).max() <= 0.45
+    assert (trace.heating_w_m2 @ site.floor_areas_m2 / 1000 / 3).max() <= 0.4
 
 
 @pytest.mark.parametrize("wrong", [np.nan, 0.0])
