@@ -48,7 +48,9 @@ def unused_in(file: SeriesFile, counts: dict[str, HeadCounts]) -> str:
 
 
 def _name_in(file: SeriesFile, zone: Zone) -> str | None:
-    parts = {plain_words(part): part for entry in file.catalogue.entries for part in entry.parts}
+    entries = file.catalogue.entries
+    parts = {plain_words(part): part.strip() for entry in entries for part in entry.short_parts}
+    parts |= {plain_words(part): part for entry in entries for part in entry.parts}
     return next(
         (parts[key] for key in map(plain_words, (zone.id, zone.label)) if key and key in parts),
         None,

@@ -8,17 +8,22 @@ import numpy as np
 
 from building.arrays import Floats, Ints
 from building.errors import InputError
-from building.series.table import Table, plain_words, split_words
+from building.series.legends import without_legend
+from building.series.table import KEY_HEADING, PLACE, Table, plain_words, split_words
+from building.series.units import unit_in
 from building.series.values import is_value
 
 MAX_SERIES = 5000
-_PLACE = r"(room|zone|space|area|location|site|building|floor|door|raum)( ?(id|name|no|number))?"
-_WHAT = r"(entity|sensor|device|point|tag|node|field|measurement|variable|metric|parameter|channel)"
-_KEY = re.compile(rf"{_PLACE}|{_WHAT}( ?(id|name))?|name|id|topic")
+# It may name two counters, or one and its successor, so its rows decide whether it is a key.
+_SOURCE = re.compile(r"\b(source|origin|provider)\b")
+_ID = re.compile(r"(.* )?id")
 _UNIT = re.compile(r"units?( of measure(ment)?)?|uom")
-_HEAD_COUNT = re.compile(r"\bocc|people|person|(\b|head)counts?\b|presence|visitors|\bpax\b")
+_HEAD_COUNT = re.compile(
+    r"\bocc|people|person|(\b|head)counts?\b|presence|visitors|\b(pax|heads)\b"
+)
 _VALUES = ("state", "value")  # of a long table, in which most sensors may send words
 _SHOWN = 20
+_FEWEST_TIMES = 10  # that show a pace
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,11 @@ class Entry:
     @property
     def name(self) -> str:
         return "/".join(self.parts)
+
+    @property
+    def short_parts(self) -> list[str]:
+        """The parts without their legends and remarks. A unit tells series apart, and stays."""
+        return [part if unit_in(part) else without_legend(part) or part for part in self.parts]
 
     @property
     def may_be_people(self) -> bool:
@@ -56,6 +66,9 @@ class Catalogue:
         ]
         keys = self._keys([i for i in others if i not in units], numeric)
         columns = [i for i in numeric if i not in keys]
+        columns = [
+            i for i in columns if not _ID.fullmatch(split_words(table.headings[i]))
+        ] or columns
         self.is_long = bool(keys)
 
         rows_of: dict[tuple[str, ...], list[int]] = defaultdict(list)
@@ -63,7 +76,7 @@ class Catalogue:
             rows_of[key].append(row)
         if len(rows_of) * len(columns) > MAX_SERIES:
             raise InputError(f"{table.path}: holds more than the limit of {MAX_SERIES} series")
-        is_place = [bool(re.fullmatch(_PLACE, plain_words(table.headings[i]))) for i in keys]
+        is_place = [bool(re.fullmatch(PLACE, plain_words(table.headings[i]))) for i in keys]
         unit_cells = table.cells(units[0]) if units else None
         groups = {key: np.array(rows) for key, rows in rows_of.items()} or {
             (): np.arange(len(table.rows))
@@ -73,7 +86,7 @@ class Catalogue:
                 tuple(part for part, place in zip(key, is_place, strict=True) if place),
                 (
                     *filter(None, key),
-                    *[table.headings[column]] * (len(columns) > 1 or not any(key)),
+                    *[table.labels[column]] * (len(columns) > 1 or not any(key)),
                 ),
                 rows,
                 column,
@@ -86,7 +99,7 @@ class Catalogue:
     def _keys(self, columns: list[int], numeric: list[int]) -> list[int]:
         """The columns that say whose a row is. One that tells no more series apart is left out."""
         table, keys, series = self._table, list[int](), 1
-        named = [i for i in columns if _KEY.fullmatch(plain_words(table.headings[i]))]
+        named = [i for i in columns if KEY_HEADING.fullmatch(plain_words(table.headings[i]))]
         for column in (*named, *(i for i in columns if i not in named)):
             if column in numeric and not (set(numeric) - {column, *keys}):
                 continue
@@ -101,11 +114,12 @@ class Catalogue:
     def _is_telling(self, column: int, keys: list[int]) -> bool:
         """A room or a field that is the same in all rows still names the series."""
         heading = plain_words(self._table.headings[column])
-        return not keys or heading == "field" or bool(re.fullmatch(_PLACE, heading))
+        return not keys or heading == "field" or bool(re.fullmatch(PLACE, heading))
 
     def _is_key(self, column: int, *, named: bool, numeric: bool) -> bool:
         if named and not numeric:
             return True
+        named = named or bool(_SOURCE.search(split_words(self._table.headings[column])))
         times = self._times
         if numeric and not named and times > 0.6 * len(self._wall_s):
             return False
@@ -115,12 +129,31 @@ class Catalogue:
             return False
         pairs = len(np.unique(np.column_stack([group, np.nan_to_num(self._wall_s)]), axis=0))
         changes = np.diff(group) != 0
+        side_by_side = self._run_side_by_side(group, at_any_pace=named)
         if numeric:  # each room's number comes at nearly every time, or they take turns
             whole = all(cell.isdigit() for cell in codes)
-            return whole and (pairs >= 0.8 * times * len(codes) or (named and changes.mean() > 0.9))
-        onward = np.sign(np.nanmedian(np.diff(self._wall_s)))
-        restarts = (onward * np.diff(self._wall_s)[changes] < 0).mean() > 0.5
-        return bool(pairs > 1.2 * times or changes.mean() > 0.3 or restarts)
+            in_turns = named and (changes.mean() > 0.9 or side_by_side)
+            return whole and (pairs >= 0.8 * times * len(codes) or in_turns)
+        steps_s = np.diff(self._wall_s)
+        onward = np.sign(np.nansum(np.sign(steps_s)))
+        restarts = (onward * steps_s[changes] < 0).mean() > 0.5
+        return bool(pairs > 1.2 * times or changes.mean() > 0.3 or restarts or side_by_side)
+
+    def _run_side_by_side(self, group: Ints, *, at_any_pace: bool) -> bool:
+        """Whether the largest group of rows keeps its pace while the others' rows come.
+
+        Two sensors do that. Rows that a status or a remark sets apart leave holes in the rest,
+        or come at no pace of their own.
+        """
+        timed, largest = ~np.isnan(self._wall_s), group == np.bincount(group).argmax()
+        own_s, others_s = (np.unique(self._wall_s[timed & rows]) for rows in (largest, ~largest))
+        if min(len(own_s), len(others_s)) < _FEWEST_TIMES:
+            return False
+        paces_s = np.diff(others_s)
+        if not (at_any_pace or np.mean(abs(paces_s / np.median(paces_s) - 1) < 0.2) > 0.6):
+            return False
+        around_s = np.diff(own_s, prepend=-np.inf, append=np.inf)[np.searchsorted(own_s, others_s)]
+        return bool(np.mean(around_s < 1.5 * np.median(np.diff(own_s))) > 0.5)
 
     def matching(self, name: str) -> list[Entry]:
         """By its whole name, by some of its parts, or by its column's heading or number."""
@@ -130,11 +163,16 @@ class Catalogue:
         for wanted in ({plain_words(name)}, set(map(plain_words, name.split("/")))):
             if found := [entry for entry in self.entries if wanted <= self._words_of(entry)]:
                 return found
-        column = self._table.column_named(name)
-        return [entry for entry in self.entries if entry.column == column]
+        if (column := self._table.column_named(name)) is not None or "/" not in name:
+            return [entry for entry in self.entries if entry.column == column]
+        whose, _, last = name.rpartition("/")
+        column = self._table.column_named(last)
+        return [e for e in self.matching(whose) if e.column == column] if column is not None else []
 
     def _words_of(self, entry: Entry) -> set[str]:
-        return set(map(plain_words, (*entry.parts, self._table.headings[entry.column])))
+        return set(
+            map(plain_words, (*entry.short_parts, *entry.parts, self._table.headings[entry.column]))
+        )
 
 
 def _as_one(names: list[str]) -> list[str]:

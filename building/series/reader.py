@@ -1,6 +1,6 @@
 """Joins a table's times and values into series, and says what it understood."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -12,13 +12,17 @@ from building.clock import DAY_S, HOUR_S, wall_clock_s
 from building.errors import InputError
 from building.series import stamps as stamping
 from building.series.catalogue import Catalogue, Entry, listed
+from building.series.legends import decoded
 from building.series.options import SeriesOptions
 from building.series.skipping import refuse_heavy_loss, rows_to_keep
 from building.series.table import read_table
 from building.series.times import times_of
+from building.series.timezones import standard_time_advice
 from building.series.units import unit_in, unit_named
 from building.series.values import parse_values
 from building.site.schema import known_timezone
+
+OWN_OFFSETS = "offsets as in the file"
 
 
 @dataclass(frozen=True)
@@ -104,7 +108,7 @@ class SeriesFile:
             names = listed(every, [entry for entry in every if entry.may_be_people])
             raise InputError(f"{self.path}: has no {name!r}; pass {flag} with one of {names}")
         return Entry(
-            (), (self._table.headings[column],), np.arange(len(self._table.rows)), column, ""
+            (), (self._table.labels[column],), np.arange(len(self._table.rows)), column, ""
         )
 
     def _series(self, entry: Entry, *said: str) -> Series:
@@ -118,6 +122,11 @@ class SeriesFile:
         values = parse_values(cells, table.separator, options.decimal, place)
         stamps = stamping.Stamps(self._times.stamps.wall_s[rows], self._times.stamps.offset_s[rows])
         times_s = stamping.to_instants(stamps, self._zone, options.repeated_hour, place)
+        numbers, of_legend = decoded(values.numbers, heading)
+        values, notes = replace(values, numbers=numbers), [*self._times.notes, *said, *of_legend]
+        if (unreal := np.isnan(times_s) & ~np.isnan(stamps.wall_s)).any():
+            advice = standard_time_advice(self._zone, stamps.wall_s[unreal][0])
+            notes.append(f"some times fall in the hour that {self._zone.key} skips; {advice}")
         keep, skipped, lost = rows_to_keep(times_s, stamps.wall_s, values.numbers, cells)
         if not np.isfinite(values.numbers[keep]).any():
             raise InputError(
@@ -130,7 +139,6 @@ class SeriesFile:
         named = (unit_in(name) for name in (heading, *reversed(entry.parts)))
         unit = values.unit or unit_named(entry.unit_text) or next(filter(None, named), None)
         local = bool(np.isnan(stamps.offset_s[order]).any())
-        notes = [*self._times.notes, *said]
         if local and not options.timezone:
             notes.append(f"times without an offset read as {self._zone.key} (see --timezone)")
         understood = self._understood(entry.name, unit, times_s[~np.isnan(numbers)], local=local)
@@ -150,7 +158,7 @@ class SeriesFile:
             name,
             [self._table.headings[column] for column in self._times.columns],
             unit,
-            self._zone.key if local else "offsets as in the file",
+            self._zone.key if local else OWN_OFFSETS,
             first,
             last,
             float(np.median(np.diff(times_s))) if len(times_s) > 1 else None,

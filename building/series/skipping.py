@@ -9,7 +9,7 @@ from building.arrays import Bools, Floats
 from building.errors import InputError
 from building.series.values import MISSING_WORDS
 
-_FORGIVEN_ROWS = 2  # even in the shortest file
+FORGIVEN_ROWS = 2  # even in the shortest file
 _LIKELY_CAUSES = {
     "repeated time": "Rows with one time hold different values. The file may mix rooms or sensors, "
     "or keep the time of day in a column that was not recognised",
@@ -56,7 +56,7 @@ def refuse_heavy_loss(
     counts = {reason: int(rows.sum()) for reason, rows in lost.items()}
     worst = max(counts, key=counts.__getitem__)
     total, rows = sum(counts.values()), len(lost[worst])
-    if total > max(_FORGIVEN_ROWS, max_share * rows):
+    if total > max(FORGIVEN_ROWS, max_share * rows):
         raise InputError(
             f"{place(int(lost[worst].argmax()))}: {total} of the {rows} rows of {name!r} would be "
             f"skipped, mostly as: {worst}. {cause or _LIKELY_CAUSES[worst]}. "

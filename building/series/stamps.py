@@ -13,6 +13,7 @@ from building.arrays import Bools, Floats
 from building.clock import DAY_S, HOUR_S, wall_clock_s
 from building.errors import InputError
 from building.series.day_order import ORDER_NAMES, DateOrder, day_number, disorder, order_of
+from building.series.timezones import standard_time_advice
 
 RepeatedHour = Literal["first", "second"]
 
@@ -162,8 +163,9 @@ def _second_pass(wall_s: Floats, zone: ZoneInfo, place: str) -> int:
     if restarts.size != 1:
         stamp = (_EPOCH + timedelta(seconds=wall_s[0])).isoformat(" ", "minutes")
         raise InputError(
-            f"{place}: {stamp} occurs twice in {zone.key}, when the clocks go back; pass "
-            "--repeated-hour first or second, or --timezone UTC if the logger ignores summer time"
+            f"{place}: {stamp} occurs twice in {zone.key}, when the clocks go back; "
+            f"{standard_time_advice(zone, wall_s[0])}. If it follows summer time, pass "
+            "--repeated-hour first or second"
         )
     return int(restarts[0]) + 1
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 
@@ -16,6 +17,10 @@ _INFLUX_QUERY = ("", "result", "table", "_start", "_stop")
 _ROW_NUMBERS = r"column \d+|unnamed.*|index|id|no\.?|row|#"
 CLOCK_TIME = re.compile(r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([ap]\.?m\.?)?\s*\S*", re.IGNORECASE)
 TIME_HEADING = re.compile(r"time|date|stamp|epoch|zeit|datum|^t$|^ts$|last.(changed|updated)")
+# Headings of the columns that say whose a row is.
+PLACE = r"(room|zone|space|area|location|site|building|floor|door|raum)( ?(id|name|no|number))?"
+_WHAT = r"(entity|sensor|device|point|tag|node|field|measurement|variable|metric|parameter|channel)"
+KEY_HEADING = re.compile(rf"{PLACE}|{_WHAT}( ?(id|name))?|name|id|topic")
 
 
 @dataclass(frozen=True)
@@ -31,10 +36,18 @@ class Table:
     def place(self, row: int) -> str:
         return f"{self.path}: line {self.rows[row][0]}"
 
+    @cached_property
+    def labels(self) -> list[str]:
+        """The headings, with the column's number after each that comes more than once."""
+        return [
+            f"{heading} (column {number})" if self.headings.count(heading) > 1 else heading
+            for number, heading in enumerate(self.headings, 1)
+        ]
+
     def column_named(self, name: str) -> int | None:
-        """The column with this heading (in any case, with or without its unit), or this number."""
+        """The column with this label (in any case, with or without its unit), or this number."""
         for key in (str.strip, plain_words, _words_without_unit):
-            found = [i for i, heading in enumerate(self.headings) if key(heading) == key(name)]
+            found = [i for i, label in enumerate(self.labels) if key(label) == key(name)]
             if len(found) == 1:
                 return found[0]
         return int(name) - 1 if name.isdecimal() and 1 <= int(name) <= len(self.headings) else None
@@ -43,7 +56,7 @@ class Table:
         if (column := self.column_named(name)) is None:
             raise InputError(
                 f"{self.path}: no single column is named {name!r}; "
-                f"pass {flag} with one of {self.headings} or its number"
+                f"pass {flag} with one of {self.labels} or its number"
             )
         return column
 

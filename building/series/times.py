@@ -5,14 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from building.clock import HOUR_S
+from building.clock import DAY_S, HOUR_S
 from building.errors import InputError
 from building.series import stamps as stamping
+from building.series.hours import hours_by_shape
 from building.series.options import SeriesOptions
 from building.series.table import CLOCK_TIME, TIME_HEADING, Table, plain_words
 from building.series.values import is_value, parse_values
 
 _FIRST_S, _LAST_S = 0.0, 4_102_444_800.0  # 1970 to 2100
+_SPAN_END = re.compile(r" ?(-|\u2013|to) ?\d{1,2}:\d\d(:\d\d)?( ?[ap]\.?m\.?)?$", re.IGNORECASE)
 _PARTS = {
     "year": "year|yr|yyyy|jahr",
     "month": "month|mon|mo|monat",
@@ -41,10 +43,11 @@ def times_of(table: Table, options: SeriesOptions) -> Times:
     days_alone = (
         are_dates and np.mean([*map(_is_date_alone, cells[:: len(cells) // 199 + 1])]) > 0.9
     )
-    clocks = (i for i in range(len(table.headings)) if table.mostly(i, CLOCK_TIME.fullmatch))
+    clocks = (i for i in range(len(table.headings)) if table.mostly(i, _is_clock_time))
     if days_alone and (clock := next(clocks, None)) is not None:
         days = (re.sub(r"[T ]00:00(:00)?$", "", cell) for cell in cells)
-        cells = [f"{d} {t}" if t else "" for d, t in zip(days, table.cells(clock), strict=True)]
+        starts = _starts(table.cells(clock))
+        cells = [f"{d} {t}" if t else "" for d, t in zip(days, starts, strict=True)]
         columns, days_alone = [*columns, clock], False
 
     if are_dates:
@@ -54,11 +57,17 @@ def times_of(table: Table, options: SeriesOptions) -> Times:
         stamps, said = stamping.from_numbers(
             numbers, table.headings[columns[0]], options.time_origin
         )
+        # A spreadsheet's whole day numbers are dates too.
+        days_alone = np.isnan(stamps.offset_s).all() & (np.nansum(stamps.wall_s % DAY_S) == 0)
     else:
         raise InputError(f"{table.place(0)}: {cells[0]!r} is not a time; see --time-column")
     notes += filter(None, [said])
     if days_alone and parts.get("hour", columns[0]) != columns[0]:
         columns += _add_hours(table, stamps, parts, notes)
+    elif days_alone and (found := hours_by_shape(table, stamps.wall_s, columns)):
+        columns.append(found[0])
+        stamps.wall_s[:] += (HOUR_S * found[1]).round()
+        notes.append(f"took {table.labels[found[0]]!r} for the time of day, by its values")
 
     stamps.wall_s[~((stamps.wall_s >= _FIRST_S) & (stamps.wall_s < _LAST_S))] = np.nan
     if np.isnan(stamps.wall_s).mean() > 0.5:
@@ -68,6 +77,16 @@ def times_of(table: Table, options: SeriesOptions) -> Times:
     if re.search(r"(utc|gmt)(?![a-z]| ?[+-]\d)", headings, re.IGNORECASE):
         stamps.offset_s[np.isnan(stamps.offset_s)] = 0
     return Times(columns, stamps, tuple(notes))
+
+
+def _is_clock_time(cell: str) -> bool:
+    return bool(CLOCK_TIME.fullmatch(_SPAN_END.sub("", cell)))
+
+
+def _starts(clocks: list[str]) -> list[str]:
+    """The starts of spans such as 08:00-09:00. An end that hardly varies is an offset from UTC."""
+    ends = {found[0] for cell in set(clocks) if (found := _SPAN_END.search(cell))}
+    return [_SPAN_END.sub("", cell) for cell in clocks] if len(ends) > 2 else clocks
 
 
 def _stamped(table: Table) -> list[int]:
@@ -83,7 +102,7 @@ def _time_column(table: Table, wanted: str | None) -> int:
     # Home Assistant adds last_updated, which moves without the state changing.
     found = [i for i in found if plain_words(table.headings[i]) == "last changed"] or found
     if len(found) != 1:
-        seen = f"times in {[table.headings[i] for i in found]}" if found else "no times"
+        seen = f"times in {[table.labels[i] for i in found]}" if found else "no times"
         raise InputError(f"{table.path}: found {seen}; name the column with --time-column")
     return found[0]
 

@@ -20,6 +20,16 @@ log = logging.getLogger(__name__)
 EXAMPLES = ("home", "office", "paper")
 MAX_TOML_BYTES = 1 * MEGABYTE
 
+# In TOML's words, where pydantic's are Python's.
+_WANTED = {
+    **dict.fromkeys(("tuple_type", "list_type"), "must be a list in [ ], or tables headed [[ ]]"),
+    **dict.fromkeys(("model_type", "dict_type"), "must be a table of keys"),
+    **dict.fromkeys(("float_type", "float_parsing"), "must be a number"),
+    **dict.fromkeys(("int_type", "int_parsing", "int_from_float"), "must be a whole number"),
+    **dict.fromkeys(("bool_type", "bool_parsing"), "must be true or false"),
+    "string_type": "must be text in quotes",
+}
+
 ModelT = TypeVar("ModelT", bound=BaseModel)
 
 
@@ -89,6 +99,17 @@ def _describe(fault: ErrorDetails) -> str:
         problem = f"must be the number 1, with no quotes, not {fault['input']!r:.60}"
     elif place == "format":
         problem = f"this release reads format 1, not {fault['input']!r}; upgrade zonewise"
+    elif fault["type"] in ("too_long", "too_short", "string_too_long", "string_too_short"):
+        problem = _wrong_length(fault)
     else:
-        problem = f"{fault['msg']}, not {repr(fault['input'])[:60]}"
+        wanted = _WANTED.get(fault["type"]) or fault["msg"].replace("Input should", "must", 1)
+        problem = f"{wanted}, not {repr(fault['input'])[:60]}"
     return f"{place}: {problem}" if place else problem
+
+
+def _wrong_length(fault: ErrorDetails) -> str:
+    limits, found = fault["ctx"], fault["input"]
+    has = f"has {len(found)} {'characters' if isinstance(found, str) else 'entries'}"
+    if "max_length" in limits:
+        return f"{has}, and the limit is {limits['max_length']}"
+    return f"{has}, and needs at least {limits['min_length']}"

@@ -19,7 +19,7 @@ from zonewise.cli import (
     services,
     sites,
 )
-from zonewise.cli.output import note
+from zonewise.cli.output import escape_what_cannot_be_printed, note
 
 app = typer.Typer(
     help="Climate control that plans for uncertain occupancy and says how sure it is.",
@@ -40,6 +40,7 @@ def main() -> None:
     # The matrices are small: more threads only slow them, and make results depend on the machine.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    escape_what_cannot_be_printed()
     try:
         app(prog_name="zonewise")
     except InputError as error:

@@ -1,5 +1,6 @@
 """Results go to standard output; progress and logs go to standard error."""
 
+import io
 import json
 import logging
 import re
@@ -8,6 +9,12 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from typing import Any
+
+
+def escape_what_cannot_be_printed() -> None:
+    """Have standard output spell out the characters that its encoding lacks, and not fail."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def print_json(content: dict[str, Any]) -> None:
