@@ -13,6 +13,8 @@ from building.site.schema import Site
 
 _WEATHER = ("outdoor_temperature", "irradiance", "weather_forecast")
 _NO_FABRIC = "on a site with no fabric"
+_PRICES = "price_per_kwh periods gas_price_per_kwh carbon_price_per_kg peak_charge_per_kw"
+_NOT_BY_COST = 'on plans unless planning.objective is "cost"'
 
 # A table's place, the table, the keys that are idle in it now, and why.
 _Rule = tuple[str, BaseModel, str, str]
@@ -37,6 +39,8 @@ def _site_rules(site: Site) -> Iterator[_Rule]:
     if not site.savings.measure:
         seed = "" if site.learning.probe_k else "seed"  # which draws the probes too
         yield "savings", site.savings, f"block_days one_block_in {seed}", "without measure = true"
+    if site.planning.objective != "cost":
+        yield "tariff", site.tariff, _PRICES, _NOT_BY_COST
     if not site.history.holidays:
         yield "comfort", site.comfort, "holidays_as", "without history.holidays"
     if site.comfort.vacant and not site.senses_people.any():
@@ -97,6 +101,8 @@ def _point_rules(site: Site) -> Iterator[_Rule]:
         place = f"inputs[{number}]"
         if entry.quantity == "occupancy" and entry.zone in unsensed:
             yield place, entry, "quantity", 'where occupancy_sensor is "none"'
+        if entry.quantity == "price_forecast" and site.planning.objective != "cost":
+            yield place, entry, "quantity", _NOT_BY_COST
         if entry.quantity in _WEATHER and site.fixed_weather:
             yield place, entry, "quantity", "beside [fixed_weather]"
     for number, output in enumerate(site.outputs, 1):

@@ -58,7 +58,9 @@ class UnitFlags:
 @o.with_series_flags
 @o.with_flags("units", UnitFlags)
 def identify(
-    files: Annotated[list[Path], Argument(help="Logs, or a controller's state directory.")],
+    files: Annotated[
+        list[Path], Argument(help="Logs, whole or in parts, or a controller's state directory.")
+    ],
     *,
     indoor: Annotated[list[str] | None, _columns("The indoor temperature's column.")] = None,
     outdoor: Annotated[str | None, Option(help="The outdoor temperature's column.")] = None,
@@ -93,6 +95,7 @@ def identify(
     """
     from building.site import load_site
     from zonewise.identify import fitting
+    from zonewise.identify.base_site import BaseSite
     from zonewise.identify.files import explained, from_files
     from zonewise.identify.finder import Columns
     from zonewise.identify.learnt import logs_from_files
@@ -129,21 +132,21 @@ def identify(
         if columns.has(*thermostats):
             if power or cooling or blind or capacity_w:
                 raise InputError("give each zone's heat, or its setpoints and valves, but not both")
-            notes: list[str] = []
-            base = _base(known, series.timezone, notes)
-            learning, steps, said = logs_from_files(files, columns, options, base, areas_m2)
-            return _learn(learning, steps, said + notes, out, as_json=as_json)
+            base = BaseSite(known, series.timezone)
+            learning, steps, notes = logs_from_files(files, columns, options, base, areas_m2)
+            return _learn(learning, steps, notes, out, as_json=as_json)
         if electricity or gas:
             raise InputError("a meter goes with --heating-setpoint, --cooling-setpoint or a valve")
         logs = from_files(files, columns, options, known.zone_ids if known else (), areas_m2)
     if len(areas_m2) not in (0, len(logs.zone_ids)):
         raise InputError(_ONE_EACH)
     logs = through_emitters(logs, known) if known else logs
+    content = BaseSite(known, series.timezone).content(logs.series, logs.notes, by_the_hour=False)
     with explained(logs.notes):
         parts = fitting.split(logs)
         with progress_bar("Fitting", 4 * len(logs.zone_ids)) as advance:
             fits = fitting.fit_zones(logs, parts, known.location if known else None, advance)
-        result = conclude(logs, parts, fits, _base(known, series.timezone, logs.notes), areas_m2)
+        result = conclude(logs, parts, fits, content, areas_m2)
 
     report = _write(result.site, result.summary(), partial(plot_fit, result), out)
     return print_json(report) if as_json else _print_report(report, _beside(out, "report.json"))
@@ -182,7 +185,8 @@ def _learn(site: "Site", logs: "Steps", notes: list[str], out: Path, *, as_json:
     print_lines(*report["learnt"], *notes)
     print(
         f"On the last {report['unseen_days']:g} days, unseen, the air was within "
-        f"{learnt.errors.air_k:.2f} K RMS; a typical room gives {learnt.untaught.air_k:.2f} K."
+        f"{learnt.errors.air_k:.2f} K RMS; a typical room gives {learnt.untaught.air_k:.2f} K, "
+        f"and assuming no change {learnt.persistence_k:.2f} K."
     )
     if not report["can_judge_cost"]:
         print("Without a meter that follows the plant, it cannot judge cost.")
@@ -203,17 +207,6 @@ def _from_state(directory: Path, known: "Site | None") -> tuple["Logs | Steps", 
         if known.learns and not any(name.endswith("_w_m2") for name in store.point_names()):
             return read_logs(store, known), known
         return from_store(store, known), known
-
-
-def _base(known: "Site | None", timezone: str | None, notes: list[str]) -> dict[str, Any]:
-    from building.site import load_site
-
-    if known:
-        return known.model_dump(mode="json", exclude_defaults=True)
-    notes.append("the location and the band are the example's; set your own in the site file")
-    example = load_site("home").model_dump(mode="json", exclude_defaults=True)
-    location = example["location"] | ({"timezone": timezone} if timezone else {})
-    return {"name": "fitted", "location": location, "comfort": example["comfort"]}
 
 
 def _print_report(report: dict[str, Any], report_file: Path) -> None:

@@ -11,6 +11,7 @@ from building.clock import HOUR_S
 from building.errors import InputError
 from building.series import SeriesOptions
 from building.series.holding import Held
+from building.site.schema import MAX_ZONES
 from zonewise.identify.finder import Columns, Finder
 from zonewise.identify.logs import STEPS_S, Grid, Logs
 from zonewise.identify.plausibility import check_heat
@@ -49,7 +50,9 @@ def from_files(
         (ghi_w_m2 - night_w_m2).clip(0),
         finder.notes,
         bool(columns.capacity_w),
+        finder.series,
     )
+    finder.note_what_was_not_read()
     if len(areas_m2) not in (0, zones):
         raise InputError("--floor-area-m2 takes one positive number for each zone")
     with explained(finder.notes):
@@ -73,6 +76,8 @@ def grid_of(indoor: list[Held], zone_ids: Sequence[str]) -> tuple[tuple[str, ...
     ids = tuple(zone_ids or (f"Z{number:04}" for number in range(1, len(indoor) + 1)))
     if len(ids) != len(indoor):
         raise InputError(f"--indoor: give one column for each of the zones {ids}, in that order")
+    if len(ids) > MAX_ZONES:
+        raise InputError(f"--indoor: names {len(ids)} zones, and the limit is {MAX_ZONES}")
     cadence_s = max(np.median(np.diff(held.times_s, append=held.times_s[-1])) for held in indoor)
     if cadence_s > 1.1 * STEPS_S[-1]:
         raise InputError(

@@ -1,5 +1,6 @@
 """A building's logs on one grid of steps, and reading them from the controller's store."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from building.equipment import Equipment
 from building.errors import InputError
 from building.input_kinds import HEATING
 from building.point_names import IRRADIANCE, OUTDOOR_TEMPERATURE, aired_name, sent_name
+from building.series import Series
 from building.series.holding import Held
 from building.site import Site
 from controller.history.store import Store
@@ -35,6 +37,7 @@ class Logs:
     ghi_w_m2: Floats  # [step]
     notes: list[str] = field(default_factory=list)
     heat_is_a_share: bool = False  # of a capacity, and not metered
+    series: Sequence[Series] = ()  # as read from files, the indoor ones first
 
 
 def from_store(store: Store, site: Site) -> Logs:

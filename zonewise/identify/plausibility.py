@@ -7,11 +7,11 @@ import numpy as np
 from building.errors import InputError
 from zonewise.identify.finder import Finder
 from zonewise.identify.logs import Logs
-from zonewise.identify.quantities import ASSUMED_W
+from zonewise.identify.quantities import ASSUMED_W, LEAST_ASSUMED_W
 
 # The heat for each kelvin over outdoors, and the largest heat. Less than the first pair is no
 # room; less than the second is more likely a building in kW than a cupboard in W.
-_LEAST, _LEAST_ASSUMED = (1.0, 20.0), (8.0, 250.0)
+_LEAST, _LEAST_ASSUMED = (1.0, 20.0), (8.0, LEAST_ASSUMED_W)
 _MOST_W_K = 2e6
 _PER_AREA_W_M2K = (0.03, 30.0)
 _CLEARLY_COLDER_K = 4.0
@@ -19,7 +19,7 @@ _CLEARLY_COLDER_K = 4.0
 
 def check_heat(logs: Logs, finder: Finder, areas_m2: Sequence[float], place: str) -> None:
     for role, power_w, sign in (("power", logs.heating_w, 1), ("cooling", logs.cooling_w, -1)):
-        read = finder.understood.get(role, [])
+        read = finder.read.get(role, [])
         for zone in range(len(logs.zone_ids) if read else 0):
             used = read[zone * len(read) // len(logs.zone_ids)]
             zone_w = (
@@ -43,7 +43,7 @@ def check_heat(logs: Logs, finder: Finder, areas_m2: Sequence[float], place: str
             ):
                 loss = "" if loss_w_k is None else f", and the zone loses about {loss_w_k:.2g} W/K"
                 raise InputError(
-                    f"{place}: read as {used.unit}, {used.column!r} is at most {most_w:.3g} W"
+                    f"{place}: read as {used.unit}, {used.name!r} is at most {most_w:.3g} W"
                     f"{loss}, which is unlike a building; give its unit with --{role}-unit (W, kW, "
                     "BTU/h, Wh, kWh), or --capacity-w if it is a share"
                 )

@@ -14,6 +14,9 @@ from building.series.units import Kind, in_our_unit, kind_of, unit_named
 _VALVE = re.compile(r"valve|pos\b|percent", re.IGNORECASE)
 _POSSIBLE_C = {"outdoor": (-70, 60), "indoor": (-10, 60), "setpoint": (-10, 50)}
 _USUAL_C = {"outdoor": (-45, 45), "indoor": (2, 40), "setpoint": (4, 40)}  # of the median
+ASSUMED_W = "W, assumed"
+LEAST_ASSUMED_W = 250.0  # a lower peak is more likely a building in kW than a cupboard in W
+_GLITCH_SHARE = 0.01  # of a meter's readings
 _NOON_W_M2 = (20, 1700)
 _POWER_UNITS = "W, kW or BTU/h; Wh or kWh for energy; or %, fraction or s with --capacity-w"
 
@@ -107,7 +110,20 @@ def watts(column: Column, capacity_w: float | None, *, may_assume: bool) -> Seri
     return column.as_read(series.values, ASSUMED_W)
 
 
-ASSUMED_W = "W, assumed"
+def metered_w(column: Column) -> Series:
+    """What a meter says was bought. One that counts it as negative is refused."""
+    series = watts(column, None, may_assume=False)
+    values = series.values[~np.isnan(series.values)]
+    if values.sum() < 0 and np.mean(values > 0) < _GLITCH_SHARE:
+        raise InputError(
+            f"{column.place}: the meter {series.name!r} is {'almost ' * (values > 0).any().item()}"
+            "never positive, so it may count what is bought as negative; reverse its sign in the "
+            "file, or leave the meter out"
+        )
+    if values.sum() > 0:
+        return series
+    doubt = "is negative on the whole; check its sign" if values.any() else "is never positive"
+    return replace(series, notes=(*series.notes, f"the meter {series.name!r} {doubt}"))
 
 
 def share(column: Column) -> Series:
