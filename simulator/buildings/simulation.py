@@ -14,20 +14,30 @@ from building.clock import DAY_S, HOUR_S, at
 from building.errors import InputError
 from building.text import MEGABYTE, read_text
 from simulator.buildings.file import BuildingFile
-from simulator.buildings.zones import controlled_zones
+from simulator.buildings.zones import ControlledZone, controlled_zones
 from simulator.energyplus.runner import EnergyPlusError, Runner
 
 _PLANT_USES = ("Cooling", "Heating", "Fans", "Pumps")
-_FUELS = ("NaturalGas", "Propane", "FuelOilNo1", "FuelOilNo2", "DistrictHeatingWater")
+# Every resource that EnergyPlus can buy, but electricity.
+_FUELS = (
+    *("NaturalGas", "Propane", "FuelOilNo1", "FuelOilNo2", "Diesel", "Gasoline", "Coal"),
+    *(
+        "OtherFuel1",
+        "OtherFuel2",
+        "DistrictHeatingWater",
+        "DistrictHeatingSteam",
+        "DistrictCooling",
+    ),
+)
 METERS = {
     "electricity": [f"{use}:Electricity" for use in _PLANT_USES],
-    "gas": [*(f"Heating:{fuel}" for fuel in _FUELS), "Cooling:DistrictCooling"],
+    "gas": [f"{use}:{fuel}" for use in _PLANT_USES for fuel in _FUELS],
     # The API gives no handle for Electricity:Facility, so this is the sum of its parts.
     "building_electricity": [
         *(f"Electricity:{part}" for part in ("Building", "HVAC", "Plant")),
         *(f"Exterior{use}:Electricity" for use in ("Lights", "Equipment")),
     ],
-    "building_gas": ["NaturalGas:Facility"],
+    "building_gas": [f"{fuel}:Facility" for fuel in _FUELS],
 }
 _ZONE_VARIABLES = (
     "Zone Air Temperature",
@@ -35,6 +45,7 @@ _ZONE_VARIABLES = (
     "Zone Air System Sensible Cooling Rate",
     "Zone People Occupant Count",
 )
+_DESIGN_PEOPLE = "People Count Design Level"
 _NO_LEAP_DAY = "a weather year has no 29 February, so a run cannot pass one; choose another year"
 _WEATHER_RUN = 3  # the kind of simulation, as against sizing
 
@@ -75,6 +86,11 @@ class Simulation:
             "Zone List Multiplier"
         )
         self._steered = np.zeros((2, len(self.zones)), dtype=bool)
+        try:
+            self._people = [self._people_in(zone) for zone in self.zones]
+        except InputError:
+            self.close()
+            raise
 
     @property
     def floor_areas_m2(self) -> Floats:
@@ -82,9 +98,7 @@ class Simulation:
 
     @property
     def design_people(self) -> Floats:
-        levels = (
-            [self._fact("People Count Design Level", p) for p in z.people] for z in self.zones
-        )
+        levels = ([self._fact(_DESIGN_PEOPLE, name) for name in names] for names in self._people)
         return np.array([sum(level) for level in levels]) * self.multipliers
 
     def band_c(self) -> Floats:
@@ -104,8 +118,8 @@ class Simulation:
         if setpoints_c is not None:
             self._steer(setpoints_c)
         if people is not None:
-            for zone, count in zip(self.zones, people / self.multipliers, strict=True):
-                for place, name in enumerate(zone.people):
+            for names, count in zip(self._people, people / self.multipliers, strict=True):
+                for place, name in enumerate(names):
                     self._set(("People", "Number of People", name), count * (place == 0))
         try:
             self._runner.resume()
@@ -143,9 +157,18 @@ class Simulation:
 
     def _variables(self) -> set[tuple[str, str]]:
         found = {(name, zone.name) for name in _ZONE_VARIABLES for zone in self.zones}
-        for zone in self.zones:
-            names = [zone.control_schedule, *(n for pair in zone.schedules.values() for n in pair)]
-            found |= {("Schedule Value", name) for name in names if name}
+        return found | {("Schedule Value", n) for zone in self.zones for n in zone.schedule_names}
+
+    def _people_in(self, zone: ControlledZone) -> list[str]:
+        """The names that EnergyPlus has given to the parts of a zone's People objects."""
+        handle_of, found = self._exchange.get_internal_variable_handle, []
+        for people, names in zone.people.items():
+            if not (known := [n for n in names if handle_of(self._state, _DESIGN_PEOPLE, n) >= 0]):
+                raise InputError(
+                    f"{self._file.path}: the People object {people!r} cannot be found in "
+                    f"{zone.name!r} once it runs; give that zone a People object of its own"
+                )
+            found += known
         return found
 
     def _value(self, name: str, key: str) -> float:

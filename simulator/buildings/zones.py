@@ -7,12 +7,15 @@ from building.errors import InputError
 from building.site.fabric import BOUNDARIES
 from simulator.buildings.file import BuildingFile
 
+ONE_SETPOINT = 3  # the control type that heats and cools to the same temperature
+# Under these, the air does not follow the setpoints that the twin gives.
+_OTHER_THERMOSTATS = ("OperativeTemperature", "ThermalComfort", "StagedDualSetpoint")
 # By the value of a thermostat's control type schedule: its object, and its two schedules' fields.
 _SINGLE = "setpoint_temperature_schedule_name"
 _CONTROLS = {
     "thermostatsetpoint:singleheating": (1, _SINGLE, None),
     "thermostatsetpoint:singlecooling": (2, None, _SINGLE),
-    "thermostatsetpoint:singleheatingorcooling": (3, _SINGLE, _SINGLE),
+    "thermostatsetpoint:singleheatingorcooling": (ONE_SETPOINT, _SINGLE, _SINGLE),
     "thermostatsetpoint:dualsetpoint": (4, f"heating_{_SINGLE}", f"cooling_{_SINGLE}"),
 }
 
@@ -24,7 +27,12 @@ class ControlledZone:
     control_schedule: str
     # The heating and cooling schedules for each control type; None where it has none.
     schedules: dict[int, tuple[str | None, str | None]]
-    people: tuple[str, ...]
+    people: dict[str, list[str]]  # for each People object, the names that its parts here may have
+
+    @property
+    def schedule_names(self) -> list[str]:
+        setpoints = (name for pair in self.schedules.values() for name in pair if name)
+        return [self.control_schedule, *setpoints]
 
 
 def as_name(text: str) -> str:
@@ -33,6 +41,12 @@ def as_name(text: str) -> str:
 
 
 def controlled_zones(file: BuildingFile) -> list[ControlledZone]:
+    for kind in (f"ZoneControl:Thermostat:{each}" for each in _OTHER_THERMOSTATS):
+        if names := list(file.objects.get(kind, ())):
+            raise InputError(
+                f"{file.path}: {names[0]!r} is a {kind}, which the twin cannot steer by the air's "
+                "setpoints; use a plain ZoneControl:Thermostat"
+            )
     by_upper = {name.upper(): name for name in file.objects.get("Zone", {})}
     setpoints = {
         (kind.lower(), name.upper()): fields
@@ -58,7 +72,7 @@ def controlled_zones(file: BuildingFile) -> list[ControlledZone]:
             zone_id += f"_{len(zones) + 1}" * (zone_id in taken)
             taken.add(zone_id)
             control_schedule = thermostat["control_type_schedule_name"]
-            found = tuple(people.get(zone, ()))
+            found = people.get(zone, {})
             zones[zone] = ControlledZone(
                 by_upper[zone], zone_id, control_schedule, schedules, found
             )
@@ -72,13 +86,23 @@ def _members(file: BuildingFile, zone_or_list: str) -> list[str]:
     return [zone_or_list.upper()]
 
 
-def _people_by_zone(file: BuildingFile) -> dict[str, list[str]]:
-    """The names that EnergyPlus gives them: with the zone's in front, for one of a list."""
-    spaces = {n.upper(): s["zone_name"].upper() for n, s in file.objects.get("Space", {}).items()}
-    found: dict[str, list[str]] = {}
+def _people_by_zone(file: BuildingFile) -> dict[str, dict[str, list[str]]]:
+    """EnergyPlus splits a People object among the spaces it covers, with their names in front."""
+    zone_of = {n.upper(): s["zone_name"].upper() for n, s in file.objects.get("Space", {}).items()}
+    space_lists = {
+        name.upper(): [space["space_name"].upper() for space in listed.get("spaces", ())]
+        for name, listed in file.objects.get("SpaceList", {}).items()
+    }
+    zones = {name.upper() for name in file.objects.get("Zone", {})}
+    found: dict[str, dict[str, list[str]]] = {}
     for name, people in file.objects.get("People", {}).items():
         target = people["zone_or_zonelist_or_space_or_spacelist_name"].upper()
-        for zone in _members(file, target):
-            own = name if zone == target else f"{zone} {name}"
-            found.setdefault(spaces.get(zone, zone), []).append(own)
+        members = _members(file, target)
+        if members == [target] and target not in zones:
+            members = space_lists.get(target, members)
+        for member in members:
+            # A zone's surfaces that lie in no space get one that is named after it.
+            spaces = [member, f"{member}-REMAINDER", *(s for s in zone_of if zone_of[s] == member)]
+            names = [name] * (member == target) + [f"{s} {name}" for s in dict.fromkeys(spaces)]
+            found.setdefault(zone_of.get(member, member), {}).setdefault(name, []).extend(names)
     return found

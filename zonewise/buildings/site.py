@@ -17,8 +17,9 @@ from simulator.buildings.file import BuildingFile
 from simulator.buildings.zones import as_name, controlled_zones
 from simulator.replay import Recording
 from zonewise.buildings.holidays import holidays_of
+from zonewise.buildings.seasons import seasonal_bands_c
 from zonewise.buildings.survey import STEP_S, Survey, survey
-from zonewise.buildings.weekly_band import comfort_of
+from zonewise.buildings.weekly_band import comfort_of, seasonal_comfort_of
 
 # It has no public holiday in the USA, and plant tends both to heat and to cool around it.
 USUAL_WEEK = date(2026, 4, 20)
@@ -34,16 +35,20 @@ class Described:
 
 
 def describe(file: BuildingFile, weather: WeatherYear, year: int) -> Described:
-    """From one week of the file as it is, with `home`'s tariff and the holidays around a year."""
-    if (count := len(controlled_zones(file))) > MAX_ZONES:
+    """From one week of the file as it is, with `home`'s tariff, dated around a year."""
+    if (count := len(zones := controlled_zones(file))) > MAX_ZONES:
         raise InputError(
             f"{file.path}: has {count} thermostats, and a site at most {MAX_ZONES} zones"
         )
+    years, seasons_c = range(year - 2, year + 3), seasonal_bands_c(file, zones)
     location = _location(file, weather)
     timezone = ZoneInfo(location["timezone"])
     week = survey(file, local_midnight_s(USUAL_WEEK, timezone), 7)
     zone_ids, home = [zone.id for zone in week.zones], load_site("home")
-    comfort = comfort_of(week.band_c.reshape(7, -1, 2, count), zone_ids)
+    if len(seasons_c.weeks) > 1:
+        comfort = seasonal_comfort_of(seasons_c, years, zone_ids)
+    else:  # a run also shows what the file's own programs do to its schedules
+        comfort = comfort_of(week.band_c.reshape(7, -1, 2, count), zone_ids)
     content = {
         "name": as_name(file.path.stem),
         "location": location,
@@ -54,7 +59,7 @@ def describe(file: BuildingFile, weather: WeatherYear, year: int) -> Described:
         "twin": _TWIN,
         "learning": {"probe_k": _PROBE_K},
     }
-    if holidays := holidays_of(file, range(year - 2, year + 3)):
+    if holidays := holidays_of(file, years):
         content |= {"history": {"holidays": holidays}, "comfort": comfort | {"holidays_as": "sun"}}
     site = validated(Site, content | _plant(week), str(file.path))
     first_wall_s = float(wall_clock_s(np.array([week.first_s]), timezone)[0])
