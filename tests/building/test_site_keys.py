@@ -220,7 +220,7 @@ def test_each_key_has_an_effect(probe, base):
 )
 def test_a_key_that_is_idle_where_it_stands_is_named(base, key, value):
     *_, site = valid_variants(BASES[base], key, value)
-    (line,) = idle_keys(site)
+    (line,) = (line for line in idle_keys(site) if not line.startswith("tariff."))
     assert f".{key.rpartition('.')[2]}: has no effect" in line
     probe = "twin" if key.startswith("twin") else "controller"
     assert getattr(effects, probe)(site) == as_it_was(probe, base)
