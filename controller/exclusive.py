@@ -54,6 +54,10 @@ class Claim:
         self.held = self.held or elapsed_s >= self._quiet_until_s
         return self.held
 
+    def await_reply(self, elapsed_s: float) -> None:
+        """Give a rival the time to answer a ping."""
+        self._quiet_until_s = elapsed_s + REPLY_WAIT_S
+
     def notice(self, message: Message, elapsed_s: float, started_s: float) -> bool:
         """Whether to ping a possible rival. Raises InputError if a live one came first."""
         try:
@@ -64,7 +68,7 @@ class Claim:
             return False
         if message.retain:
             if status.store != self._store_id and not self.held:
-                self._quiet_until_s = elapsed_s + REPLY_WAIT_S
+                self.await_reply(elapsed_s)
             return status.store != self._store_id
         if not self.held or (status.started and status.started.timestamp() < started_s):
             self.held = False

@@ -4,12 +4,14 @@ import os
 import ssl
 from dataclasses import dataclass, field
 from pathlib import Path
-from urllib.parse import urlsplit
+from string import punctuation
+from urllib.parse import quote, urlsplit
 
 from building.errors import InputError
 from building.text import read_text
 
-_DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
+_DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
+_USUAL_WEBSOCKET_PATH = "/mqtt"
 
 
 @dataclass(frozen=True)
@@ -19,10 +21,12 @@ class Broker:
     tls: ssl.SSLContext | None = None
     username: str | None = None
     password: str | None = field(default=None, repr=False)
+    websocket_path: str | None = field(default=None, repr=False)  # its query may hold a token
 
     def __str__(self) -> str:
         host = f"[{self.host}]" if ":" in self.host else self.host
-        return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
+        scheme = ("ws" if self.websocket_path else "mqtt") + ("s" if self.tls else "")
+        return f"{scheme}://{host}:{self.port}{(self.websocket_path or '').partition('?')[0]}"
 
 
 def broker_from_url(url: str) -> Broker:
@@ -40,15 +44,18 @@ def broker_from_url(url: str) -> Broker:
         host.encode("idna")
     except (ValueError, KeyError):
         raise InputError(
-            f"--broker: {url!r} is not of the form mqtt://host:port or mqtts://host:port"
+            f"--broker: {url.partition('?')[0]!r} is not of the form mqtt://host:port, "
+            "mqtts://host:port, ws://host:port/path or wss://host:port/path"
         ) from None
     password = _setting("PASSWORD")
     if path := _setting("PASSWORD_FILE"):
         password = read_text(Path(path), 4096).rstrip("\n")
     if password and not _setting("USERNAME"):
         raise InputError("a broker password is set, but ZONEWISE_MQTT_USERNAME is not")
-    tls = _tls_context() if parts.scheme == "mqtts" else None
-    return Broker(host, port, tls, _setting("USERNAME"), password)
+    tls = _tls_context() if parts.scheme in ("mqtts", "wss") else None
+    target = (parts.path or _USUAL_WEBSOCKET_PATH) + (f"?{parts.query}" if parts.query else "")
+    websocket_path = quote(target, safe=punctuation) if parts.scheme in ("ws", "wss") else None
+    return Broker(host, port, tls, _setting("USERNAME"), password, websocket_path)
 
 
 def _setting(name: str) -> str | None:

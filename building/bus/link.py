@@ -5,21 +5,21 @@ paho's callbacks only enqueue: an exception in one would end its network thread 
 
 import logging
 import queue
-import socket
-import ssl
 import threading
 import time
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import paho.mqtt.client as mqtt
-from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
+from paho.mqtt.enums import MQTTProtocolVersion
 from paho.mqtt.packettypes import PacketTypes
-from paho.mqtt.properties import Properties
 
 from building.bus.address import Broker
 from building.bus.backlog import Backlog
+from building.bus.client import check_login, explain_hang_up, new_client, open_socket, properties
+from building.bus.features import FEWER_FEATURES, Features
 from building.bus.refusals import Refusals, packet_bytes
+from building.bus.subscriptions import Subscriber
 from building.bus.topics import Message
 from building.errors import InputError
 
@@ -29,11 +29,9 @@ MAX_WAITING_MESSAGES = 20_000
 MAX_WAITING_BYTES = 32_000_000
 _MAX_BATCH = 2000
 _MAX_IN_FLIGHT = 10
-_KEEPALIVE_S = 20
 _HANDSHAKE_S = 10
-_SESSION_KEPT_S = 14 * 86_400
+_PROBE_S = 3  # some brokers of MQTT 3.1.1 never answer MQTT 5
 _EXPIRY_S = 10  # so that no broker saves a command up for a device that is away
-_BAD_LOGIN = ("Bad user name or password", "Not authorized", "Bad authentication method", "Banned")
 
 _Arrival = tuple[int, mqtt.MQTTMessage, bool]  # the connection, and whether it is backlog
 
@@ -53,11 +51,13 @@ class Link:
         given a `marker_topic` that we subscribe to at QoS 1.
 
         With a `will` the link speaks MQTT 5 where the broker does, to hear of its `refusals`.
+        Without one it speaks 3.1.1, once it has asked for the broker's `features` in MQTT 5.
         """
         self.broker = broker
         self.dropped = 0
         self.sessions = 0  # rises each time the link becomes usable
         self.refusals, self.backlog = Refusals(), Backlog(marker_topic)
+        self.features, self.subscriber = Features(), Subscriber(subscriptions)
         self.oversized: dict[str, int] = {}  # the size of each topic's last message, if left out
         self._subscriptions = dict(subscriptions)
         # Not SimpleQueue, whose timed get can block for ever when a signal interrupts it.
@@ -68,40 +68,34 @@ class Link:
         self._connections = 0
         self._session_id, self._will = session_id, will
         self._usable = threading.Event()
-        self._refusal: str | None = None
-        self._expiring = _properties(PacketTypes.PUBLISH, MessageExpiryInterval=_EXPIRY_S)
+        self._refusal: str | None = None  # the broker's reason for ending the last connection
+        self._accepted = False  # whether it took the last CONNECT
+        self._hung_up = False
+        self._expiring = properties(PacketTypes.PUBLISH, MessageExpiryInterval=_EXPIRY_S)
         self._client = self._new_client(mqtt.MQTTv311)
 
     def _new_client(self, protocol: MQTTProtocolVersion) -> mqtt.Client:
-        broker, keeps_session = self.broker, self._session_id is not None
-        client = mqtt.Client(
-            CallbackAPIVersion.VERSION2,
-            client_id=self._session_id or f"zonewise-{time.time_ns():x}",
-            clean_session=None if protocol == mqtt.MQTTv5 else not keeps_session,
-            protocol=protocol,
-            manual_ack=keeps_session,
-        )
-        if broker.username:
-            client.username_pw_set(broker.username, broker.password)
-        if broker.tls:
-            client.tls_set_context(broker.tls)
-        if will := self._will:
-            client.will_set(will.topic, will.payload, qos=1, retain=will.retain)
-        client.reconnect_delay_set(1, 5)
+        client = new_client(self.broker, protocol, self._session_id)
+        self._leave_will(client)
         client.max_queued_messages_set(MAX_WAITING_MESSAGES)
         client.max_inflight_messages_set(_MAX_IN_FLIGHT)
-        client.on_socket_open, client.on_publish = _send_without_delay, self._on_publish
+        client.on_publish = self._on_publish
         client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe
         client.on_disconnect, client.on_message = self._on_disconnect, self._on_message
         return client
+
+    def _leave_will(self, client: mqtt.Client) -> None:
+        if will := self._will:
+            retain = will.retain and self.features.retain
+            client.will_set(will.topic, will.payload, self.features.max_qos, retain)
 
     @property
     def connected(self) -> bool:
         return self._usable.is_set()
 
     @property
-    def hears_refusals(self) -> bool:
-        return self._client.protocol == mqtt.MQTTv5
+    def _probing(self) -> bool:
+        return self._client.protocol == mqtt.MQTTv5 and not self._will
 
     def open(
         self,
@@ -124,66 +118,82 @@ class Link:
             waiting()
             if stop.wait(0.25):
                 return
+        if lacking := self.features.lacking:
+            log.warning("the broker at %s does not take %s; doing without", self.broker, lacking)
         self._client.loop_start()
 
     def _first_connection(self, stop: threading.Event | None) -> str | None:
-        """Made here because paho's own thread hides TLS failures. Returns why it failed."""
-        for protocol in [mqtt.MQTTv5] * bool(self._will) + [mqtt.MQTTv311]:
-            self._client, self._refusal = self._new_client(protocol), None
-            if absent := self._open_socket():
+        """Connect, or return why not. It is done here as paho's own thread hides TLS failures."""
+        refusal = None
+        for protocol in (mqtt.MQTTv5, mqtt.MQTTv311):
+            if (absent := self._attempt(protocol, stop)) or self.connected:
                 return absent
-            closed = self._await_answer(stop)
-            if self.connected:
-                return None
-            self._client.disconnect()
-            if self._refusal in _BAD_LOGIN:
-                raise InputError(
-                    f"the broker at {self.broker} refused the connection ({self._refusal}); check "
-                    "ZONEWISE_MQTT_USERNAME and the password in ZONEWISE_MQTT_PASSWORD or "
-                    "ZONEWISE_MQTT_PASSWORD_FILE"
-                )
-        if self._refusal:
-            return f"it answers {self._refusal!r}"
-        if closed and self.broker.tls:
-            raise InputError(self._handshake_advice("it closed the connection"))
-        if closed:
-            return "it closed the connection; if that port speaks TLS, use mqtts://"
-        return "it does not answer"
+            if self._refusal != "Unsupported protocol version":
+                refusal = refusal or self._refusal  # MQTT 5 gives the better reasons
+        if self._accepted:
+            cause = f" ({refusal})" if refusal else ""
+            return f"it takes the connection but not our subscriptions{cause}; see its limits"
+        if refusal := refusal or self._refusal:
+            return f"it answers {refusal!r}"
+        if not self._hung_up:
+            return "it does not answer"
+        if self._will and self._connect_with_fewer_features(stop):
+            return None
+        return explain_hang_up(self.broker)
 
-    def _open_socket(self) -> str | None:
-        session: dict[str, Any] = {}
-        if self.hears_refusals and self._session_id:
-            kept = _properties(PacketTypes.CONNECT, SessionExpiryInterval=_SESSION_KEPT_S)
-            session = {"clean_start": False, "properties": kept}
-        try:
-            self._client.connect(self.broker.host, self.broker.port, _KEEPALIVE_S, **session)
-        except ssl.SSLCertVerificationError as error:
-            raise InputError(
-                f"the certificate of {self.broker} is not trusted ({error.verify_message}); "
-                "set ZONEWISE_MQTT_CA_FILE to its CA and use the host name it was issued for"
-            ) from error
-        except (ssl.SSLError, ConnectionResetError) as error:
-            raise InputError(self._handshake_advice(str(error))) from error
-        except OSError as error:
-            return error.strerror or str(error)
-        return None
+    def _connect_with_fewer_features(self, stop: threading.Event | None) -> bool:
+        """Under MQTT 3.1.1, a broker can refuse a will's QoS or retain flag only by hanging up."""
+        offered = self.features
+        for fewer in FEWER_FEATURES:
+            self.features = fewer
+            self._attempt(mqtt.MQTTv311, stop)
+            if self.connected:
+                # It may only have finished starting, so the full will gets one more try.
+                self._hang_up()
+                for features in (offered, fewer):
+                    self.features = features
+                    self._attempt(mqtt.MQTTv311, stop)
+                    if self.connected:
+                        return True
+        self.features = offered
+        return False
+
+    def _attempt(self, protocol: MQTTProtocolVersion, stop: threading.Event | None) -> str | None:
+        """Connect, and again if the broker names a feature that it lacks.
+
+        Returns why no socket could be opened, if that is so.
+        """
+        offered, self._refusal, self._accepted = self.features, None, False
+        self._client = self._new_client(protocol)
+        if absent := open_socket(self._client, self.broker, keep_session=bool(self._session_id)):
+            return absent
+        self._hung_up = self._await_answer(stop)
+        if self.connected:
+            return None
+        self._hang_up()
+        if not self._accepted:
+            check_login(self.broker, self._refusal)
+        return self._attempt(protocol, stop) if self._will and self.features != offered else None
 
     def _await_answer(self, stop: threading.Event | None) -> bool:
         """Whether the broker hung up."""
-        deadline = time.monotonic() + _HANDSHAKE_S
-        while not self.connected and time.monotonic() < deadline and not (stop and stop.is_set()):
+        patience_s = _PROBE_S if self._probing else _HANDSHAKE_S
+        deadline, left = time.monotonic() + patience_s, self.subscriber.unanswered
+        while time.monotonic() < deadline and not (stop and stop.is_set()):
             try:
                 if self._client.loop(0.1) or self._refusal:
                     return True
             except Exception:  # paho cannot parse an older protocol's refusal
                 return True
+            if self.connected or (self._probing and self._accepted):
+                break
+            if left != self.subscriber.unanswered:  # a large site takes many round trips
+                deadline, left = time.monotonic() + patience_s, self.subscriber.unanswered
         return False
 
-    def _handshake_advice(self, cause: str) -> str:
-        return (
-            f"the TLS handshake with {self.broker} failed ({cause}); check that the port speaks "
-            "TLS, and that the broker accepts the client certificate in ZONEWISE_MQTT_CERT_FILE"
-        )
+    def _hang_up(self) -> None:
+        self._usable.clear()
+        self._client.disconnect()
 
     def receive(self, timeout_s: float) -> list[Message]:
         """The messages that have come, waiting at most `timeout_s` for the first."""
@@ -227,18 +237,18 @@ class Link:
 
         Under MQTT 5 all goes at QoS 1, since only that is answered when it is refused.
         """
-        receipts = []
+        receipts, features, is_v5 = [], self.features, self._client.protocol == mqtt.MQTTv5
         for message in (message for message in messages if self.connected):
             self.oversized.pop(message.topic, None)
             if (size := packet_bytes(message)) > self.refusals.max_bytes:
                 self.oversized[message.topic] = size
                 continue
-            expires = self.hears_refusals and not (qos or message.retain)
+            expires = is_v5 and not (qos or message.retain)
             receipt = self._client.publish(
                 message.topic,
                 message.payload,
-                qos or int(self.hears_refusals),
-                message.retain,
+                min(qos or int(is_v5), features.max_qos),
+                message.retain and features.retain,
                 self._expiring if expires else None,
             )
             self.refusals.sent(receipt.mid, message, time.monotonic())
@@ -250,37 +260,53 @@ class Link:
         for receipt in last_sent:
             while self.connected and not delivered(receipt) and time.monotonic() < deadline:
                 time.sleep(0.005)
-        self._usable.clear()
-        self._client.disconnect()
+        self._hang_up()
         self._client.loop_stop()
 
     def _on_connect(self, client: mqtt.Client, _: Any, flags: Any, reason: Any, told: Any) -> None:
+        self._narrow(client, reason, told)
         if reason.is_failure:
-            if not self._refusal and self.sessions:
+            if self._refusal != str(reason) and self.sessions:
                 log.error("the broker at %s now refuses us: %s", self.broker, reason)
             self._refusal = str(reason)
             return
-        self._refusal = None
+        self._refusal, self._accepted = None, True
+        if self._probing:
+            return
         self._connections += 1
         client.drop_out_messages()  # or paho would send them after the fresh ones
         self.refusals.connected(getattr(told, "MaximumPacketSize", None))
         self.backlog.begin(time.monotonic(), session_kept=flags.session_present)
-        client.subscribe(list(self._subscriptions.items()))
+        self.subscriber.subscribe(client, self.features.max_qos)
+        self._use_if_subscribed()
 
-    def _on_subscribe(self, _: Any, __: Any, mid: int, reasons: list[Any], ___: Any) -> None:
-        for topic, reason in zip(self._subscriptions, reasons, strict=False):
-            if reason.is_failure:
-                log.error("the broker refused the subscription to %s; check its ACL", topic)
-        log.info("connected to %s", self.broker)
-        self._usable.set()
-        self.sessions += 1
+    def _narrow(self, client: mqtt.Client, reason: Any, told: Any) -> None:
+        """Features are never taken up again, or a retained message could outlive our will."""
+        self.features = self.features.narrowed(str(reason), told)
+        self._leave_will(client)
+
+    def _on_subscribe(self, client: mqtt.Client, _: Any, __: int, reasons: Any, ___: Any) -> None:
+        self.subscriber.answered(client, reasons)
+        self._use_if_subscribed()
+
+    def _use_if_subscribed(self) -> None:
+        if not self.subscriber.unanswered:
+            log.info("connected to %s", self.broker)
+            self._usable.set()
+            self.sessions += 1
 
     def _on_publish(self, _: Any, __: Any, mid: int, reason: Any, ___: Any) -> None:
         self.refusals.answered(mid, reason.value, str(reason))
 
-    def _on_disconnect(self, *_: Any) -> None:
-        if self.connected:
-            log.warning("lost the broker at %s; reconnecting", self.broker)
+    def _on_disconnect(
+        self, client: mqtt.Client, _: Any, flags: Any, reason: Any, told: Any
+    ) -> None:
+        said = ""
+        if flags.is_disconnect_packet_from_server and reason.is_failure:
+            self._narrow(client, reason, told)
+            self._refusal, said = str(reason), f", which says {str(reason)!r}"
+        if self.connected or (said and self.sessions):
+            log.warning("lost the broker at %s%s; reconnecting", self.broker, said)
             self.refusals.disconnected(time.monotonic())
         self._usable.clear()
 
@@ -302,14 +328,3 @@ class Link:
 
 def delivered(receipt: mqtt.MQTTMessageInfo) -> bool:
     return receipt.rc == mqtt.MQTT_ERR_SUCCESS and receipt.is_published()
-
-
-def _properties(packet_type: int, **values: int) -> Properties:
-    properties = Properties(packet_type)  # type: ignore[no-untyped-call]
-    for name, value in values.items():
-        setattr(properties, name, value)
-    return properties
-
-
-def _send_without_delay(_: Any, __: Any, connection: Any) -> None:
-    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

@@ -15,6 +15,15 @@ def broker_alarms(link: Link, shortened: dict[str, int]) -> Iterator[Alarm]:
             message=f"The broker refuses our messages on {topic} ({reason}).",
             advice="Let the controller's user write to this topic in the broker's ACL.",
         )
+    if refused := link.subscriber.refused:
+        topic, reason = next(iter(refused.items()))
+        others = f" and {len(refused) - 1} more" if len(refused) > 1 else ""
+        yield Alarm(
+            code="subscribe_denied",
+            message=f"The broker refuses our subscription to {topic}{others} ({reason}).",
+            advice="Let the controller's user read these topics in the broker's ACL, or raise "
+            "the broker's limit on subscriptions. Then restart the controller.",
+        )
     for topic, size in (shortened | link.oversized).items():
         fate = "left out" if topic in link.oversized else "cut short"
         yield Alarm(

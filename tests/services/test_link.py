@@ -4,6 +4,8 @@ import subprocess
 import sys
 import threading
 
+import pytest
+
 from building.bus.address import broker_from_url
 from building.bus.link import Link
 from building.bus.topics import Message
@@ -65,7 +67,8 @@ def test_tls_with_a_private_ca_and_a_client_certificate(processes, tmp_path):
     assert "never heard" in check(1, CA="ca.pem", CERT="client.pem", KEY="client.key").stdout
 
 
-def test_a_ca_made_by_mosquittos_own_recipe_is_trusted(processes, tmp_path, monkeypatch):
+@pytest.mark.parametrize("scheme", ["mqtts", "wss"])
+def test_a_ca_made_by_mosquittos_own_recipe_is_trusted(processes, tmp_path, monkeypatch, scheme):
     for words in (
         "req -new -x509 -newkey rsa:2048 -nodes -subj /CN=ca -keyout ca.key -out ca.crt",
         "req -new -newkey rsa:2048 -nodes -subj /CN=localhost -keyout server.key -out server.csr",
@@ -74,9 +77,11 @@ def test_a_ca_made_by_mosquittos_own_recipe_is_trusted(processes, tmp_path, monk
         subprocess.run(
             [need("openssl"), *words.split()], cwd=tmp_path, check=True, capture_output=True
         )
-    broker = processes.mosquitto(
-        f"allow_anonymous true\ncertfile {tmp_path}/server.crt\nkeyfile {tmp_path}/server.key"
-    )
+    files = f"certfile {tmp_path}/server.crt\nkeyfile {tmp_path}/server.key"
+    if scheme == "wss":
+        port = processes.websocket_mosquitto(files).websocket_port
+    else:
+        port = processes.mosquitto(f"allow_anonymous true\n{files}").port
     lenient = ssl.create_default_context
 
     def as_in_python_3_13(**options):
@@ -86,7 +91,7 @@ def test_a_ca_made_by_mosquittos_own_recipe_is_trusted(processes, tmp_path, monk
 
     monkeypatch.setattr(ssl, "create_default_context", as_in_python_3_13)
     monkeypatch.setenv("ZONEWISE_MQTT_CA_FILE", str(tmp_path / "ca.crt"))
-    link = Link(broker_from_url(f"mqtts://localhost:{broker.port}"), {"t": 0})
+    link = Link(broker_from_url(f"{scheme}://localhost:{port}"), {"t": 0})
     link.open()
     assert link.connected
     link.close()

@@ -80,6 +80,15 @@ class Processes:
     def mosquitto(self, settings="allow_anonymous true", port=None):
         return Mosquitto(self, settings, port)
 
+    def websocket_mosquitto(self, settings=""):
+        """A broker with a second listener, at `websocket_port`, to which `settings` apply."""
+        port = free_port()
+        listener = f"listener {port} 127.0.0.1\nprotocol websockets\nsocket_domain ipv4"
+        broker = self.mosquitto(f"allow_anonymous true\n{listener}\n{settings}")
+        broker.websocket_port = port
+        wait_for(lambda: " running" in broker.process.log.read_text())
+        return broker
+
     def listen(self, broker, topic="zonewise/#", login=None):
         self._clients.append(Listener(broker.port, topic, login))
         return self._clients[-1]
