@@ -61,6 +61,14 @@ def clear_sky_ghi_w_m2(location: Location, times_s: Floats) -> Floats:
     return np.asarray(1098 * cosine * np.exp(-0.059 / cosine))
 
 
+def cloudy_ghi_w_m2(location: Location, times_s: Floats, cloud_cover: Floats) -> Floats:
+    """Global irradiance [W/m²] under a cloud cover from 0 to 1.
+
+    It is the clear sky's times 1 − 0.75 cover^3.4 (Kasten and Czeplak, Solar Energy 24, 1980).
+    """
+    return np.asarray(clear_sky_ghi_w_m2(location, times_s) * (1 - 0.75 * cloud_cover**3.4))
+
+
 def split_ghi(location: Location, times_s: Floats, ghi_w_m2: Floats) -> tuple[Floats, Floats]:
     """Direct normal and diffuse irradiance [W/m²] from global, by Erbs's correlation."""
     day_of_year = times_s / DAY_S % 365.2425 + 1

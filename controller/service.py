@@ -14,7 +14,7 @@ from building.clock import at
 from building.watchdog import Watchdog, notify
 from controller.base import BaseController
 from controller.exclusive import Claim
-from controller.forecasts.fetching import Fetcher
+from controller.forecasts.fetching import Fetcher, unmet_terms
 from controller.health.delivery import broker_alarms, cycle_alarm
 from controller.health.status import status_of
 from controller.outputs import home_assistant
@@ -86,10 +86,15 @@ class ControllerService:
 
     def run(self) -> None:
         notify("READY=1")
-        for *_, fetcher in self._fetchers:
+        for _, entry, fetcher in self._fetchers:
+            for line in unmet_terms(entry):
+                log.warning("%s", line)
             fetcher.start(self._stop)
         threading.Thread(target=self._wake_to_stop, daemon=True).start()
         self.link.open(self._stop, waiting=self._show_life)
+        if not self.link.features.retain:  # so no status that the broker kept tells of a rival
+            self._claim.await_reply(time.monotonic())
+            self._ping()
         try:
             while not self._stop.is_set():
                 self._turn()
@@ -148,7 +153,7 @@ class ControllerService:
             return
         if message.topic == topics.status:
             if self._claim.notice(message, elapsed_s, self._started_s):
-                self.link.publish([Message(topics.ping, self._claim.instance.encode())])
+                self._ping()
         elif message.topic == topics.ping:
             self._status_soon()
         elif message.topic == self._config_topic:
@@ -170,6 +175,9 @@ class ControllerService:
                 self.controller.rejections.add(message.topic, error)
             if message.topic in self.controller.operator.subscriptions:
                 self._status_soon()
+
+    def _ping(self) -> None:
+        self.link.publish([Message(self.controller.topics.ping, self._claim.instance.encode())])
 
     def _take_fetched(self) -> None:
         for topic, entry, fetcher in self._fetchers:

@@ -1,5 +1,6 @@
 """Takes forecasts from the bus or from files, and hands them to the forecasters."""
 
+import logging
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -11,8 +12,17 @@ from building.site import Site
 from building.site.points import InputPoint
 from building.text import read_text
 from controller.forecasts.payloads import read_price_forecast, read_weather_forecast
-from controller.forecasts.prices import PriceForecaster
+from controller.forecasts.prices import PriceForecaster, PriceSeries, has_tariff
 from controller.forecasts.weather import WeatherForecaster
+
+log = logging.getLogger(__name__)
+
+FEE_ADVICE = (
+    "If these are an exchange's prices, give the supplier's fees and taxes for each kWh as offset "
+    "in the feed's [[inputs]] entry. Otherwise check its unit and scale, and the tariff."
+)
+# An exchange's 0.10 a kWh is a third of the price with fees of 0.20.
+_LEAST_SHARE_OF_TARIFF = 0.6
 
 
 class ForecastFeed:
@@ -33,6 +43,7 @@ class ForecastFeed:
         self.subscriptions = tuple(topic for topic, _ in self.entries)
         self._faults: dict[str, str] = {}  # by quantity: why its last payload was of no use
         self._good_s: dict[str, float] = {}
+        self.low_prices: str | None = None  # a warning, if the last were far below the tariff
 
     def receive(self, message: Message, now_s: float | None = None) -> None:
         """Raises PayloadError, and then leaves the last forecast standing."""
@@ -43,7 +54,7 @@ class ForecastFeed:
                 if entry.quantity == "weather_forecast":
                     self._weather.receive(read_weather_forecast(content, self._site, entry))
                 else:
-                    self._prices.receive(read_price_forecast(content, self._site, entry))
+                    self._take_prices(read_price_forecast(content, self._site, entry))
             except PayloadError as error:
                 errors.append(error)
                 self._faults[entry.quantity] = str(error)
@@ -53,6 +64,17 @@ class ForecastFeed:
                 self._good_s |= {entry.quantity: now_s} if now_s else {}
         if errors:
             raise errors[0]
+
+    def _take_prices(self, series: PriceSeries) -> None:
+        self._prices.receive(series)
+        fed, usual = series.means_per_kwh(self._site)
+        warned, self.low_prices = self.low_prices, None
+        if has_tariff(self._site) and fed < _LEAST_SHARE_OF_TARIFF * usual:
+            self.low_prices = (
+                f"The price forecast averages {fed:.3g} a kWh, far below the tariff's {usual:.3g}."
+            )
+            if not warned:
+                log.warning("%s %s", self.low_prices, FEE_ADVICE)
 
     def failed(self, topic: str, entry: InputPoint, cause: str) -> None:
         """Note that a file or a server gave nothing."""

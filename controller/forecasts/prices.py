@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from building.arrays import Floats, nan_to
-from building.bus.messages import MAX_SERIES_LENGTH, PriceForecast
-from building.clock import DAY_S, HOUR_S
+from building.bus.messages import MAX_SERIES_LENGTH
+from building.clock import DAY_S
 from building.energy import bought_kw_per_input
 from building.series.holding import Held
 from building.site import Site
+from building.site.tariff import Tariff
 
-_LONGEST_HOLD_S = DAY_S
+_COMPARED_S = 2 * DAY_S  # today and tomorrow, as day-ahead markets publish
 _SHORTEST_REST_OF_MONTH_S = DAY_S
 
 
@@ -22,6 +23,31 @@ class Prices:
     per_kwh: Floats
     with_carbon_per_kwh: Floats
     source: str
+
+
+@dataclass(frozen=True)
+class PriceSeries:
+    """A feed's prices, in the order of time. Each holds for `holds_s`, or until the next."""
+
+    times_s: Floats
+    per_kwh: Floats
+    carbon_kg_per_kwh: Floats  # NaN if not given
+    holds_s: Floats
+
+    def means_per_kwh(self, site: Site) -> tuple[float, float]:
+        """Return the mean price over the series' last two days, and the tariff's at those times."""
+        end_s = self.times_s[-1] + min(self.holds_s[-1], DAY_S)
+        start_s, steps = end_s - _COMPARED_S, _COMPARED_S // site.step_s
+        fed = Held(self.times_s, self.per_kwh, self.holds_s).step_means(start_s, steps, site.step_s)
+        usual = site.price_per_kwh(start_s + site.step_s * np.arange(0.5, steps))
+        if not (known := ~np.isnan(fed)).any():
+            return np.nan, np.nan
+        return float(fed[known].mean()), float(usual[known].mean())
+
+
+def has_tariff(site: Site) -> bool:
+    """Return whether the site file states a price, with which a feed can be compared."""
+    return site.tariff.price_per_kwh != Tariff().price_per_kwh
 
 
 class PriceForecaster:
@@ -33,18 +59,12 @@ class PriceForecaster:
         self._month = ""
         self.month_peak_kw = 0.0
 
-    def receive(self, forecast: PriceForecast) -> None:
-        entries = {
-            e.time.timestamp(): (e.price_per_kwh, e.carbon_kg_per_kwh) for e in forecast.series
-        }
-        rows = np.array([(time_s, *entries[time_s]) for time_s in sorted(entries)], dtype=float)
-        spans_s = np.diff(rows[:, 0])
-        holds_s = np.append(spans_s, min(np.median(spans_s), HOUR_S) if len(spans_s) else HOUR_S)
+    def receive(self, forecast: PriceSeries) -> None:
+        rows = np.column_stack(list(vars(forecast).values()))
         # Tomorrow's prices often come alone, so today's must stay.
-        outside = (self._known[:, 0] < rows[0, 0]) | (
-            self._known[:, 0] >= rows[-1, 0] + holds_s[-1]
-        )
-        merged = np.vstack([self._known[outside], np.c_[rows, holds_s.clip(0, _LONGEST_HOLD_S)]])
+        known_s = self._known[:, 0]
+        outside = (known_s < rows[0, 0]) | (known_s >= rows[-1, 0] + rows[-1, -1])
+        merged = np.vstack([self._known[outside], rows])
         self._known = merged[np.argsort(merged[:, 0])][-2 * MAX_SERIES_LENGTH :]
 
     def ahead(self, start_s: float, steps: int) -> Prices:

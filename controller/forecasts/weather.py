@@ -17,6 +17,7 @@ from controller.readings.recent import Recent
 ASSUMED_CLEARNESS = 0.6
 MAX_FORECAST_GAP_S = 6 * HOUR_S
 _OFFSET_FADE_S = 3 * HOUR_S
+LONGEST_LEAD_S = 3 * HOUR_S  # OpenWeather's forecast begins at its next three-hour mark
 _DIM_W_M2 = 20.0
 _KEPT_ENTRIES = 24
 
@@ -128,7 +129,8 @@ class WeatherForecaster:
         source = "forecast"
         if not (has_air.all() and has_sun.all()):
             reading = self._outdoor.last(start_s + self._site.step_s)
-            if not (has_air & has_sun)[: self._site.planning.horizon_steps].all():
+            covered = (has_air & has_sun) | (self._before_first_entry(times_s) & has_air.any())
+            if not covered[: self._site.planning.horizon_steps].all():
                 source = "extended" if has_air.any() else "readings" if reading else "assumed"
             now_c = reading[1] if reading else self._site.comfort.target_c
             outdoor_c = self._extend_air(start_s, outdoor_c, has_air, now_c)
@@ -137,6 +139,11 @@ class WeatherForecaster:
             guesses = guess, *split_ghi(self._site.location, times_s, guess)
             ghi, dni, dhi = np.where(has_sun, (ghi, dni, dhi), guesses)
         return Sky(times_s, outdoor_c, ghi, dni, dhi), source
+
+    def _before_first_entry(self, times_s: Floats) -> Bools:
+        """Mark the times just before the forecast, as many begin only at the next full hour."""
+        first_s = self.forecast.times_s[0] if self.forecast else -np.inf
+        return np.asarray((times_s < first_s) & (times_s >= first_s - LONGEST_LEAD_S))
 
     def _extend_air(self, start_s: float, outdoor_c: Floats, known: Bools, now_c: float) -> Floats:
         steps, step_s = len(outdoor_c), self._site.step_s

@@ -2,9 +2,6 @@
 
 import json
 import re
-import threading
-from contextlib import suppress
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
@@ -12,7 +9,7 @@ from building.clock import rfc3339
 from building.site import write_site
 from building.site.points import InputPoint
 from controller.forecasts.fetching import Fetcher, Pace
-from tests.support.bench import Bench
+from tests.support.feeds import alarm_of, fed, forecast_server
 from tests.support.processes import wait_for
 from tests.support.sites import JANUARY_S, home
 
@@ -23,17 +20,6 @@ PRICES = [0.2 + hour / 100 for hour in range(14)]
 
 def entries(time_key, value_key, factor=1, times=TIMES):
     return [{time_key: t, value_key: factor * p} for t, p in zip(times, PRICES, strict=True)]
-
-
-def fed(quantity, payload, **keys):
-    bench = Bench(home(inputs=[{"quantity": f"{quantity}_forecast", **keys}]))
-    bench.send(f"forecast/{quantity}", payload)
-    return bench
-
-
-def alarm_of(bench):
-    bench.step()
-    return next((alarm for alarm in bench.status.alarms if alarm.code == "feed_unusable"), None)
 
 
 NORD_POOL = entries("start", "value")
@@ -142,38 +128,10 @@ def test_open_meteos_reason_for_an_error_is_shown():
     assert "Latitude must be in range" in alarm_of(bench).message
 
 
-class Handler(BaseHTTPRequestHandler):
-    def do_GET(self):
-        self.server.asked.append(self.path)
-        kind = self.path[1:].partition("?")[0]
-        self.send_response({"error": 400, "moved": 302}.get(kind, 200))
-        self.send_header("Location", "/good")
-        self.end_headers()
-        replies = {
-            "good": json.dumps(NORD_POOL).encode(),
-            "error": b'{"reason":"no key"}',
-            "huge": bytes(600_000),
-        }
-        with suppress(OSError):
-            self.wfile.write(replies.get(kind, b""))
-            while kind == "dripping" and not self.server.over.wait(0.05):
-                self.wfile.write(b" ")
-            self.server.over.wait(60 * (kind == "silent"))
-
-    def log_message(self, *_):
-        pass
-
-
 @pytest.fixture
-def server(monkeypatch):
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as running:
-        running.asked, running.over = [], threading.Event()
-        running.url = f"http://127.0.0.1:{running.server_port}"
-        threading.Thread(target=running.serve_forever, args=(0.05,), daemon=True).start()
+def server():
+    with forecast_server(NORD_POOL) as running:
         yield running
-        running.over.set()
-        running.shutdown()
 
 
 def fetcher(server, path, minutes=60, **pace):
@@ -192,6 +150,7 @@ def test_a_url_is_asked_for_the_sites_place(server):
         ("error", "400 .*no key", 20),
         ("moved", "302", 20),
         ("huge", "limit", 20),
+        ("huge-packed", "limit", 20),
         ("silent", "timed out", 0.3),
         ("dripping", "timed out", 0.3),
     ],
@@ -203,16 +162,41 @@ def test_a_bad_server_is_a_failure_that_keeps_the_key_secret(server, path, said,
     assert len(server.asked) <= 1
 
 
-def test_it_waits_twice_as_long_after_each_failure_up_to_its_interval(server):
+def waits_s(fetching, count):
     class Stop(list):
         def is_set(self):
-            return len(self) == 9
+            return len(self) == count
 
         wait = list.append
 
-    fetcher(server, "/error", 30).start(waits_s := Stop())
-    wait_for(waits_s.is_set)
-    assert waits_s == [30, 60, 120, 240, 480, 960, 1800, 1800, 1800]
+    fetching.start(stop := Stop())
+    wait_for(stop.is_set)
+    return stop
+
+
+def test_it_waits_twice_as_long_after_each_failure_up_to_its_interval(server):
+    assert waits_s(fetcher(server, "/error", 30), 9) == [30, 60, 120, 240, 480, 960, *[1800] * 3]
+
+
+@pytest.mark.parametrize(("path", "wait_s"), [("/packed", 1800), ("/busy", 3600), ("/good", 300)])
+def test_it_waits_as_long_as_the_server_asks_up_to_an_hour(server, path, wait_s):
+    assert waits_s(fetcher(server, path, 5), 1) == [pytest.approx(wait_s, abs=2)]
+
+
+def test_a_request_has_four_decimals_and_a_contact(server):
+    url = f"{server.url}/good?lat=$latitude&lon=$longitude"
+    entry = InputPoint(quantity="price_forecast", url=url, contact="me@example.org")
+    Fetcher(
+        entry, home(location={"latitude_deg": 59.913868, "longitude_deg": 1e-5}).location
+    ).fetch()
+    assert server.asked == ["/good?lat=59.9139&lon=0"]
+    assert re.fullmatch(r"zonewise/\S+ me@example.org", server.headers[0]["User-Agent"])
+
+
+def test_a_packed_forecast_is_read_and_not_downloaded_again_while_it_is_unchanged(server):
+    fetching = fetcher(server, "/packed")
+    assert [json.loads(fetching.fetch().payload) for _ in range(2)] == [NORD_POOL] * 2
+    assert [bool(headers["If-Modified-Since"]) for headers in server.headers] == [False, True]
 
 
 def test_only_a_web_address_is_taken():
