@@ -7,6 +7,7 @@ from typing import Any
 from building.bus.address import broker_from_url
 from building.bus.link import Link
 from building.bus.rejections import Rejections
+from building.bus.reports import PointStatus
 from building.network import build_network
 from building.reduction import planning_network
 from building.site import Site
@@ -14,6 +15,7 @@ from controller.planning.prediction import decision_variables
 from controller.readings.inbox import Inbox
 from controller.scenario.calibrated import fewest_scenarios
 from controller.scenario.sizes import stage_size
+from zonewise.feed_check import FeedCheck
 from zonewise.lifetime import stop_event
 from zonewise.memory import needed_mb
 
@@ -62,18 +64,34 @@ def _fabric(site: Site) -> dict[str, Any]:
     }
 
 
-def listen(site: Site, broker_url: str, seconds: float) -> dict[str, dict[str, Any]]:
-    """Each point's last value, age and fault, as the controller would judge them."""
+def listen(
+    site: Site, broker_url: str, seconds: float
+) -> tuple[dict[str, dict[str, Any]], list[str]]:
+    """Return each point's and feed's last value, age and fault, and warnings about the feeds.
+
+    They are judged as the controller would judge them.
+    """
     inbox, stop = Inbox(site, Rejections()), stop_event()
-    link = Link(broker_from_url(broker_url), dict.fromkeys(inbox.points_on, 0))
+    feeds = FeedCheck(site, inbox)
+    link = Link(broker_from_url(broker_url), dict.fromkeys([*inbox.points_on, *feeds.topics], 0))
     link.open()
+    feeds.start(stop, time.time())
     deadline = time.monotonic() + seconds
-    while time.monotonic() < deadline and not stop.is_set():
+    while (time.monotonic() < deadline or feeds.fetching) and not stop.is_set():
         for message in link.receive(0.1):
-            inbox.receive(message, time.time(), between_ticks=False)
+            if message.topic in feeds.topics:
+                feeds.receive(message, time.time())
+            if message.topic in inbox.points_on:
+                inbox.receive(message, time.time(), between_ticks=False)
         inbox.take_accepted()
+        feeds.take_fetched(time.time())
     link.close()
-    return {
-        name: {"topic": inbox.points[name].topic, **point.model_dump()}
-        for name, point in inbox.status(time.time()).items()
-    }
+    now_s, refused = time.time(), link.subscriber.refused
+
+    def row(source: str | None, point: PointStatus) -> dict[str, Any]:
+        refusal = source in refused and f"the broker refuses the subscription ({refused[source]})"
+        return {"topic": source, **point.model_dump(), "fault": refusal or point.fault}
+
+    points = {name: row(inbox.points[name].topic, p) for name, p in inbox.status(now_s).items()}
+    points |= {name: row(*found) for name, found in feeds.status(now_s).items()}
+    return points, feeds.warnings(now_s)

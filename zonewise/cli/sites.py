@@ -57,18 +57,22 @@ def check(
     site: o.SiteOption = "home",
     broker: Annotated[str | None, Option(help="Also listen here, and show each point.")] = None,
     seconds: Annotated[float, Option(min=0.1, max=86_400, help="How long to listen.")] = 10,
-    strict: Annotated[bool, Option("--strict", help="Refuse a key that has no effect.")] = False,
+    strict: Annotated[bool, Option("--strict", help="Refuse what would be a warning.")] = False,
     as_json: o.JsonOption = False,
 ) -> None:
-    """Validate and describe a site. With --broker, exits 1 if a point has a fault."""
+    """Validate and describe a site. With --broker, exits 1 if a point or a feed has a fault."""
     from building.site import load_site
     from building.site.idle import idle_keys
+    from controller.forecasts.fetching import unmet_terms
     from zonewise.inspection import describe, listen
     from zonewise.memory import MAX_MB, installed_mb
 
     loaded = load_site(site)
     if (idle := idle_keys(loaded)) and strict:
         raise InputError(f"{site}: remove the {len(idle)} key(s) named above, which have no effect")
+    warnings = [line for entry in loaded.inputs for line in unmet_terms(entry)]
+    if warnings and strict:
+        raise InputError(f"{site}: {'. '.join(warnings)}")
     facts = describe(loaded) | {"without_effect": idle}
     if (facts.get("memory_mb") or 0) > (most_mb := min(MAX_MB, installed_mb())):
         limit = "the limit is" if most_mb == MAX_MB else "this machine has"
@@ -76,12 +80,15 @@ def check(
             f"{site}: its controller needs about {facts['memory_mb']} MB, and {limit} "
             f"{most_mb:.0f}; lower max_age_days or horizon_steps, or split it into several sites"
         )
-    points = listen(loaded, broker, seconds) if broker else {}
+    points, doubts = listen(loaded, broker, seconds) if broker else ({}, [])
+    facts["feed_warnings"] = warnings + doubts
     if as_json:
         print_json(facts | ({"points": points} if broker else {}))
     else:
         (_print_learning if loaded.learns else _print_facts)(facts, loaded.planning.epsilon)
         _print_points(points, seconds)
+        for line in facts["feed_warnings"]:
+            print(f"warning: {line}")
     raise typer.Exit(1 if any(point["fault"] for point in points.values()) else 0)
 
 
