@@ -1,4 +1,4 @@
-"""Reads a site's forecast feeds once, as the controller would, for `zonewise check`."""
+"""Reads a site's forecast feeds as the controller would, for `zonewise check`."""
 
 import threading
 from contextlib import suppress

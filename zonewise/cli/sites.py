@@ -57,7 +57,7 @@ def check(
     site: o.SiteOption = "home",
     broker: Annotated[str | None, Option(help="Also listen here, and show each point.")] = None,
     seconds: Annotated[float, Option(min=0.1, max=86_400, help="How long to listen.")] = 10,
-    strict: Annotated[bool, Option("--strict", help="Refuse what would be a warning.")] = False,
+    strict: Annotated[bool, Option("--strict", help="Refuse a site file with a warning.")] = False,
     as_json: o.JsonOption = False,
 ) -> None:
     """Validate and describe a site. With --broker, exits 1 if a point or a feed has a fault."""
