@@ -160,7 +160,7 @@ class BaseController(ABC):
                 state = validate(SwitchState, decode_payload(message.payload))
                 self.operator.switches.recall(state)
                 self.writer.save(self.operator)
-            elif message.topic in self.forecasts.subscriptions:
+            if message.topic in self.forecasts.subscriptions:  # which a reading may share
                 self.forecasts.receive(message, now_s)
                 self.writer.save(self.weather, self.prices)
         except PayloadError as error:

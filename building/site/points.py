@@ -57,6 +57,9 @@ class InputPoint(Section):
         None, description="A forecast's address; $latitude and $longitude are filled in"
     )
     fetch_minutes: Annotated[float, Field(ge=5, le=1440)] = Field(60, description="For a `url`")
+    contact: Annotated[str, Field(pattern=r"^[ -~]+$", max_length=200)] | None = Field(
+        None, description="An email address or a website, which is sent with requests for a `url`"
+    )
     path: JsonPath | None = None
     time_path: JsonPath | None = None
     sun_path: JsonPath | None = Field(None, description="A weather forecast's horizontal W/m²")
@@ -109,8 +112,10 @@ class InputPoint(Section):
             raise ValueError("fetch_minutes needs a url")
         if self.sun_path and self.quantity != "weather_forecast":
             raise ValueError("sun_path is for a weather forecast")
-        if (self.match or self.combine) and self.quantity in FORECASTS:
-            raise ValueError("match and combine are not for a forecast")
+        if self.contact and not self.url:
+            raise ValueError("contact needs a url")
+        if self.combine and self.quantity in FORECASTS:
+            raise ValueError("combine is not for a forecast")
         return self
 
     @model_validator(mode="after")

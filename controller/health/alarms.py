@@ -8,6 +8,7 @@ from building.clock import HOUR_S, at
 from building.site import Site
 from controller.base import BaseController
 from controller.deciding.decider import Decision
+from controller.health.feeds import feed_alarms
 from controller.learning_core import LearningController
 from controller.readings.clocks import CLOCK_FAULT
 
@@ -42,13 +43,8 @@ def alarms_for(controller: BaseController, status: Status) -> Iterator[Alarm]:
             message=f"The model cannot be brought up to date: {fault}.",
             advice="Control goes on with the last one. Check the store, and keep the log.",
         )
-    faults = controller.forecasts.faults(status.time.timestamp()) if status.time else {}
-    for quantity, fault in faults.items():
-        yield Alarm(
-            code="feed_unusable",
-            message=f"The {quantity.replace('_', ' ')} cannot be used: {fault}.",
-            advice="The last good one stands. Check its source, and its entry in [[inputs]].",
-        )
+    if status.time:
+        yield from feed_alarms(controller.forecasts, status.time.timestamp())
     if decision is None or schedule is None:
         return
     if decision.mode == "fallback":

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from datetime import tzinfo
 from typing import Any
 
+from building.bus.keys import keys_near
 from building.bus.payloads import PayloadError, as_fields, follow, parse_time_s
 from building.bus.topics import Topics
 from building.clock import HOUR_S, WEEK_S
@@ -102,10 +103,8 @@ class Point:
         if (raw := follow(content, path, _ABSENT)) is None or raw is _ABSENT:
             error = OtherEventError if raw is _ABSENT and self.is_mapped else PayloadError
             said = follow(content, "fault")  # as the BACnet bridge gives it
-            why = (
-                f"{said:.120}" if isinstance(said, str) else f"the payload has no value at {path!r}"
-            )
-            raise error("missing", why)
+            absent = f"the payload has no value at {path!r}; {keys_near(content, path)}"
+            raise error("missing", f"{said:.120}" if isinstance(said, str) else absent)
         return raw, follow(content, self.time_path) if self.time_path else None
 
     def _number(self, raw: Any) -> float:

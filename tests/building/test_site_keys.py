@@ -127,7 +127,12 @@ CHANGES = {
 }
 # These take weeks, a learnt model or a server to show.
 SHOWN_BY = {
-    "controller/test_feeds.py": ["inputs.url", "inputs.sun_path", "inputs.fetch_minutes"],
+    "controller/test_feeds.py": [
+        "inputs.url",
+        "inputs.sun_path",
+        "inputs.fetch_minutes",
+        "inputs.contact",
+    ],
     "controller/test_forecasts.py": ["inputs.file"],
     "controller/test_history.py": ["history.keep_sensor_days"],
     "controller/test_bad_plant.py": ["estimation.refit_error_k"],

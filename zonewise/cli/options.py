@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 _Command = Callable[..., None]
 
 SiteOption = Annotated[str, Option("--site", help="A site file, home, office or paper.")]
-BrokerOption = Annotated[str, Option("--broker", help="mqtt://host:port or mqtts://host:port.")]
+BrokerOption = Annotated[str, Option("--broker", help="mqtt://host:port, or mqtts, ws or wss.")]
 StateOption = Annotated[Path, Option("--state", help="The directory that holds the store.")]
 OutOption = Annotated[Path, Option("--out", help="The directory for plots and other results.")]
 JsonOption = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]

@@ -86,6 +86,8 @@ def check(
         print_json(facts | ({"points": points} if broker else {}))
     else:
         (_print_learning if loaded.learns else _print_facts)(facts, loaded.planning.epsilon)
+        for reason in facts["never_certified"]:
+            print(f"With this plant no plan is certified, as {reason}.")
         _print_points(points, seconds)
         for line in facts["feed_warnings"]:
             print(f"warning: {line}")
