@@ -11,6 +11,7 @@ from building.bus.reports import PointStatus
 from building.network import build_network
 from building.reduction import planning_network
 from building.site import Site
+from controller.deciding.plant_limits import why_uncertifiable
 from controller.planning.prediction import decision_variables
 from controller.readings.inbox import Inbox
 from controller.scenario.calibrated import fewest_scenarios
@@ -23,6 +24,7 @@ from zonewise.memory import needed_mb
 def describe(site: Site) -> dict[str, Any]:
     days = fewest_scenarios(site.planning.epsilon, site.planning.beta)
     facts = {"name": site.name, "learns": site.learns, "days_to_calibrate": days}
+    facts["never_certified"] = why_uncertifiable(site)
     return facts | (_thermostats(site) if site.learns else _fabric(site))
 
 

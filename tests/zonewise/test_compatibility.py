@@ -2,15 +2,19 @@
 
 import inspect
 import json
+import lzma
 import sqlite3
 from contextlib import closing
+from datetime import datetime
 
 import pytest
 import typer
 
 import zonewise
 from controller.core import Controller
+from controller.health.status import status_of
 from controller.history.store import FILE_NAME, Store
+from controller.making import controller_for
 from controller.web.board import Board
 from controller.web.routes import create_app
 from tests.support.bench import Bench
@@ -38,6 +42,29 @@ def test_a_store_of_schema_1_and_a_site_of_format_1_go_on_where_they_stopped(tmp
     assert (schedule.weather, schedule.prices) == ("forecast", "forecast")
     assert (schedule.history.days_held, schedule.history.simulated) == (20, True)
     assert controller.audit.report().plans_audited == 4
+
+
+def within(old, new):
+    """Whether all that an old report said still stands in a new one."""
+    if isinstance(old, dict):
+        return all(within(value, new[key]) for key, value in old.items())
+    return new == (pytest.approx(old, abs=1e-6) if isinstance(old, float) else old)
+
+
+def test_a_learnt_model_a_promise_and_a_ledger_open_whole_and_go_on(tmp_path):
+    learnt = STORED / "learnt"
+    with closing(sqlite3.connect(tmp_path / FILE_NAME)) as database:
+        database.executescript(lzma.decompress((learnt / "store.sql.xz").read_bytes()).decode())
+    then = json.loads((learnt / "status.json").read_text("utf-8"))
+    now_s = datetime.fromisoformat(then["time"]).timestamp()
+    controller = controller_for(zonewise.load_site(learnt / "site.toml"), Store(tmp_path))
+
+    now = status_of(controller, now_s).model_dump(mode="json")
+    assert within(then["comfort"], now["comfort"]), now["comfort"]
+    assert within(then["savings"], now["savings"]), now["savings"]
+    assert within({key: then["learning"][key] for key in ("version", "learnt")}, now["learning"])
+    schedule = json.loads(controller.step(now_s + 3600)[-1].payload)
+    assert (schedule["mode"], schedule["commanded"]) == ("optimal", ["desks", "meeting"])
 
 
 def interface():
