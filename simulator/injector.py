@@ -56,6 +56,9 @@ class Injector:
                 value = self._stuck_at(fault, sensor, value)
             elif fault.kind == "spikes":
                 value = size if self.rng.random() < _SPIKE_CHANCE else value
+            elif fault.kind == "motion":
+                if sensor.endswith("/occupancy"):
+                    value *= self.rng.random() < size
             elif fault.kind == "drift":
                 value += size * ((now_s - self.start_s) / HOUR_S - fault.start_hours)
             else:

@@ -56,11 +56,15 @@ class World:
         has_default = self.building and self.recording
         return self.site.comfort.vacant or (VACANT if has_default else None)
 
-    def band_in_force_c(self, band_c: Floats, empty: Bools) -> Floats:
-        """[(lower, upper), ..., zone]. A zone with no people or no sensor keeps its band."""
+    def band_in_force_c(self, band_c: Floats, empty: Bools, times_s: Floats | float) -> Floats:
+        """[(lower, upper), ..., zone], for one instant or several.
+
+        A zone with no people or no sensor keeps its band, and so do hours that are never vacant.
+        """
         if self.vacant is None:
             return band_c
         may_be_vacant = self.site.senses_people & (self.site.usual_max_people > 0)
+        empty = empty & ~self.site.never_vacant(np.ravel(times_s)).reshape(*np.shape(times_s), -1)
         return np.where(empty & may_be_vacant, self.vacant.widened_c(band_c), band_c)
 
 

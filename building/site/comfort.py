@@ -5,7 +5,7 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from building.arrays import Floats
+from building.arrays import Bools, Floats
 from building.clock import WEEK_S
 from building.site.base import Day, IndoorCelsius, Section
 from building.site.operation import MAX_PERIODS, DatedPeriod
@@ -41,6 +41,14 @@ class ComfortPeriod(DatedPeriod):
     zones: tuple[str, ...] | None = None
     min_c: IndoorCelsius | None = None
     max_c: IndoorCelsius | None = None
+    vacant: bool | None = Field(
+        None, description="False: someone counts as in, whatever the sensor says, as for sleepers"
+    )
+
+    def where(self, wall_s: Floats, zone_ids: tuple[str, ...], scheduled_s: Floats | None) -> Bools:
+        """[time, zone]: it applies."""
+        in_zone = [not self.zones or zone in self.zones for zone in zone_ids]
+        return np.outer(self.applies(wall_s, scheduled_s), in_zone)
 
 
 class Comfort(Section):
@@ -101,13 +109,20 @@ class Comfort(Section):
         lower = np.full(shape, -np.inf if self.min_c is None else self.min_c)
         upper = np.full(shape, np.inf if self.max_c is None else self.max_c)
         for period in self.periods:
-            in_zone = [not period.zones or zone in period.zones for zone in zone_ids]
-            where = np.outer(period.applies(wall_s, scheduled_s), in_zone)
+            where = period.where(wall_s, zone_ids, scheduled_s)
             if period.min_c is not None:
                 lower[where] = period.min_c
             if period.max_c is not None:
                 upper[where] = period.max_c
         return lower, upper
+
+    def never_vacant(self, wall_s: Floats, zone_ids: tuple[str, ...], scheduled_s: Floats) -> Bools:
+        """[time, zone]: the last period that has a `vacant` key says false."""
+        stated = np.zeros((len(wall_s), len(zone_ids)), dtype=bool)
+        for period in self.periods:
+            if period.vacant is not None:
+                stated[period.where(wall_s, zone_ids, scheduled_s)] = not period.vacant
+        return stated
 
     @property
     def telling_weeks_s(self) -> list[float]:

@@ -140,6 +140,10 @@ class Zone(Section):
     )
     occupancy_sensor: Literal["count", "presence", "none"] = "count"
     people_when_present: Positive = Field(1.0, description="What a presence sensor's 'on' means")
+    # ASHRAE 90.1 lets occupancy sensors keep the lights on for at most these 20 minutes.
+    hold_minutes: Annotated[float, Field(ge=0, le=720)] = Field(
+        20.0, description="How long a presence sensor's last 'someone is in' stands"
+    )
     lumped: Lumped | None = None
 
     @model_validator(mode="after")

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
-from building.arrays import Bools, Floats
+from building.arrays import Bools, Floats, Ints
 from building.clock import DAY_S, WEEK_S, part_hour_offset_s, wall_clock_s, weekday
 from building.input_kinds import BLIND, COOLING, HEATING, INPUT_KINDS
 from building.site.bacnet import with_bacnet_topics
@@ -213,14 +213,32 @@ class Site(Section):
         sensors = ((z.occupancy_sensor == "presence", z.people_when_present) for z in self.zones)
         return _SOMEONE * np.array([each if is_on_off else 1.0 for is_on_off, each in sensors])
 
-    def vacant_band_c(self, band_c: Floats) -> Floats:
+    def vacant_band_c(self, band_c: Floats, kept: Bools | bool = False) -> Floats:
         """The band [(lower, upper), ..., zone] while nobody is in, from the band otherwise.
 
-        A zone that cannot tell whether anyone is in keeps its band.
+        It stays as it is where it is `kept`, and in a zone that cannot tell whether anyone is in.
         """
         if self.comfort.vacant is None:
             return band_c
-        return np.where(self.senses_people, self.comfort.vacant.widened_c(band_c), band_c)
+        return np.where(~self.senses_people | kept, band_c, self.comfort.vacant.widened_c(band_c))
+
+    def never_vacant(self, times_s: Floats) -> Bools:
+        """[time, zone]: a period says that someone is in at this instant."""
+        if all(period.vacant is None for period in self.comfort.periods):
+            return np.zeros((len(times_s), len(self.zones)), dtype=bool)
+        wall_s = wall_clock_s(times_s, self.timezone)
+        return self.comfort.never_vacant(wall_s, self.zone_ids, self.as_scheduled_s(wall_s))
+
+    def steps_never_vacant(self, start_s: float, steps: int) -> Bools:
+        """[step, zone]: the same, at some time in the step or at its end."""
+        times_s, within = self._step_samples(start_s, steps)
+        return np.asarray(self.never_vacant(times_s)[within].any(axis=1))
+
+    def _step_samples(self, start_s: float, steps: int) -> tuple[Floats, Ints]:
+        """Some instants, and the indices [step, sample] of those from each step's start to end."""
+        samples = self.step_s // _BAND_SAMPLE_S
+        times_s = start_s + np.linspace(0, steps * self.step_s, steps * samples + 1)
+        return times_s, samples * np.arange(steps)[:, None] + np.arange(samples + 1)
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         copy = super().model_copy(update=update, deep=deep)
@@ -258,14 +276,13 @@ class Site(Section):
         """
         if not self.comfort.periods:
             return self.band_c(np.full(steps, start_s))
-        samples = self.step_s // _BAND_SAMPLE_S
-        times_s = start_s + np.linspace(0, steps * self.step_s, steps * samples + 1)
-        within = samples * np.arange(steps)[:, None] + np.arange(samples + 1)
+        times_s, within = self._step_samples(start_s, steps)
+        middle = self.step_s // _BAND_SAMPLE_S // 2
         lower_c, upper_c = (limits_c[within] for limits_c in self.band_c(times_s))
         overlap = lower_c.max(axis=1) < upper_c.min(axis=1)
         return (
-            np.where(overlap, lower_c.max(axis=1), lower_c[:, samples // 2]),
-            np.where(overlap, upper_c.min(axis=1), upper_c[:, samples // 2]),
+            np.where(overlap, lower_c.max(axis=1), lower_c[:, middle]),
+            np.where(overlap, upper_c.min(axis=1), upper_c[:, middle]),
         )
 
     def scheduled_band_c(self, start_s: float, steps: int) -> Floats:

@@ -42,7 +42,7 @@ def presence_wanted(
 
     `unknown` zones cannot tell now who is in, or have no temperature to go by.
     """
-    held = np.tile(unknown | (care >= 1), (len(problem.lower_c), 1))
+    held = site.steps_never_vacant(problem.start_s, len(problem.lower_c)) | unknown | (care >= 1)
     held[: max(1, _STAYING_S // site.step_s)] |= someone_in
     matters = problem.slack_k(problem.band_c).max(axis=0) > 0
     return Presence(held, matters=matters, extra_rarity=care * _MAX_EXTRA_RARITY)

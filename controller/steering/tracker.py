@@ -140,7 +140,7 @@ class Tracker(Sensing):
     def _people(self, start_s: float) -> Floats:
         """Without watts, only a count that the room cannot hold can be refuted."""
         site, judge = self._site, self._judge
-        counted = self._inbox.step_means(("occupancy",), start_s)[:, 0]
+        counted = self._inbox.occupancy.step_mean(start_s)
         rows = np.column_stack([counted, site.usual_max_people, site.max_people]).tolist()
         for zone, (people, usual, most) in zip(site.zone_ids, rows, strict=True):
             judge.weigh_count(zone, Count(people, usual, most, 0.0, np.nan, 0.0))
