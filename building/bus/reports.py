@@ -68,6 +68,11 @@ class Schedule(Payload):
     weather: str = Field("", description="forecast, extended, readings, assumed or fixed")
     prices: str = Field("", description="forecast, extended or tariff")
 
+    @property
+    def failed(self) -> bool:
+        """No plan could be made. A site that has no model yet falls back without failing."""
+        return self.mode == "fallback" and self.certificate.method == "none"
+
 
 class Alarm(Payload):
     code: str
@@ -109,15 +114,19 @@ class AuditReport(Payload):
 
 
 class ComfortReport(Payload):
-    """Shares of the occupied zone-steps of the last 60 days, by the rooms' own sensors."""
+    """Shares of the time that someone was in, over the last 60 days, by the rooms' own sensors."""
 
     promised_share: float
     tolerance_k: float
     days: int
-    occupied_steps: int
+    occupied_steps: int = Field(description="That time, in steps, summed over the zones")
     outside_share: float | None = Field(description="Outside the band by over the tolerance")
     beyond_plant_share: float | None = Field(description="The part of that which no care mended")
     bound: float = Field(description="The most that the rest can be, after this many steps")
+    arrivals: int = Field(0, description="Times that someone came into an empty room")
+    arrivals_outside_share: float | None = Field(
+        None, description="The share of them that found it outside its band"
+    )
 
 
 class Saving(Payload):

@@ -31,7 +31,7 @@ class BoardCollector(Collector):
             values = {name: point.value for name, point in status.points.items()}
             yield self._many("point_value", "The last good reading", "point", values)
             falling_back = {name: zone.mode == "fallback" for name, zone in status.zones.items()}
-            yield self._many("zone_fallback", "1 while a zone has no plan", "zone", falling_back)
+            yield self._many("zone_fallback", "1 in the mode fallback", "zone", falling_back)
             realised = status.audit.realised_risk if status.audit else None
             yield self._one("realised_risk_ratio", "Share of audited plans broken", realised)
             yield from self._comfort(status)
@@ -60,6 +60,7 @@ class BoardCollector(Collector):
                 ("outside", "The share that was, over 60 days", comfort.outside_share),
                 ("beyond_plant", "The part that no care mended", comfort.beyond_plant_share),
                 ("bound", "The most that the rest can be by now", comfort.bound),
+                ("arrivals_outside", "Arrivals to a room outside", comfort.arrivals_outside_share),
             ):
                 yield self._one(f"comfort_{name}_ratio", text, share)
         zones = status.zones.items()

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from building.weather import read_weather
 from controller.core import Controller
 from controller.deciding.care import margins_k
+from controller.deciding.people import Exposure
 from controller.deciding.promise import Promise
 from controller.health.status import status_of
 from controller.history.store import Store, from_json, to_json
@@ -22,9 +23,14 @@ from zonewise.loop import run_loop
 BAND_C, EVERYWHERE = np.array([[21.0] * 3, [24.0] * 3]), np.ones(3, dtype=bool)
 
 
+def exposure(air_c, occupied=EVERYWHERE):
+    air_c, occupied = (np.broadcast_to(each, (15, 3)) for each in (air_c, occupied))
+    return Exposure(air_c, occupied, np.zeros_like(occupied))
+
+
 def after(promise, air_c, step=0, occupied=EVERYWHERE, steerable=EVERYWHERE):
     promise.expect(JULY_S + 900 * step, BAND_C)
-    promise.review(JULY_S + 900 * (step + 1), np.broadcast_to(air_c, 3), occupied, steerable)
+    promise.review(JULY_S + 900 * (step + 1), exposure(air_c, occupied), steerable)
     return promise
 
 
@@ -36,6 +42,18 @@ def test_the_bound_holds_whatever_the_rooms_do(seed, needed):
         after(promise, np.where(promise.care < needed * rng.random(3), 25.0, 23.0), step)
     report = promise.report()
     assert 0 < report.outside_share - report.beyond_plant_share <= report.bound < 0.028
+
+
+@settings(max_examples=10, deadline=None, derandomize=True)
+@given(st.integers(0, 10_000), st.floats(0.1, 1.3), st.floats(0.2, 0.9))
+def test_the_bound_holds_when_people_are_in_for_parts_of_steps(seed, needed, in_share):
+    rng, promise = np.random.default_rng(seed), Promise(home())
+    for step in range(1000):
+        air_c = np.where(promise.care < needed * rng.random((15, 3)), 25.0, 23.0)
+        after(promise, air_c, step, occupied=rng.random((15, 3)) < in_share)
+    report = promise.report()
+    assert report.occupied_steps == pytest.approx(3000 * in_share, rel=0.05)
+    assert 0 < report.outside_share - report.beyond_plant_share <= report.bound < 0.08
 
 
 def test_a_promise_is_strained_at_first_after_a_miss_and_while_half_of_it_is_used():
@@ -57,7 +75,7 @@ def test_only_an_occupied_room_past_the_tolerance_adds_care():
 
 def test_a_step_is_judged_once():
     promise = after(Promise(home()), 25.0)
-    promise.review(JULY_S + 900, np.full(3, 25.0), EVERYWHERE, EVERYWHERE)
+    promise.review(JULY_S + 900, exposure(25.0), EVERYWHERE)
     assert promise.report().occupied_steps == 3
 
 
@@ -75,6 +93,22 @@ def test_care_and_counts_outlive_a_restart_with_a_zone_less():
         [0, 0, 0.098],
         [0, None, 1],
     )
+
+
+def test_a_promise_that_was_stored_without_arrivals_is_restored_whole():
+    saved = {
+        "zones": ["Z0001", "Z0002", "Z0003"],
+        "start_s": JULY_S,
+        "rows": np.array([[0, 0.094, 0], [-np.inf] * 3, *BAND_C]),
+        "days": [20649],
+        "counts": np.array([[[4.0, 4, 4], [0, 1, 0], [0, 0, 0]]]),
+    }
+    promise = Promise(home())
+    promise.restore(from_json(to_json(saved)))
+    assert (promise.care.tolist(), promise.outside_shares()) == ([0, 0.094, 0], [0, 0.25, 0])
+    promise.review(JULY_S + 900, exposure(22.0), EVERYWHERE)
+    report = promise.report()
+    assert (report.occupied_steps, report.arrivals, report.arrivals_outside_share) == (15, 0, None)
 
 
 def test_plant_that_is_too_small_is_counted_apart_and_raises_an_alarm():

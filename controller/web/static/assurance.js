@@ -22,6 +22,8 @@ function comfortPromise(site, comfort) {
     Promised: promised,
     Achieved: `${percent(comfort.outside_share)} over ${counted(comfort.days, "day")}${plant}; ` +
       `the bound after this many steps is ${percentUp(comfort.bound)}`,
+    Arrivals: comfort.arrivals > 0 &&
+      `${percent(comfort.arrivals_outside_share)} of ${counted(comfort.arrivals, "arrival")} found the room outside its band`,
   };
 }
 
