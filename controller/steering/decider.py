@@ -7,13 +7,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from building.arrays import Bools, Floats
+from building.bus.messages import Mode
 from building.certificate import Certificate
 from building.site import Site
+from controller.deciding.care import MAX_LEAD_S
 from controller.deciding.decider import Decision, qualified
 from controller.deciding.trajectory import Trajectory
 from controller.learning.learner import Learner
 from controller.learning.logs import SIDES
 from controller.learning.rooms import Drivers
+from controller.learning.trial import FEWEST_DAYS
 from controller.planning.presence import Presence
 from controller.planning.problem import Problem
 from controller.planning.scenarios import ScenarioSet
@@ -72,7 +75,7 @@ class SetpointDecider:
                 problem.start_s,
             )
         except Exception as error:
-            if self.decision is None or self.decision.mode != "fallback":
+            if self.decision is None or not self.decision.failed:
                 log.error("no plan: %s", error, exc_info=bool(alive.any()))
             air_c = np.nan_to_num(self._tracker.air_c)[None]
             idle = Trajectory(np.zeros((*air_c.shape, 3)), air_c, air_c, air_c)
@@ -99,14 +102,14 @@ class SetpointDecider:
             problem.state_c, drivers[2], starts.setpoints_c, model.plant.likely_k(site, times_s)
         )[0]
 
-        trajectory = _trajectory(starts, expected_c, demands, fitted=model.days > 0)
+        trajectory = _trajectory(starts, expected_c, fitted=model.days > 0)
         late_k = (SIDES * (demands.band_c - expected_c[:, None])).max(axis=1)
-        relaxed = model.days and (late_k[in_use] > site.comfort.tolerance_k).any()
+        mode: Mode = "relaxed" if (late_k[in_use] > site.comfort.tolerance_k).any() else "optimal"
         return Decision(
             problem.start_s,
             problem,
             scenarios,
-            "relaxed" if relaxed else "optimal",
+            mode if model.days else "fallback",
             trajectory,
             self._certificate(problem, scenarios, cover, starts),
             in_use=in_use,
@@ -119,11 +122,19 @@ class SetpointDecider:
         )
 
     def _in_use(self, problem: Problem, scenarios: ScenarioSet, terms: Terms) -> Bools:
-        """[step, zone]: it gets the band itself. Until there is a model, that is always."""
-        presence = scenarios.presence
-        if not (presence and terms.wanted and self._learner.model.days):
+        """[step, zone]: it gets the band itself.
+
+        Rooms that are held flat may never prove a model. So once a first one is due, empty rooms
+        are set back without it, and get their band again well before anyone is expected.
+        """
+        presence, learner, step_s = scenarios.presence, self._learner, self._site.step_s
+        model_is_due = learner.days_logged >= FEWEST_DAYS and not terms.plain
+        if not (presence and terms.wanted and (learner.model.days or model_is_due)):
             return np.ones(problem.lower_c.shape, dtype=bool)
-        return terms.wanted.held | scenarios.is_uncounted | presence.likely(self._site.step_s)
+        in_use = terms.wanted.held | scenarios.is_uncounted | presence.likely(step_s)
+        for _ in range(0 if learner.model.days else MAX_LEAD_S // step_s):
+            in_use[:-1] |= in_use[1:]
+        return in_use
 
     def _demands(
         self, problem: Problem, scenarios: ScenarioSet, terms: Terms, in_use: Bools, may_come: Bools
@@ -134,9 +145,11 @@ class SetpointDecider:
             self.mover.stop()
         else:
             held_c = self._with_a_move(problem, scenarios, terms, held_c, in_use)
-        standby_c = np.where(
-            may_come[:, None], SIDES * band_c - STANDBY_K * (1 - terms.care), -np.inf
-        )
+        standby_c = SIDES * band_c - STANDBY_K * (1 - terms.care)
+        if self._learner.model.days:
+            standby_c = np.where(may_come[:, None], standby_c, -np.inf)
+        else:  # no start can be timed, so no room goes further than standby
+            may_come = np.zeros_like(may_come)
         # To start before the schedule costs money, so it takes evidence of need.
         may_lead = self._learner.model.plant.was_late & terms.strained & (not terms.plain)
         return Demands(SIDES * np.maximum(SIDES * held_c, standby_c), band_c, may_come, may_lead)
@@ -173,7 +186,7 @@ class SetpointDecider:
         late = np.array(self._site.zone_ids)[(late_k * cover.may_come > _ROUNDING_K).any(axis=0)]
         reason = f"the plant of {', '.join(late)} has not been seen to do all that may be needed"
         if not model.days:
-            reason = "there is no model yet: it keeps the plain schedule"
+            reason = "there is no model yet"
         elif not (len(late) and cover.certificate.certified):
             if cover.certificate.certified:
                 late_k, per_person_k = (
@@ -187,14 +200,12 @@ class SetpointDecider:
         return replace(cover.certificate, risk_bound=1.0, certified=False, reason=reason)
 
 
-def _trajectory(
-    starts: Starts, expected_c: Floats, demands: Demands, *, fitted: bool
-) -> Trajectory:
-    """Before the first fit, all that is known is that the thermostats aim at the band."""
+def _trajectory(starts: Starts, expected_c: Floats, *, fitted: bool) -> Trajectory:
+    """Before the first fit, all that is known is that the thermostats aim at their setpoints."""
     extreme_c = (
         starts.extreme_c
         if fitted
-        else starts.extreme_c.clip(demands.band_c[:, :1], demands.band_c[:, 1:])
+        else starts.extreme_c.clip(starts.setpoints_c[:, :1], starts.setpoints_c[:, 1:])
     )
     lowest_c, highest_c = (
         np.minimum(extreme_c[:, 0], expected_c),

@@ -13,6 +13,7 @@ from controller.history.sampling import BAND_UNTIL_DAYS
 from controller.learning.findings import findings_of
 from controller.learning.learner import Learner
 from controller.learning.trial import FEWEST_DAYS
+from controller.steering.decider import STANDBY_K
 from controller.steering.mover import FEWEST_DAYS_TO_MOVE, Mover
 from controller.steering.tracker import Tracker
 
@@ -26,7 +27,7 @@ def report_of(
     metered: Bools,
 ) -> LearningReport:
     version, now_s = learner.versions.in_use, tracker.time_s or 0.0
-    needs = [*_model_needs(site, learner, tracker), *_cost_needs(site, learner, metered)]
+    needs = [*_model_needs(site, learner, tracker, decision), *_cost_needs(site, learner, metered)]
     if (
         decision
         and site.comfort.vacant
@@ -52,15 +53,22 @@ def _days(count: float) -> str:
     return f"{whole} more {'day' if whole == 1 else 'days'}"
 
 
-def _model_needs(site: Site, learner: Learner, tracker: Tracker) -> Iterator[str]:
+def _model_needs(
+    site: Site, learner: Learner, tracker: Tracker, decision: Decision | None
+) -> Iterator[str]:
     if untold := ", ".join(np.array(site.zone_ids)[tracker.untold]):
         yield f"The setpoints or valves of {untold}, to learn while it is not commanded."
     if learner.versions.kept:
         return
     if learner.days_logged < FEWEST_DAYS:
         yield f"{_days(FEWEST_DAYS - learner.days_logged)} of readings, for a first model."
-    else:
-        yield "Setpoints that move, or hours in which the plant rests, to prove a first model."
+        return
+    need = "Setpoints that move, or hours in which the plant rests, to prove a first model."
+    if decision and not np.all(decision.in_use):
+        need += f" For that its plans set empty rooms back, by at most {STANDBY_K:g} K."
+    elif not (site.comfort.vacant and site.senses_people.any()):
+        need += " With a vacant band and an occupancy sensor, it would move them itself."
+    yield need
 
 
 def _cost_needs(site: Site, learner: Learner, metered: Bools) -> Iterator[str]:
