@@ -49,6 +49,7 @@ class TwinService:
         self._report, self._watchdog = RunReport(), Watchdog()
         self._awaited = np.ones(len(twin.site.zones), dtype=bool)
         self._scheduled_s = -np.inf
+        self._steered = False
 
     def run(self) -> RunReport:
         twin, pace = self._twin, self._pace
@@ -76,6 +77,7 @@ class TwinService:
                 if self._stop.is_set():
                     break  # or it would publish readings from the future
                 sent = twin.step(until_s)
+                self._steered = self._steered or self._is_steered()
                 if until_s == boundary_s:
                     self._report.steps += 1
                     if self._report.steps == pace.steps:
@@ -84,7 +86,20 @@ class TwinService:
                 batch += sent
         self.link.close(receipts)
         self._report.rejected_messages = self._rejections.total
+        if not self._steered:
+            log.warning(
+                "no controller ever steered the twin, so it ran on its own thermostat; check that "
+                "one runs for the site %r on this broker, not in shadow mode, and with --clock bus "
+                "unless the speed is 1",
+                twin.site.name,
+            )
         return self._report
+
+    def _is_steered(self) -> bool:
+        """Whether a setpoint is in force in some zone, or a device has been written to."""
+        actuators = self._twin.actuators
+        written = any(not np.isnan(device.number) for device in actuators.devices.all)
+        return written or not actuators.on_thermostat.all()
 
     def _await_setpoints(self, batch: list[Message]) -> None:
         """Repeat the readings now and then: the controller or the broker may have been away."""
