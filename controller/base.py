@@ -225,11 +225,16 @@ class BaseController(ABC):
     def _expect(self, decision: Decision, commands: Commands, weather: Weather) -> None:
         """Tell each part that will judge this step what was asked of it."""
         start_s = decision.boundary_s
-        band_c = np.where(commands.ours, decision.problem.band_c[:, 0], np.nan)
+        judged = commands.ours & self._air_believed()
+        band_c = np.where(judged, decision.problem.band_c[:, 0], np.nan)
         self.judge.note(commands.orders)
         self._tell_the_estimator(decision, commands, weather)
         self.promise.expect(start_s, band_c, binds=not self.experiment.plain_now)
         self.experiment.expect(start_s, in_control=bool(commands.commanded))
+
+    def _air_believed(self) -> Bools:
+        """[zone]: its thermometer is not in doubt, and no open window disturbs it."""
+        return ~(self.judge.readings_set_aside | self.judge.windows.disturbed)
 
     def _review(self, boundary_s: float, now_s: float) -> None:
         """Hold what was measured against the orders, the promise and the past certificates."""
@@ -237,8 +242,7 @@ class BaseController(ABC):
         judge.watch(boundary_s, read_c, self.estimator.air_c)
         zones_outside = self.promise.review(
             boundary_s,
-            np.where(judge.readings_set_aside | judge.windows.disturbed, np.nan, read_c),
-            self.people.may_have_been_in(boundary_s),
+            self.people.exposure_until(boundary_s, self._air_believed() & ~np.isnan(read_c)),
             ~(judge.unsteerable | self._unreachable()),
         )
         self.experiment.review(boundary_s, self.people.in_step_until(boundary_s), zones_outside)

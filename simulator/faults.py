@@ -11,7 +11,7 @@ from building.site import Site
 from building.site.base import NonNegative, Section
 from building.site.file import load_toml
 
-MEASURING_FAULTS = ("stuck", "bias", "drift", "noise", "spikes")
+MEASURING_FAULTS = ("stuck", "bias", "drift", "noise", "spikes", "motion")
 SENSOR_FAULTS = (*MEASURING_FAULTS, "dropout", "delay", "repeat", "reorder")
 ACTUATOR_FAULTS = ("actuator_stuck", "actuator_lag")
 FABRIC_FAULTS = ("wall_conductivity", "wall_capacity", "window_u", "window_shgc")
@@ -24,7 +24,7 @@ class Fault(Section):
         "dropout", "stuck", "bias", "drift", "noise", "spikes", "delay", "repeat", "reorder",
         "actuator_stuck", "actuator_lag",
         "wall_conductivity", "wall_capacity", "window_u", "window_shgc",
-        "forecast_temperature", "forecast_sun", "crowd", "window_open",
+        "forecast_temperature", "forecast_sun", "crowd", "window_open", "motion",
     ]  # fmt: skip
     target: str | None = Field(None, description="Z0001/temperature, Z0001/heating or Z0001")
     value: Annotated[float, Field(ge=-1e6, le=1e6)] | None = None
@@ -37,6 +37,8 @@ class Fault(Section):
             raise ValueError(f"{self.kind} needs a value")
         if (self.value or 0) < 0 and self.kind not in _MAY_BE_NEGATIVE:
             raise ValueError(f"the value of {self.kind} cannot be negative")
+        if self.kind == "motion" and (self.value or 0) > 1:
+            raise ValueError("the value of motion is a share, from 0 to 1")
         if self.kind in FABRIC_FAULTS and (self.start_hours or not self.value):
             raise ValueError(f"{self.kind} is a factor above 0 that holds for the whole run")
         return self
@@ -50,7 +52,9 @@ def read_faults(path: Path, site: Site) -> tuple[Fault, ...]:
     faults = load_toml(FaultScript, path).faults
     for number, fault in enumerate(faults, 1):
         targets: list[str | None] = [None]
-        if fault.kind in SENSOR_FAULTS:
+        if fault.kind == "motion":
+            targets += [f"{zone}/occupancy" for zone in site.zone_ids]
+        elif fault.kind in SENSOR_FAULTS:
             targets += sensor_names(site)
         elif fault.kind in ACTUATOR_FAULTS:
             targets += actuator_names(site)

@@ -159,7 +159,8 @@ class Twin:
         wanted = self._drive(start_s, conditions)
         if start_s >= self.world.start_s:
             air_c, people = self.plant.air_c, self._people(start_s)
-            band_c = self.world.band_in_force_c(self._scheduled_band_c(conditions), people == 0)
+            band_c = self._scheduled_band_c(conditions)
+            band_c = self.world.band_in_force_c(band_c, people == 0, start_s)
             self._conditions = conditions = replace(
                 conditions, lower_c=band_c[0], upper_c=band_c[1]
             )

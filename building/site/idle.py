@@ -63,7 +63,8 @@ def _fabric_rules(site: Site) -> Iterator[_Rule]:
     for number, zone in enumerate(site.zones, 1):
         place = f"zones[{number}]"
         if zone.occupancy_sensor != "presence":
-            yield place, zone, "people_when_present", 'unless occupancy_sensor is "presence"'
+            keys = "people_when_present hold_minutes"
+            yield place, zone, keys, 'unless occupancy_sensor is "presence"'
         if site.learns:
             yield place, zone, "height_m air_changes_per_hour furniture_j_k", _NO_FABRIC
         if zone.lumped and not zone.lumped.mass_j_k:

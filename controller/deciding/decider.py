@@ -42,6 +42,11 @@ class Decision:
     setpoints_c: Floats | None = None  # [(heating, cooling), step, zone], if the plan is for those
     modes: tuple[int, ...] = ()  # [mode group], where the plan has chosen them
 
+    @property
+    def failed(self) -> bool:
+        """No plan could be made. A site that has no model yet falls back without failing."""
+        return self.mode == "fallback" and self.certificate.method == "none"
+
     @cached_property
     def band_c(self) -> Floats:
         """The band in force [(lower, upper), step, zone]."""

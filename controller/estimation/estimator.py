@@ -93,7 +93,7 @@ class Estimator(Sensing):
         )
         judge.windows.during((start_s, now_s, float(weather.outdoor_c[0])))
         unknown_w_m2 = self._take_inputs(start_s, read)
-        counted = self._inbox.step_means(("occupancy",), start_s)[:, 0]
+        counted = self._inbox.occupancy.step_mean(start_s)
         people = np.where(np.isnan(counted), self._expected_people, counted)
         counted_c = self._predicted_c(weather, people.clip(0, site.max_people))
         before_c, untaught_before_c = kalman.air_c.copy(), kalman.untaught_c

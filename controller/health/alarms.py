@@ -47,7 +47,7 @@ def alarms_for(controller: BaseController, status: Status) -> Iterator[Alarm]:
         yield from feed_alarms(controller.forecasts, status.time.timestamp())
     if decision is None or schedule is None:
         return
-    if decision.mode == "fallback":
+    if decision.failed:
         yield Alarm(
             code="no_plan",
             message=f"No new plan: {decision.certificate.reason}.",

@@ -12,6 +12,7 @@ from controller.history.transfer import counted_zones
 from controller.history.writer import StoreWriter
 from controller.readings.clocks import CLOCK_SKEW_S
 from controller.readings.inbox import Inbox
+from controller.readings.motion import with_hold
 from controller.readings.recent import SPAN_S
 
 _SPARE_S = 30 * DAY_S
@@ -62,7 +63,7 @@ class HistoryCache:
             recent.keep_between(boundary_s - SPAN_S, boundary_s + 2 * step_s + CLOCK_SKEW_S)
         first_s = max(revisited_s, min(changed_from_s, boundary_s - step_s))
         for start_s in np.arange(self._site.boundary_s(first_s), boundary_s, step_s).tolist():
-            means = self._inbox.step_means(("occupancy",), start_s)[:, 0]
+            means = self._inbox.occupancy.step_mean(start_s)
             np.copyto(self.grid.people[self.grid.index(start_s)], means, where=~np.isnan(means))
 
         changed_from_s = min(changed_from_s, first_s)
@@ -87,7 +88,7 @@ class HistoryCache:
             rows = self.grid.people[self.grid.index(first_s) : self.grid.index(boundary_s)]
             for zone, name in enumerate(self._names):
                 if name in self._inbox.points:
-                    held = store.held(name, first_s, boundary_s)
+                    held = with_hold(self._site.zones[zone], store.held(name, first_s, boundary_s))
                     means = held.step_means(first_s, len(rows), step_s)
                     # While writes fail, memory knows more than the store.
                     kept = np.isnan(means) & (self._writer.fault is not None)

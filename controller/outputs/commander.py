@@ -107,7 +107,7 @@ class Commander:
                 continue
             band_c = bounded_c[:, zone]
             working = _working(group_modes[zone], inputs[zone], caution.air_c[zone], band_c)
-            plain = mode == "fallback" or bool(caution.wary[zone])
+            plain = decision.failed or bool(caution.wary[zone] or not alive[zone])
             heat_to_c, cool_to_c = setpoints_c[zone, HEATING:] = kept_apart_c(
                 self._setpoints_c(zone, inputs[zone], decision, caution, plain=plain),
                 band_c,

@@ -49,7 +49,8 @@ def long_view_of(
     repeated = np.arange(steps) % len(outdoor_c)
     band_of = site.scheduled_band_c if site.learns else site.step_bands_c
     lower_c, upper_c = band_c = np.array(band_of(start_s, steps))
-    vacant_c = site.vacant_band_c(band_c) if site.comfort.vacant else None
+    kept = site.steps_never_vacant(start_s, steps)
+    vacant_c = site.vacant_band_c(band_c, kept) if site.comfort.vacant else None
     weather = outdoor_c[repeated], facade_w_m2[repeated]
     return Problem(state_c, *weather, lower_c, upper_c, vacant_c, price_per_kwh=price_per_kwh)
 

@@ -14,6 +14,7 @@ from building.bus.topics import Message
 from building.clock import HOUR_S
 from building.site import Site
 from controller.readings.clocks import CLOCK_FAULT, CLOCK_SKEW_S, ON_TIME_S, Lateness, stamp_fault
+from controller.readings.occupancy import Occupancy
 from controller.readings.points import OtherEventError, Point, points_of
 from controller.readings.recent import Recent
 
@@ -35,6 +36,7 @@ class Inbox:
     def __init__(self, site: Site, rejections: Rejections) -> None:
         self.points = points_of(site)
         self.recent = {name: Recent(point.max_age_s) for name, point in self.points.items()}
+        self.occupancy = Occupancy(site, self.recent)
         self.points_on: dict[str, list[Point]] = defaultdict(list)
         for point in (each for each in self.points.values() if each.topic):
             self.points_on[point.topic].append(point)

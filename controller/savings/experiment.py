@@ -54,7 +54,7 @@ class Experiment:
     def expect(self, start_s: float, *, in_control: bool) -> None:
         self._start_s = start_s if in_control and self._site.savings.measure else -np.inf
 
-    def review(self, now_s: float, people: Floats, zones_outside: int) -> None:
+    def review(self, now_s: float, people: Floats, zones_outside: float) -> None:
         """Enter the step that ends now, once, if we commanded it and its energy is known."""
         site, start_s = self._site, self._start_s
         if now_s != start_s + site.step_s:

@@ -55,7 +55,7 @@ class Board:
         written = controller.written
         if written and controller.commands and written is not shown:
             schedule = written.summary
-            if schedule.mode != "fallback":
+            if not schedule.failed:
                 self._planned_s = (*self._planned_s[-8:], time.monotonic())
             past = self._past_day.up_to(schedule.time.timestamp(), controller.commands.sent)
         self._posted = status, written, past
@@ -91,7 +91,7 @@ class Board:
         if not self.broker_connected:
             advice = "Check the broker and the network. Setpoints expire meanwhile."
             return "the broker is not connected", advice
-        if written and written.summary.mode == "fallback":
+        if written and written.summary.failed:
             return "the last step had no plan", NO_PLAN_ADVICE
         if plan_age_s is None:
             return "there is no plan yet", "The first plan follows the first temperature reading."

@@ -25,9 +25,10 @@ class PastDay:
         times_s = first_s + site.step_s * np.arange(float(self._steps))
         sent = self._sent(times_s)
         self._sent_at = dict(zip(times_s, sent, strict=True)) | {now_s: sent_now}
-        counts = np.column_stack([self._means(f"{z}/occupancy", first_s) for z in site.zone_ids])
+        counts = self._controller.inbox.occupancy.step_means(first_s, self._steps)
         band_c = np.array(site.band_c(times_s + site.step_s / 2))
         in_use = site.is_occupied(counts) | np.isnan(counts)
+        in_use |= site.steps_never_vacant(first_s, self._steps)
         lower_c, upper_c = np.where(in_use, band_c, site.vacant_band_c(band_c))
 
         zones = {}

@@ -136,6 +136,7 @@ SHOWN_BY = {
     "controller/test_forecasts.py": ["inputs.file"],
     "controller/test_history.py": ["history.keep_sensor_days"],
     "controller/test_bad_plant.py": ["estimation.refit_error_k"],
+    "controller/test_motion.py": ["zones.hold_minutes", "comfort.periods.vacant"],
     "controller/test_steering.py": ["learning.probe_k"],
     "controller/test_learning.py": [
         "learning.running_kw",

@@ -16,6 +16,7 @@ from building.series import Series
 from building.series.holding import Held
 from building.site import Site
 from controller.history.store import Store
+from controller.readings.motion import with_hold
 
 MAX_DAYS = 120  # of the newest data; more would only slow the fit
 STEPS_S = (900, 1800, 3600)
@@ -46,9 +47,14 @@ def from_store(store: Store, site: Site) -> Logs:
         raise InputError(f"{store.path}: lacks temperatures for some of {site.zone_ids}")
     grid = Grid(indoor, max(site.step_s, STEPS_S[0]))
 
+    zones = {f"{zone.id}/occupancy": zone for zone in site.zones}
+
+    def read(name: str) -> Held:
+        return with_hold(zones[name], store.held(name)) if name in zones else store.held(name)
+
     def means(*names: str) -> Floats | None:
         """Of the first of these points to cover each step; None if none is stored."""
-        found = [grid.means(held) for name in names if len((held := store.held(name)).times_s)]
+        found = [grid.means(held) for name in names if len((held := read(name)).times_s)]
         return np.where(np.isnan(found[0]), found[-1], found[0]) if found else None
 
     def by_zone(name: str) -> Floats:

@@ -61,8 +61,8 @@ def lower_bound(world: World, people: Floats, accounts: Accounts) -> dict[str, f
     free_debt_kwh = accounts.debt_kwh_per_j * (
         capacity_j_k @ (free_c[-1] - free_c[lead - 1]) - accounts.baseline_gain_j
     )
-    band_c = np.array(site.band_c(world.start_s + site.step_s * np.arange(1.0, steps + 1)))
-    lower_c, upper_c = world.band_in_force_c(band_c, people == 0)
+    ends_s = world.start_s + site.step_s * np.arange(1.0, steps + 1)
+    lower_c, upper_c = world.band_in_force_c(np.array(site.band_c(ends_s)), people == 0, ends_s)
     room = np.r_[
         (upper_c - free_c[:, :zones]).ravel(), (free_c[:, :zones] - lower_c).ravel(), -free_debt_kwh
     ]

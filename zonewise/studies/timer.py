@@ -72,7 +72,7 @@ class Schedule:
 
     def __call__(self, now_s: float, band_c: Floats) -> Floats:
         step = int((now_s - self._start_s) // self._step_s)
-        lower_c, upper_c = band_c = self._world.band_in_force_c(band_c, self._off[step])
+        lower_c, upper_c = band_c = self._world.band_in_force_c(band_c, self._off[step], now_s)
         if not self._deeper[step]:
             return band_c
         width_k = upper_c - lower_c

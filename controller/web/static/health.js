@@ -8,6 +8,8 @@ const MODES = {
   relaxed: "relaxed: the band cannot be held",
   fallback: "fallback: there is no new plan",
 };
+export const isLearning = (status) =>
+  status?.learning?.version === 0 && !status.alarms.some((alarm) => alarm.code === "no_plan");
 const WEATHER = {
   forecast: "forecast",
   extended: "forecast, extended where it stops",
@@ -42,7 +44,7 @@ export function showHealth({ site, health, status, schedule }) {
 
   const took = status?.plan_seconds ? `, made in ${status.plan_seconds.toFixed(2)} s` : "";
   fillList("health", {
-    Mode: MODES[status?.mode] ?? "waiting for readings",
+    Mode: isLearning(status) ? "fallback: there is no model yet" : MODES[status?.mode] ?? "waiting for readings",
     Setpoints: status?.shadow ? "none are written (shadow mode)" : status?.enabled === false && "switched off",
     ...peopleRows(site, status?.zones ?? {}),
     Broker: health.broker_connected ? "connected" : "not connected",

@@ -3,7 +3,7 @@ import { showAssurance } from "./assurance.js";
 import { drawZones } from "./chart.js";
 import { byId, element, fill, setBadge } from "./dom.js";
 import { unitsOf } from "./format.js";
-import { showAlarms, showHealth } from "./health.js";
+import { isLearning, showAlarms, showHealth } from "./health.js";
 import { showLearning } from "./learning.js";
 import { showSavings } from "./savings.js";
 
@@ -56,7 +56,7 @@ function showZones(overview) {
     const zone = status.zones[id];
     const mode = zone.override_until ? "override" : zone.mode;
     if (!zone.enabled) setBadge(badge, "switched off", "muted");
-    else if (zone.in_heartbeat || status.shadow) setBadge(badge, mode, MODE_TONE[mode]);
+    else if (zone.in_heartbeat || status.shadow) setBadge(badge, mode, mode === "fallback" && isLearning(status) ? "muted" : MODE_TONE[mode]);
     else setBadge(badge, `${mode}, out of the heartbeat`, "bad");
   });
   byId("use-key").style.display = site.has_vacant_band ? "" : "none";
