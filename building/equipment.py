@@ -9,7 +9,7 @@ from building.input_kinds import BLIND, COOLING, HEATING
 from building.point_scales import output_scale
 from building.site import Site
 
-USUAL_CHANGEOVER_S = 3600  # of a zone that has a mode output, and is in no group
+USUAL_CHANGEOVER_S = 3600  # of a zone that has a mode or one target, and is in no group
 
 
 @dataclass(frozen=True)
@@ -66,12 +66,19 @@ def _indices(site: Site, zones: tuple[str, ...] | None) -> list[int]:
     return [zone_ids.index(zone) for zone in zones or zone_ids]
 
 
+def told_their_mode(site: Site) -> set[int]:
+    """Return the zones with an output that sets the mode."""
+    outputs = (each for each in site.outputs if "mode" in (each.quantity, *each.carried))
+    return {site.zone_ids.index(each.zone) for each in outputs}
+
+
 def _mode_groups(site: Site) -> tuple[ModeGroup, ...]:
     groups = [
         ModeGroup(tuple(_indices(site, group.zones)), 60 * group.changeover_minutes)
         for group in site.heating
         if group.changeover_minutes is not None
     ]
-    moded = {site.zone_ids.index(each.zone) for each in site.outputs if each.quantity == "mode"}
+    one_target = {site.zone_ids.index(o.zone) for o in site.outputs if o.quantity == "setpoint"}
+    moded = told_their_mode(site) | {zone for zone in one_target if site.has_plant[:, zone].all()}
     alone = sorted(moded - {zone for group in groups for zone in group.zones})
     return (*groups, *(ModeGroup((zone,), USUAL_CHANGEOVER_S) for zone in alone))

@@ -13,10 +13,15 @@ def input_scale(entry: InputPoint) -> Scale:
 
 
 def output_scale(site: Site, output: OutputPoint) -> Scale:
-    """To °C, the zone's W/m², the fraction closed, or a state's number.
+    """From the device's number to °C, the zone's W/m², the fraction closed, or a state's number.
 
-    The devices of one zone and quantity all run alike, so watts are shared out evenly.
+    It serves both ways: for commands, and for the read-back.
     """
+    return _unit_scale(site, output).after(Scale(output.scale, output.offset))
+
+
+def _unit_scale(site: Site, output: OutputPoint) -> Scale:
+    """The devices of one zone and quantity all run alike, so watts are shared out evenly."""
     if output.is_temperature:
         return CELSIUS_FROM[output.unit or "degC"]
     if output.input_kind is None or output.unit == "W/m2":

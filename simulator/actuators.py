@@ -33,7 +33,7 @@ class Actuators:
             Interlocks(site, equipment),
         )
         self._modes, self._stopped = np.full(zones, np.nan), np.zeros(zones, dtype=bool)
-        self.devices = Devices(site)
+        self.devices = Devices(site, equipment)
         self.commanded_at_s = np.full(zones, -np.inf)
         self._valid_until_s = np.full(zones, -np.inf)
         self._inputs = np.zeros_like(self._limits)

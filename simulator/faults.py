@@ -15,14 +15,16 @@ MEASURING_FAULTS = ("stuck", "bias", "drift", "noise", "spikes")
 SENSOR_FAULTS = (*MEASURING_FAULTS, "dropout", "delay", "repeat", "reorder")
 ACTUATOR_FAULTS = ("actuator_stuck", "actuator_lag")
 FABRIC_FAULTS = ("wall_conductivity", "wall_capacity", "window_u", "window_shgc")
+THERMOSTAT_FAULTS = ("thermostat_offset", "valve_warmth", "stale_echo")
 _NEEDS_NO_VALUE = ("dropout", "stuck", "repeat", "reorder", "actuator_stuck")
-_MAY_BE_NEGATIVE = ("bias", "drift", "spikes", "stuck", "forecast_temperature")
+_MAY_BE_NEGATIVE = ("bias", "drift", "spikes", "stuck", "forecast_temperature", "thermostat_offset")
 
 
 class Fault(Section):
     kind: Literal[
         "dropout", "stuck", "bias", "drift", "noise", "spikes", "delay", "repeat", "reorder",
         "actuator_stuck", "actuator_lag",
+        "thermostat_offset", "valve_warmth", "stale_echo",
         "wall_conductivity", "wall_capacity", "window_u", "window_shgc",
         "forecast_temperature", "forecast_sun", "crowd", "window_open",
     ]  # fmt: skip
@@ -54,14 +56,24 @@ def read_faults(path: Path, site: Site) -> tuple[Fault, ...]:
             targets += sensor_names(site)
         elif fault.kind in ACTUATOR_FAULTS:
             targets += actuator_names(site)
-        elif fault.kind in ("crowd", "window_open"):
+        elif fault.kind in ("crowd", "window_open", *THERMOSTAT_FAULTS):
             targets += site.zone_ids
         if fault.target not in targets:
             raise InputError(
                 f"{path}: faults[{number}].target: {fault.kind} cannot strike {fault.target!r}; "
                 f"leave it out{f' or use one of {targets[1:]}' if targets[1:] else ''}"
             )
+        if fault.kind == "stale_echo" and not _has_an_echo(site, fault.target):
+            raise InputError(
+                f"{path}: faults[{number}]: stale_echo needs [twin] devices = true, and a setpoint "
+                "or a mode with a readback_topic in [[outputs]]"
+            )
     return faults
+
+
+def _has_an_echo(site: Site, zone: str | None) -> bool:
+    echoing = (each for each in site.outputs if each.readback_topic and zone in (None, each.zone))
+    return site.twin.devices and any(e.is_temperature or e.quantity == "mode" for e in echoing)
 
 
 def as_built(site: Site, faults: tuple[Fault, ...]) -> Site:

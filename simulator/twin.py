@@ -22,6 +22,7 @@ from simulator.plant import Plant
 from simulator.rig import Rig
 from simulator.sensors import Sensors
 from simulator.surroundings import Conditions, Surroundings
+from simulator.thermostat import OwnSensors
 from simulator.trace import Trace
 from simulator.world import World, make_plant
 
@@ -51,6 +52,7 @@ class Twin:
         noise = np.random.default_rng([world.seed, 1])
         self._faults = Injector(self.site, world.faults, world.start_s, noise.spawn(1)[0])
         self._sensors = Sensors(self.site, noise, self._faults, external)
+        self._own_sensors = OwnSensors(self.site, self._faults)
         self._zone_of = {self.topics.setpoint(z): i for i, z in enumerate(self.site.zone_ids)}
         self._gain_per_person_w_m2 = self.site.gain_per_person_w_m2
         self._inputs = np.zeros_like(self.site.input_limits)
@@ -89,7 +91,7 @@ class Twin:
             # A fast run has only one heartbeat a step, so each stands for that long.
             self.actuators.lend(np.isin(self.site.zone_ids, zones), self.now_s + self.site.step_s)
         elif message.topic in self.actuators.devices.topics:
-            self.actuators.devices.receive(message)
+            self.actuators.devices.receive(message, self.now_s)
         else:
             self.rig.receive(message)
 
@@ -137,6 +139,7 @@ class Twin:
             )
             conditions = replace(conditions, lower_c=lower_c, upper_c=upper_c)
         sensed_c = self._sensors.at_thermostats_c(start_s, self.plant.air_c)
+        sensed_c = sensed_c + self._own_sensors.above_the_room_k(start_s, self._inputs)
         people = self._people(start_s)
         wanted = self.actuators.outputs(
             start_s, sensed_c, conditions, self.site.is_occupied(people)
@@ -193,6 +196,8 @@ class Twin:
 
         people, conditions = self._counted(now_s), self._surroundings.during(now_s)
         readings += self._sensors.sample(now_s, self.plant.air_c, people, conditions)
+        for device in self.actuators.devices.all:
+            device.poll(now_s, 60 * self._faults.total(now_s, device.output.zone, "stale_echo"))
         self._outbox += self._gateway.relayed(readings, self._inputs)
 
     def _metered(self, now_s: float, inputs: Floats) -> list[Message]:

@@ -11,6 +11,7 @@ from building.input_kinds import INPUT_KINDS, OUTPUT_KINDS
 from building.site.base import DAYS
 from building.site.fabric import BOUNDARIES
 from building.site.learning import Learning
+from building.site.output_checks import fights, undescribed_setpoints
 from building.site.points import FORECASTS, PLANT_SIGNS, SHARE_UNITS, InputPoint
 
 if TYPE_CHECKING:
@@ -27,6 +28,7 @@ def faults_across_sections(site: "Site") -> list[str]:
         _band_faults,
         _plant_faults,
         _point_faults,
+        fights,
         _input_faults,
     ):
         if faults := list(check(site)):
@@ -93,7 +95,7 @@ def _learning_faults(site: "Site") -> Iterator[str]:
                     "use readback_topic in [[outputs]], or give the share of plant that has none"
                 )
         return
-    mend = "a site with no fabric can send only heating_setpoint and cooling_setpoint"
+    mend = "a site with no fabric can send only heating_setpoint and cooling_setpoint, or setpoint"
     if site.planning.method not in ("auto", "calibrated"):
         yield "planning.method: a site with no fabric is certified by the calibrated margin alone"
     if site.planning.objective != "cost":
@@ -148,6 +150,10 @@ def _plant_faults(site: "Site") -> Iterator[str]:
                 )
 
 
+def _has_plant(site: "Site", zone: str) -> bool:
+    return any(zone in (group.zones or (zone,)) for group in (*site.heating, *site.cooling))
+
+
 def _point_faults(site: "Site") -> Iterator[str]:
     for table in ("inputs", "outputs"):
         for number, point in enumerate(getattr(site, table), 1):
@@ -158,6 +164,9 @@ def _point_faults(site: "Site") -> Iterator[str]:
             zone_index, kind = site.zone_ids.index(output.zone), OUTPUT_KINDS[output.quantity]
             if not site.input_limits[zone_index, kind]:
                 yield f"outputs[{number}]: {output.zone} is in no [[{INPUT_KINDS[kind]}]] group"
+        is_served = output.zone not in site.zone_ids or _has_plant(site, output.zone)
+        if output.quantity == "setpoint" and not is_served:
+            yield f"outputs[{number}]: {output.zone} is in no [[heating]] or [[cooling]] group"
     objects = Counter((o.bacnet.address, o.bacnet.object) for o in site.outputs if o.bacnet)
     for (address, name), count in objects.items():
         if count > 1:
@@ -166,6 +175,7 @@ def _point_faults(site: "Site") -> Iterator[str]:
     for (zone, quantity, topic, _), count in devices.items():
         if count > 1:
             yield f"outputs: {quantity} of {zone} is mapped {count} times to {topic}"
+    yield from undescribed_setpoints(site)
 
 
 def _input_faults(site: "Site") -> Iterator[str]:

@@ -17,13 +17,17 @@ from controller.evidence.limits import Guard
 from controller.evidence.plant import Orders
 from controller.history.edits import Edits
 from controller.outputs.device_set import DeviceSet, ZoneCommand
+from controller.outputs.feasibility import Rehearsal, flux_limits_w_m2, within_the_devices_range
+from controller.outputs.offsets import ThermostatOffsets
 from controller.outputs.switching import Switching, Wishes
 from controller.outputs.thermostats import (
     MAX_GIVE_K,
     around_a_bad_sensor_c,
+    by_own_sensor_c,
     kept_apart_c,
     temperature_setpoints_c,
 )
+from controller.planning.problem import Problem
 from controller.readings.inbox import Inbox
 from controller.readings.operator import Operator
 
@@ -64,7 +68,11 @@ class Commander:
     def __init__(self, site: Site, inbox: Inbox, operator: Operator, *, shadow: bool) -> None:
         self._site, self._inbox, self._operator, self.shadow = site, inbox, operator, shadow
         self._topics, self._limits = Topics(site.name), site.input_limits
-        self.devices, self.switching = DeviceSet(site, inbox), Switching(site)
+        self.switching = Switching(site)
+        equipment = self.switching.equipment
+        self.devices = DeviceSet(site, inbox, equipment)
+        self.offsets = ThermostatOffsets(site, inbox, equipment)
+        self._flux_limits_w_m2 = flux_limits_w_m2(site, equipment, self.devices.all)
         self._has_thermostat, self._temperatures_only = site.has_thermostat, site.learns
         self._gives_k = min(MAX_GIVE_K, site.comfort.tolerance_k) * self._has_thermostat
         self.edits = Edits(site, None)
@@ -79,6 +87,20 @@ class Commander:
             is_ours = zone in self._commands and not held[zone]
             if not is_ours and (read := self._inbox.fresh(f"{zone_id}/blind_closed", now_s)):
                 self.switching.blinds.closed[zone] = round(read[1], 2)
+
+    def within_range(self, problem: Problem) -> Problem:
+        """Return the problem with the range of each flux output as a limit on its input."""
+        return within_the_devices_range(self._site, self._flux_limits_w_m2, problem)
+
+    def objections(self, now_s: float, decision: Decision) -> list[str]:
+        """Return why the devices cannot carry a plan out to its end; empty if they can.
+
+        It is to be asked before `command`, which uses up this step's change and its write.
+        """
+        if decision.mode == "fallback":
+            return []
+        rehearsal = Rehearsal(self._site, decision, now_s, self.offsets.applied_k)
+        return rehearsal.objections(self.devices.points, self.switching.equipment)
 
     def command(self, now_s: float, decision: Decision, alive: Bools, caution: Caution) -> Commands:
         site, boundary_s = self._site, self._site.boundary_s(now_s)
@@ -95,11 +117,13 @@ class Commander:
             inputs, active & ~(caution.paused & ~limited.any(1))
         )
         self._seq += 1
+        self.offsets.review(now_s, alive & np.isnan(caution.doubted_c) & ~caution.paused)
+        offsets_k, gap_k = self.offsets.applied_k, site.comfort.setpoint_gap_k
         bounded_c, is_taken = bands_c.clip(*site.hard_limits_c), list(map(any, taken.tolist()))
         group_modes, times = self.switching.modes.tolist(), (at(boundary_s), at(valid_until_s))
 
         modes: dict[str, Mode] = {}
-        self._commands, setpoints_c = {}, np.full(inputs.shape, np.nan)
+        self._commands, targets_c = {}, np.full(inputs.shape, np.nan)
         for zone, zone_id in enumerate(site.zone_ids):
             mode = decision.mode if alive[zone] else "fallback"
             modes[zone_id] = "override" if is_taken[zone] else mode
@@ -107,12 +131,15 @@ class Commander:
                 continue
             band_c = bounded_c[:, zone]
             working = _working(group_modes[zone], inputs[zone], caution.air_c[zone], band_c)
+            if not self._limits[zone, working] and self._limits[zone, HEATING:].any():
+                working = HEATING + COOLING - working
             plain = mode == "fallback" or bool(caution.wary[zone])
-            heat_to_c, cool_to_c = setpoints_c[zone, HEATING:] = kept_apart_c(
-                self._setpoints_c(zone, inputs[zone], decision, caution, plain=plain),
-                band_c,
-                site.comfort.setpoint_gap_k,
-                working,
+            wanted_c = self._setpoints_c(zone, inputs[zone], decision, caution, plain=plain)
+            heat_to_c, cool_to_c = targets_c[zone, HEATING:] = by_own_sensor_c(
+                kept_apart_c(wanted_c, band_c, gap_k, working),
+                offsets_k[zone],
+                site.hard_limits_c,
+                gap_k,
             )
             blind, heating, cooling = (inputs[zone] + 0.0).tolist()  # no negative zeros
             setpoint = Setpoint(
@@ -129,7 +156,10 @@ class Commander:
                 plant_mode=_PLANT_MODES.get(plant_modes[zone]),
                 plant_enabled=bool(enabled[zone]),
             )
-            self._commands[zone] = ZoneCommand(setpoint, band_c, working, bool(urgent[zone]))
+            (lower_c, upper_c), tightest_c = band_c, site.tightest_band_c[:, zone]
+            safe_c = np.array([max(lower_c, tightest_c[0]), min(upper_c, tightest_c[1])])
+            limits_c = band_c + offsets_k[zone], safe_c + offsets_k[zone]
+            self._commands[zone] = ZoneCommand(setpoint, *limits_c, working, bool(urgent[zone]))
 
         commanded = [site.zone_ids[zone] for zone in self._commands]
         messages = [
@@ -140,16 +170,22 @@ class Commander:
         orders = Orders(
             boundary_s,
             np.where(active[:, None] & (not self._temperatures_only), inputs, np.nan),
-            setpoints_c,
+            targets_c - np.pad(offsets_k, [(0, 0), (1, 0)]),
             as_flux=~np.isnan(fixed) | (np.arange(3) == BLIND),
             band_c=np.where(active, bands_c, np.nan),
             answered_for=active & alive & ~caution.unsteerable,
             modes=plant_modes,
             enabled=1.0 * enabled,
+            targets_c=targets_c,
+            offsets_k=offsets_k.T.copy(),
         )
         exact = orders.answered_for & ~self._has_thermostat  # a BMS may have taken the others back
         self.devices.correct(orders)
         ours = ~np.isnan(orders.band_c[0]) & ~taken[:, HEATING:].any(axis=1)
+        at_work = (self._limits > 0) & ~orders.as_flux & (ours & ~caution.paused)[:, None]
+        at_work &= np.arange(3) != HEATING + COOLING - self.switching.modes[:, None]
+        sent_c = np.where(at_work, orders.setpoints_c, np.nan)[:, HEATING:] + offsets_k
+        self.offsets.expect(boundary_s, sent_c)
         return Commands(messages, valid_until_s, modes, commanded, exact, orders, ours)
 
     def _inputs(self, decision: Decision, fixed: Floats, caution: Caution) -> tuple[Floats, Bools]:
@@ -210,6 +246,7 @@ class Commander:
             "seq": self._seq,
             "devices": self.devices.dump(),
             "switching": self.switching.dump(),
+            "offsets": self.offsets.dump(),
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
@@ -218,6 +255,10 @@ class Commander:
             self.devices.restore(saved["devices"], self.edits)
         if "switching" in saved:
             self.switching.restore(saved["switching"])
+        thermostats = (each for each in self._site.outputs if each.is_temperature)
+        changed = {each.zone for each in thermostats if self.edits.redefines(each)}
+        changed |= {*self.edits.zones_with_other_thermometers()}
+        self.offsets.restore(saved.get("offsets", {}), changed)
 
 
 def _working(mode: float, inputs: Floats, air_c: float, band_c: Floats) -> int:

@@ -8,19 +8,20 @@ import numpy as np
 
 from building.arrays import Bools, Floats
 from building.blinds import BlindMoves
-from building.equipment import Equipment
+from building.equipment import Equipment, told_their_mode
 from building.input_kinds import BLIND, COOLING, HEATING, OUTPUT_KINDS
 from building.reduction import planning_network
 from building.site import Site
 from building.thermal import ThermalModel
 from controller.deciding.decider import Decision
 from controller.outputs.relays import Relay, needed_for_the_band
+from controller.outputs.thermostats import IDLE_W_M2
 from controller.planning.problem import Positions
 
 _PUNCTUAL_S = 10  # a plan this soon after the step's start counts as made at it
 _LEAST_S = 300  # for a relay with no stated times, against plans that come out of turn
 _HOLDING_K, _W_M2_PER_K = 0.3, 10.0  # a room at its setpoint, or given heat, needs its mode too
-_IDLE_W_M2 = 0.01
+_SEASON_C = 18.3  # 65 °F, the base of heating and cooling degree days
 
 
 @dataclass
@@ -46,6 +47,12 @@ class Switching:
         self.equipment = equipment = Equipment.of(site)
         self.blinds = BlindMoves(equipment)
         self._changeovers = [Changeover() for _ in equipment.mode_groups]
+        one_target = {site.zone_ids.index(o.zone) for o in site.outputs if o.quantity == "setpoint"}
+        told = told_their_mode(site)
+        self._untold = [
+            told.isdisjoint(group.zones) and not one_target.isdisjoint(group.zones)
+            for group in equipment.mode_groups
+        ]
         ours = np.tile(~site.has_thermostat[:, None], 3)
         for output in (each for each in site.outputs if each.is_flux):
             ours[site.zone_ids.index(output.zone), OUTPUT_KINDS[output.quantity]] = True
@@ -121,9 +128,16 @@ class Switching:
         needs = (short_k + _HOLDING_K).clip(0) + inputs[:, HEATING:].T / _W_M2_PER_K
         weights = self._site.floor_areas_m2 * wishes.active * np.where(wishes.urgent, 100, 1)
         heating, cooling = (needs * has_plant * weights)[:, zones].sum(axis=1)
-        if decision.modes and not (
-            wishes.fixed[zones, HEATING:].any() or wishes.urgent[zones].any()
-        ):
+        is_forced = wishes.fixed[zones, HEATING:].any() or wishes.urgent[zones].any()
+        is_planned = (decision.trajectory.inputs[:, zones, HEATING:] > IDLE_W_M2).any()
+        is_wanted = is_forced or is_planned or (short_k * has_plant > _HOLDING_K)[:, zones].any()
+        if not (sides := has_plant[:, zones].any(axis=1)).all():
+            mode = HEATING + int(sides.argmax())
+        elif self._untold[group] and not is_wanted:
+            # A unit that is left in the other mode holds the room at our target, so a room at its
+            # setpoint is no sign of need.
+            mode = HEATING if decision.problem.outdoor_c.mean() < _SEASON_C else COOLING
+        elif decision.modes and not is_forced:
             mode = decision.modes[group]
         elif heating != cooling:
             mode = HEATING if heating > cooling else COOLING
@@ -138,7 +152,7 @@ class Switching:
     ) -> None:
         (zone, kind), relay, step_s = at, self._relays[at], self._site.step_s
         decision, other = wishes.decision, (zone, HEATING + COOLING - kind)
-        duty, needed = inputs[at] / self._limits[at] * (inputs[at] > _IDLE_W_M2), None
+        duty, needed = inputs[at] / self._limits[at] * (inputs[at] > IDLE_W_M2), None
         allowed = decision.problem.input_range is None or decision.problem.input_range[1, 0][at]
         if barred or not wishes.active[zone] or (other in self._relays and self._relays[other].on):
             duty, needed = 0.0, False
