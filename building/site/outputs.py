@@ -130,8 +130,9 @@ class OutputPoint(Section):
         if quantity == "mode":
             words = self.words if self.is_temperature else {}
             return OutputPoint(quantity="mode", zone=self.zone, topic=self.topic, words=words)
-        own = {"words": {}, "on_release": None, "readback_topic": None, "readback_path": None}
-        return self.model_copy(update=own | {"quantity": quantity, "template": PLACEHOLDER})
+        own = {"quantity": quantity, "template": PLACEHOLDER, "words": {}}
+        unset = dict.fromkeys(("on_release", "readback_topic", "readback_path"))
+        return self.model_copy(update=own | unset)
 
     @model_validator(mode="after")
     def _has_a_usable_template(self) -> Self:

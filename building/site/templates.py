@@ -13,7 +13,9 @@ NAMES = ("value", "valid_until", *CARRIED)
 Place = tuple[str | int, ...]  # keys and list positions; empty for the whole payload
 
 _NAME = re.compile(r"\$(?:\$|\{([^{}\"]*)\}|([A-Za-z_]\w*))")
-_STRING_OR_NAME = re.compile(rf'"(?:[^"\\]|\\.)*"|{_NAME.pattern}')
+_STRING = r'"(?:[^"\\]|\\.)*"'
+_STRING_OR_NAME = re.compile(f"{_STRING}|{_NAME.pattern}")
+_STRING_OR_NUMBER = re.compile(rf"{_STRING}|-?\d*{_NAME.pattern}(?:\.\d+)?")  # as -$value.0
 
 
 def _name(found: re.Match[str]) -> str | None:
@@ -60,7 +62,7 @@ def leaves(template: str) -> dict[Place, Any]:
         else:
             yield place, part
 
-    quoted = _STRING_OR_NAME.sub(lambda t: t[0] if t[0][0] == '"' else f'"{t[0]}"', template)
+    quoted = _STRING_OR_NUMBER.sub(lambda t: t[0] if t[0][0] == '"' else f'"{t[0]}"', template)
     try:
         return dict(walk(json.loads(quoted), ()))
     except RecursionError:

@@ -33,7 +33,8 @@ class Device:
         self.zone = site.zone_ids.index(output.zone)
         self.kind = OUTPUT_KINDS.get(output.quantity)
         if carrier:
-            self.name, self.readback_name = carrier.name, ""
+            self.name: str = carrier.name
+            self.readback_name = ""
         else:
             self.name = numbered(site, output, f"{output.zone}/{output.quantity}")
             self.readback_name = numbered(site, output, readback_name(output))

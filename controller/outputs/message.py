@@ -13,7 +13,7 @@ class OutputMessage:
     def __init__(self, site: Site, device: Device, devices: list[Device]) -> None:
         """`devices` are those of the site's outputs, in their order."""
         self._site, self.device, output = site, device, device.output
-        self.parts = {output.quantity: device}
+        self.parts: dict[str, Device] = {output.quantity: device}
         for quantity in output.carried:
             own = output.described_by(quantity, site.outputs)
             found = next((each for each in devices if each.output is own), None)

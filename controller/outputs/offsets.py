@@ -68,7 +68,7 @@ class ThermostatOffsets:
         """Return the plant's share of its capacity over a step; NaN where nothing tells."""
         site, inbox = self._site, self._inbox
         read_w_m2 = inbox.step_means(INPUT_FIELDS[HEATING:], start_s)
-        shares = read_w_m2 / site.input_limits[:, HEATING:].clip(1e-9)
+        shares: Floats = read_w_m2 / site.input_limits[:, HEATING:].clip(1e-9)
         if not site.learns:
             return shares
         names = (f"{zone}/{side}" for zone in site.zone_ids for side in ("heating", "cooling"))
@@ -99,6 +99,6 @@ def _side_at_work(
     def rank(side: int) -> tuple[bool, bool, bool, float]:
         short_k = _SIDES[side] * (targets_c[side] - offset.learnt_k - air_c)
         # Between the setpoints, an offset that has gone would hold the room on its own side.
-        return short_k > -FINE_K, outputs[side] > 0, _SIDES[side] * offset.learnt_k > 0, short_k
+        return outputs[side] > 0, short_k > -FINE_K, _SIDES[side] * offset.learnt_k > 0, short_k
 
     return max(sides, key=rank, default=None)

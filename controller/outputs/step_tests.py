@@ -42,15 +42,21 @@ class Level:
     air_c: float
     drift_k: float  # of the room against its target, in each step
     is_steady: bool
+    output: float
 
     @classmethod
     def of(cls, window: list[Sample], swing_k: float) -> "Level":
-        targets_c, air_c = np.array([(each.target_c, each.air_c) for each in window]).T
+        targets_c, air_c, outputs = np.array([(s.target_c, s.air_c, s.output) for s in window]).T
         half, above_k = len(window) // 2, air_c - targets_c
         change_k = float(above_k[-half:].mean() - above_k[:half].mean())
         is_steady = abs(change_k) <= max(_STEADY_K, swing_k / math.sqrt(half))
         drift_k = change_k / (len(window) - half)
-        return cls(float(targets_c.mean()), float(air_c.mean()), drift_k, is_steady)
+        target_c, mean_c, output = (float(each.mean()) for each in (targets_c, air_c, outputs))
+        return cls(target_c, mean_c, drift_k, is_steady, output)
+
+    @property
+    def gap_k(self) -> float:
+        return self.target_c - self.air_c
 
 
 @dataclass
@@ -114,42 +120,73 @@ class Offset:
 
     def _begin_a_test(self, way: int, window: list[Sample], swing_k: float) -> None:
         level, side = Level.of(window, swing_k), window[-1].side
-        size_k = min(way * (level.target_c - self.learnt_k - level.air_c), MAX_STEP_K)
+        size_k = min(way * (level.gap_k - self.learnt_k), MAX_STEP_K)
         size_k = min(size_k, MAX_OFFSET_K - way * self.learnt_k)
-        if abs(level.target_c - level.air_c) > 2 * MAX_OFFSET_K:  # no sensor is that far out
+        if abs(level.gap_k) > 2 * MAX_OFFSET_K:  # no sensor is that far out
             return
         if way == side:  # the room is short of its setpoint
-            size_k *= not all(each.output >= _FLAT_OUT for each in window[len(window) // 2 :])
+            size_k *= not level.output >= _FLAT_OUT
         elif not all(each.output > 0 for each in window):
             # It may be floating freely, so all that can be tried is to take an offset back.
             size_k = min(size_k, -way * self.learnt_k)
         if way != _sign(self.failures):
             self.failures, self.rest_s = 0, 0.0
-        if level.is_steady and size_k > _STEADY_K and not self.rest_s:
+        is_measured = level.is_steady or (way == side and level.output <= 0)
+        if is_measured and size_k > _STEADY_K and not self.rest_s:
             self.test = StepTest(side, way * size_k, level, len(window), swing_k)
             self.samples = []
 
     def _judge(self, test: StepTest) -> None:
-        if (steps := len(self.samples)) < 2:
+        steps, window = len(self.samples), self.samples[-test.window_steps :]
+        if steps < 2:
             return
-        way, level = _sign(test.step_k), Level.of(self.samples[-test.window_steps :], test.swing_k)
-        asked_k = way * (level.target_c - test.before.target_c)
-        moved_k = way * (level.air_c - test.before.air_c)
-        anyway_k = max(0.0, way * test.before.drift_k) * (steps - test.window_steps / 2)
-        least_k, most_k = (share * max(asked_k, abs(test.step_k)) for share in _FOLLOWED)
-        is_idle = all(each.output <= 0 for each in self.samples[-test.window_steps :])
-        is_settled = steps >= test.window_steps and level.is_steady and not is_idle
-        if is_settled and least_k + anyway_k <= moved_k <= _FOLLOWED[1] * asked_k:
+        before, level = test.before, Level.of(window, test.swing_k)
+        if before.output <= 0 and test.side * test.step_k > 0:
+            self._judge_from_idle(test, level)
+            return
+        # The plan may have moved the target too, and the room must follow the two together.
+        asked_k = level.target_c - before.target_c
+        way, size_k = _sign(asked_k) or _sign(test.step_k), max(abs(asked_k), abs(test.step_k) / 2)
+        moved_k = way * (level.air_c - before.air_c)
+        anyway_k = max(0.0, way * before.drift_k) * (steps - test.window_steps / 2)
+        has_followed = _FOLLOWED[0] * size_k + anyway_k <= moved_k <= _FOLLOWED[1] * abs(asked_k)
+        has_run = not level.output <= 0
+        has_overshot = moved_k > _FOLLOWED[1] * max(size_k, abs(test.step_k)) + test.swing_k
+        if steps >= test.window_steps and level.is_steady and has_followed and has_run:
             self.learnt_k = round(self.learnt_k + test.step_k, 2)
             self.test, self.unproven = None, (test.step_k, level.air_c)
-        elif steps >= 2 * test.window_steps or moved_k > most_k + test.swing_k:
-            # Sun or people can pass one test for plant that is flat out, but they hold no level.
-            kept_k, held_c = self.unproven or (0.0, level.air_c)
-            if way * kept_k > 0 and abs(held_c - level.air_c) > FINE_K + test.swing_k:
-                self.learnt_k, self.unproven = round(self.learnt_k - kept_k, 2), None
-            self.failures += way
-            self.rest_s = min(_PATIENCE_S * 2 ** min(abs(self.failures), 8), _LONGEST_REST_S)
+        elif steps >= 2 * test.window_steps or has_overshot:
+            # A test that the plan's own move has spoilt is no failure.
+            if abs(asked_k) < _STEADY_K or abs(asked_k - test.step_k) <= OUTSIDE_K:
+                self._fail(test, level)
             self.interrupt()
+
+    def _judge_from_idle(self, test: StepTest, level: Level) -> None:
+        """Judge a test of plant that read back idle while its room floated short of the setpoint.
+
+        The room need not follow the whole step. It is enough that the step starts the plant, and
+        that the thermostat then holds the room at part load, still short of its target.
+        """
+        way, steps = test.side, len(self.samples)
+        further_k = min(2 * MAX_STEP_K, MAX_OFFSET_K - way * self.learnt_k) - abs(test.step_k)
+        explained_k = min(abs(test.step_k), way * (level.gap_k - self.learnt_k))
+        is_held = steps >= test.window_steps and level.is_steady and 0 < level.output < _FLAT_OUT
+        if level.output <= 0 and further_k > _STEADY_K and abs(test.before.gap_k) < MAX_OFFSET_K:
+            test.step_k, self.samples = test.step_k + way * min(further_k, MAX_STEP_K), []
+        elif is_held and explained_k > FINE_K:
+            self.learnt_k = round(self.learnt_k + way * explained_k, 2)
+            self.test, self.unproven = None, None
+        elif steps >= 2 * test.window_steps or explained_k < FINE_K:
+            self._fail(test, level)
+            self.interrupt()
+
+    def _fail(self, test: StepTest, level: Level) -> None:
+        # Sun or people can pass one test for plant that is flat out, but they hold no level.
+        kept_k, held_c = self.unproven or (0.0, level.air_c)
+        if test.step_k * kept_k > 0 and abs(held_c - level.air_c) > FINE_K + test.swing_k:
+            self.learnt_k, self.unproven = round(self.learnt_k - kept_k, 2), None
+        self.failures += _sign(test.step_k)
+        self.rest_s = min(_PATIENCE_S * 2 ** min(abs(self.failures), 8), _LONGEST_REST_S)
 
 
 def _swing_k(samples: list[Sample]) -> float:

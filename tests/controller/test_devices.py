@@ -202,6 +202,11 @@ def test_one_message_holds_both_setpoints_and_the_mode():
     assert json.loads(left.payload) == {"low": 68, "high": "75F", "mode": 4, "cost": "$5"}
 
 
+def test_a_placeholder_may_be_part_of_a_number():
+    bench = Bench(learnt(TARGET | {"template": "[$value.0, -$value]", "step": 1}))
+    assert bench.step()["setpoint"] == [21, -21]
+
+
 def test_a_message_is_written_when_any_of_its_values_changes_and_only_then(tmp_path):
     site = learnt(output("heating_setpoint", unit="degC", template=BOTH, readback_topic="echo"))
     bench = Bench(site, Store(tmp_path))

@@ -54,7 +54,7 @@ def test_an_offset_that_has_gone_is_taken_back():
 @pytest.mark.parametrize("heating", [{"max_w_m2": 110}, {"max_w_m2": 80, "lag_minutes": 180}])
 def test_healthy_plant_is_sent_its_setpoints_as_they_are_however_slow(heating):
     run = run_rooms(18, minutes=30, heating=[heating], twin={"initial_c": 15, "warmup_days": 0})
-    assert run.trace.air_c[0].max() < 20.5 < run.trace.air_c[-1].min()
+    assert run.trace.air_c[-1].min() > 20.5
     assert not run.applied_k.any()
 
 
@@ -134,6 +134,19 @@ def test_a_room_that_never_answers_teaches_nothing_and_is_tested_ever_more_seldo
         tested.append(offset.test is not None)
     assert offset.learnt_k == 0
     assert 0 < np.mean(tested) < 0.4
+
+
+@pytest.mark.parametrize(("works", "learnt_k"), [(True, 2.5), (False, 0)])
+def test_an_idle_plant_is_stepped_further_and_must_then_run(works, learnt_k):
+    """The room floats at 20.2 °C, which a thermostat that reads 2.5 K warm is content with."""
+    offset, applied_k = Offset(), []
+    for _ in range(48):
+        target_c = 21 + offset.applied_k(1)
+        runs = works and target_c - 2.5 > 20.2
+        offset.observe(Sample(1, target_c, target_c - 2.5 if runs else 20.2, 0.3 * runs), 900, 0)
+        applied_k.append(offset.applied_k(1))
+    assert offset.learnt_k == pytest.approx(learnt_k)
+    assert max(applied_k) == pytest.approx(max(learnt_k, 2 * MAX_STEP_K))
 
 
 def test_a_stale_echo_with_no_device_to_show_it_is_refused(tmp_path):
