@@ -329,7 +329,7 @@ def test_check_warns_of_an_output_that_nothing_would_release(tmp_path):
     write_site(learnt(TARGET), path := tmp_path / "site.toml", "")
     said = cli("check --strict --site", path, status=2).stderr
     assert "outputs[1]: nothing would release setpoint of Z0001" in said
-    assert json.loads(cli("check --json --site", path).stdout)["unreleased"]
+    assert cli("check --json --site", path)["unreleased"]
 
 
 @pytest.mark.parametrize(
