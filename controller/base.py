@@ -21,6 +21,7 @@ from controller.deciding.audit import BaseAudit
 from controller.deciding.care import presence_wanted
 from controller.deciding.decider import Decision
 from controller.deciding.people import People
+from controller.deciding.plant_limits import withheld
 from controller.deciding.problem import (
     on_the_plain_schedule,
     problem_at,
@@ -205,6 +206,10 @@ class BaseController(ABC):
             problem = with_windows_open(site, problem, self._paused)
         seen = estimator.alive(now_s) & ~judge.blind
         decision = self._decide(now_s, problem, seen)
+        if objections := self.commander.objections(now_s, decision):
+            certificate = withheld(decision.certificate, objections)
+            self.decider.decision = decision = replace(decision, certificate=certificate)
+            self.audit.withdraw()
 
         caution = self._caution(now_s, decision)
         self.commands = commands = self.commander.command(now_s, decision, seen, caution)

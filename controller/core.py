@@ -87,6 +87,7 @@ class Controller(BaseController):
             someone_in = self.people.lately_in(now_s) | np.isnan(self.people.at(now_s))
             problem = with_daylight(site, problem, limit, scenarios, someone_in)
             self._left_dark = ~someone_in & problem.facade_w_m2[0].any()
+        problem = commander.within_range(problem)
         closed, until_s = commander.devices.held_blinds(now_s)
         if (until_s > now_s).any():
             problem = with_blinds_held(site, problem, closed, until_s)

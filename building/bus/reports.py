@@ -103,6 +103,9 @@ class ZoneStatus(Payload):
     away_until: Time | None = Field(None, description="Null if it is until further notice")
     window_open: Literal["contact", "drop"] | None = Field(None, description="And what shows it")
     set_by_hand: list[str] = Field(default_factory=list, description="Devices that are left alone")
+    thermostat_offset_k: float | None = Field(
+        None, description="Learnt: its thermostat's sensor above the room's. Null if it has none"
+    )
 
 
 class AuditReport(Payload):

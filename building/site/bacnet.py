@@ -23,7 +23,7 @@ OBJECT_TYPES = (
 COMMAND = '{"value": $value, "valid_until": "$valid_until"}'
 _LAST_INSTANCE = 4_194_302
 _USUAL_UNITS = {"electricity": "kW", "gas": "kW", "heating": "%", "cooling": "%", "blind": "%"}
-_USUAL_UNITS |= {"heating_setpoint": "degC", "cooling_setpoint": "degC"}
+_USUAL_UNITS |= dict.fromkeys(("heating_setpoint", "cooling_setpoint", "setpoint"), "degC")
 _MAX_AGE_MINUTES = 15
 
 

@@ -115,7 +115,7 @@ def _output_rules(place: str, output: OutputPoint) -> Iterator[_Rule]:
         yield (
             place,
             output,
-            "readback_max_age_minutes manual_hold_minutes",
+            "readback_max_age_minutes readback_grace_minutes manual_hold_minutes",
             "without readback_topic",
         )
     elif output.is_flux:

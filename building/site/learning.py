@@ -8,6 +8,7 @@ from pydantic import BaseModel, Field
 from building.arrays import Floats
 from building.site.base import NonNegative, Section
 from building.site.operation import MAX_PERIODS, Period
+from building.site.templates import names_in
 
 _ALIKE_AREA_M2 = 20.0
 _ANY_CAPACITY_W_M2 = 1000.0  # it only bounds what a read-back may say
@@ -90,9 +91,12 @@ def _implied_plant(
     for kind, limit in (("heating", "min_c"), ("cooling", "max_c")):
         served = []
         for zone in filter(lambda zone: isinstance(zone, str), zone_ids):
-            mapped = [each.get("quantity") for each in outputs if each.get("zone") == zone]
-            mapped = [quantity for quantity in mapped if quantity not in ("mode", "enable")]
+            own = [each for each in outputs if each.get("zone") == zone]
+            mapped = [each.get("quantity") for each in own]
+            mapped += [name for each in own for name in names_in(str(each.get("template")))]
+            sided = [name for name in mapped if name in ("heating_setpoint", "cooling_setpoint")]
             limited = any(band.get(limit) is not None for band in bands)
-            served += [zone] * (f"{kind}_setpoint" in mapped if mapped else limited)
+            by_band = limited and ("setpoint" in mapped or not sided)
+            served += [zone] * (f"{kind}_setpoint" in sided or by_band)
         found[kind] = [{"zones": served}] if served else []
     return found

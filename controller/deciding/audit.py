@@ -62,6 +62,7 @@ class BaseAudit(ABC):
         self._horizon_s = site.planning.horizon_steps * site.step_s
         self.tally = Tally()
         self._pending: dict[float, tuple[float, dict[str, Floats]]] = {}
+        self._entered_s = math.nan  # the key of the plan that was entered since the last review
 
     @abstractmethod
     def _breach_k(self, claim: dict[str, Floats], people: Floats, occupied: Bools) -> float:
@@ -77,11 +78,12 @@ class BaseAudit(ABC):
         pending = claim | {"skip": 1.0 * uncounted}
         while start_s in self._pending:
             start_s += _APART_S
-        self._pending[start_s] = bound, pending
+        self._pending[start_s], self._entered_s = (bound, pending), start_s
         self._record(start_s, bound, pending, None)
 
     def review(self, now_s: float, grid: OccupancyGrid) -> None:
         """Judge the plans whose horizon has passed. One with a gap in its counts goes unjudged."""
+        self._entered_s = math.nan
         self.tally.next_tested_s = min(self.tally.next_tested_s, now_s + self._horizon_s)
         for key_s in sorted(self._pending):
             start_s = self._site.boundary_s(key_s)
@@ -101,6 +103,11 @@ class BaseAudit(ABC):
         while self._pending:
             start_s, (bound, _) = self._pending.popitem()
             self._record(start_s, bound, None, None)
+
+    def withdraw(self) -> None:
+        """Leave the plan of this cycle unjudged, as it has lost its certificate."""
+        if pending := self._pending.pop(self._entered_s, None):
+            self._record(self._entered_s, pending[0], None, None)
 
     def _count(self, start_s: float, broken: bool) -> None:
         tally, was_alarmed = self.tally, self.tally.alarm

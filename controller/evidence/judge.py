@@ -12,6 +12,7 @@ from building.input_kinds import BLIND, HEATING, INPUT_FIELDS, OUTPUT_KINDS
 from building.point_names import IRRADIANCE, OUTDOOR_TEMPERATURE
 from building.point_scales import output_scale
 from building.site import Site
+from building.site.outputs import SETPOINTS
 from building.sun import clear_sky_ghi_w_m2
 from controller.evidence import findings, plant
 from controller.evidence.counter import Count, Counter
@@ -48,15 +49,17 @@ class Judge:
         self._states: dict[str, tuple[int, str]] = {}  # the modes and enables that are read back
         for output in site.outputs:
             zone, kind = zones.index(output.zone), output.input_kind
-            if kind is None:
+            if output.is_temperature:
+                if output.readback_topic:
+                    at = zone, SETPOINTS.index(output.quantity)
+                    self._echoes[f"{output.zone}/{output.quantity}"] = at
+            elif kind is None:
                 if output.readback_topic:
                     self._states[f"{output.zone}/{output.quantity}"] = zone, output.quantity
-            elif not output.is_temperature:
+            else:
                 step = (output.step or 0) * abs(output_scale(site, output).gain)
                 # A relay is told all or nothing, so there is no rounding to allow for.
                 self._tolerances[zone, kind] += step / 2 * (step < self._limits[zone, kind])
-            elif output.readback_topic:
-                self._echoes[f"{output.zone}/{output.quantity}"] = zone, kind
         self.devices |= {point: Device() for point in (*self._echoes, *self._states)}
         self._orders = self._orders_before = Orders.none(len(zones))
         self._watched_s = -np.inf
@@ -246,11 +249,9 @@ class Judge:
 
     def _watch_echoes(self, boundary_s: float, now: Orders, before: Orders) -> None:
         for point, at in self._echoes.items():
-            told_c, echo_c = float(now.setpoints_c[at]), self._inbox.value(point, boundary_s)
+            told_c, echo_c = float(now.targets_c[at]), self._inbox.value(point, boundary_s)
             tolerance_k = plant.ECHO_TOLERANCE_K
-            miss = plant.misses(
-                *map(np.array, (echo_c, told_c, before.setpoints_c[at], tolerance_k))
-            )
+            miss = plant.misses(*map(np.array, (echo_c, told_c, before.targets_c[at], tolerance_k)))
             wrong = (
                 bool(miss) if now.answered_for[at[0]] and not np.isnan(told_c + echo_c) else None
             )

@@ -31,13 +31,15 @@ class Orders:
     answered_for: Bools  # [zone]: named in the heartbeat
     modes: Floats  # [zone]: 1 for heating, −1 for cooling and 0 for off
     enabled: Floats  # [zone]: 1 or 0
+    # `setpoints_c` are by the room's sensor, and these two lead to the thermostat's own.
+    targets_c: Floats  # [zone, SETPOINTS]: what it should read back; NaN while its read-back lags
+    offsets_k: Floats  # [side, zone]: its sensor above the room's; NaN while its read-back lags
 
     @classmethod
     def none(cls, zones: int) -> "Orders":
         nothing, nowhere = np.full((zones, 3), np.nan), np.zeros((zones, 3), dtype=bool)
-        return cls(
-            -np.inf, nothing, nothing, nowhere, nothing[:, :2].T, nowhere[:, 0], *nothing.T[:2]
-        )
+        given = nothing, nothing, nowhere, nothing[:, :2].T, nowhere[:, 0]
+        return cls(-np.inf, *given, nothing[:, 0], nothing[:, 0], nothing, np.zeros((2, zones)))
 
 
 @dataclass

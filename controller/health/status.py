@@ -85,6 +85,7 @@ def _zones(controller: BaseController, now_s: float) -> dict[str, ZoneStatus]:
             away_until=at(away_s) if away_s and away_s < np.inf else None,
             window_open="contact" if contacts_open[index] else "drop" if dropped else None,
             set_by_hand=[device.name for device in held if device.zone == index],
+            thermostat_offset_k=controller.commander.offsets.learnt_k(index),
         )
     return found
 

@@ -4,8 +4,9 @@ from typing import Any
 
 from building.point_scales import fellows
 from building.site import Site
-from building.site.outputs import PLACEHOLDER, OutputPoint
+from building.site.outputs import OutputPoint
 from building.site.points import InputPoint
+from building.site.templates import PLACEHOLDER
 
 # Changing these leaves the meaning of a point's numbers as it was.
 _HARMLESS = {"zone", "max_change", "manual_hold_minutes", "on_release", "min", "max", "step"}
@@ -14,6 +15,8 @@ _HARMLESS |= {
     "readback_max_age_minutes",
     "refresh_minutes",
     "max_writes_per_day",
+    "readback_grace_minutes",
+    "watchdog",
 }
 
 

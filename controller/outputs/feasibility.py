@@ -59,7 +59,7 @@ class Rehearsal:
             if device.output.is_temperature:
                 cause = self._of_setpoint(device)
             else:
-                # A relay's swing is no part of the bound, as the certificate says.
+                # A site with a relay is never certified in any case.
                 is_relay = equipment.on_off[device.zone, device.kind or 0]
                 cause = None if is_relay else self._of_input(device)
             if cause:

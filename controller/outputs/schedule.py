@@ -15,6 +15,7 @@ from building.bus.topics import Message, Topics
 from building.clock import at
 from building.site import Site
 from controller.deciding.decider import Decision
+from controller.deciding.plant_limits import why_uncertifiable
 from controller.forecasts.prices import Prices
 from controller.forecasts.weather import Weather
 from controller.scenario.after_the_fact import risk_bound
@@ -135,6 +136,8 @@ def _days_needed(site: Site, decision: Decision) -> int | None:
     planning, certificate = site.planning, decision.certificate
     if certificate.risk_bound <= planning.epsilon:
         return 0
+    if why_uncertifiable(site):
+        return None
     if planning.method in ("auto", "calibrated"):
         fewest = fewest_scenarios(planning.epsilon, planning.beta, certificate.left_out)
         days = decision.scenarios.days

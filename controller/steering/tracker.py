@@ -155,6 +155,7 @@ class Tracker(Sensing):
         )
         if orders.start_s == start_s:
             sent_c = np.where(orders.answered_for, orders.setpoints_c[:, HEATING:].T, np.nan)
+            said_c = said_c - orders.offsets_k
             said_c = np.where(np.isnan(said_c), sent_c, said_c)
         return said_c
 

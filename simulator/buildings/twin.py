@@ -13,7 +13,7 @@ from building.errors import InputError
 from building.input_kinds import COOLING, HEATING
 from building.point_names import sensor_names
 from simulator.buildings.simulation import METERS, Simulation
-from simulator.faults import ACTUATOR_FAULTS, FABRIC_FAULTS
+from simulator.faults import ACTUATOR_FAULTS, FABRIC_FAULTS, THERMOSTAT_FAULTS
 from simulator.surroundings import Conditions
 from simulator.trace import Trace
 from simulator.twin import Twin
@@ -151,6 +151,7 @@ def counted(people: Floats, rng: np.random.Generator) -> Floats:
 
 def refuse_what_it_cannot_do(world: World, external: tuple[str, ...]) -> None:
     impossible: tuple[str, ...] = (*ACTUATOR_FAULTS, *FABRIC_FAULTS, "window_open")
+    impossible += THERMOSTAT_FAULTS
     impossible += () if world.recording else ("crowd",)
     if world.site.twin.devices:
         raise InputError("twin.devices: an EnergyPlus file keeps its own plant; leave the key out")

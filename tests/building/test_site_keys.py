@@ -95,6 +95,7 @@ CHANGES = {
         **within("outputs", words={"on": "ON", "off": "OFF"}, invert=True, refresh_minutes=30),
         **within("outputs", max_writes_per_day=2, readback_topic="u", readback_path="other"),
         **within("outputs", readback_max_age_minutes=1, manual_hold_minutes=30),
+        **within("outputs", scale=0.5, offset=1),
     },
     ("controller", "unmapped"): {
         "name": "y",
@@ -143,6 +144,7 @@ SHOWN_BY = {
         "learning.base_load",
         "learning.plant_hours",
     ],
+    "controller/test_devices.py": ["outputs.watchdog", "outputs.readback_grace_minutes"],
     "bacnet/test_bridge.py": ["inputs.bacnet", "outputs.bacnet"],
     "building/test_site.py": ["format"],
 }

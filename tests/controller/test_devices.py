@@ -327,7 +327,7 @@ def test_the_twin_s_cloud_thermostats_warm_the_morning_without_a_hold():
 
 def test_check_warns_of_an_output_that_nothing_would_release(tmp_path):
     write_site(learnt(TARGET), path := tmp_path / "site.toml", "")
-    said = cli("check --strict --site", path, status=2).stderr
+    said = cli("check --site", path).stderr
     assert "outputs[1]: nothing would release setpoint of Z0001" in said
     assert cli("check --json --site", path)["unreleased"]
 

@@ -98,6 +98,6 @@ def test_met_norways_terms_are_checked_without_asking_it(tmp_path, query, keys, 
     entry = {"quantity": "weather_forecast", "url": f"https://api.met.no/compact?{query}"} | keys
     write_site(home(inputs=[entry]), tmp_path / "site.toml", "")
     words = ["check", "--site", str(tmp_path / "site.toml")]
-    plain, strict = (CliRunner().invoke(app, words + flags) for flags in ([], ["--strict"]))
-    assert (plain.exit_code, bool(strict.exception)) == (0, bool(said))
-    assert said in plain.stdout if said else "warning" not in plain.stdout
+    done = CliRunner().invoke(app, words)
+    assert done.exit_code == 0
+    assert said in done.stdout if said else "warning" not in done.stdout

@@ -1,6 +1,7 @@
 """The commands that write and check a site file."""
 
 import json
+import logging
 from datetime import UTC, datetime
 from enum import StrEnum
 from pathlib import Path
@@ -57,12 +58,13 @@ def check(
     site: o.SiteOption = "home",
     broker: Annotated[str | None, Option(help="Also listen here, and show each point.")] = None,
     seconds: Annotated[float, Option(min=0.1, max=86_400, help="How long to listen.")] = 10,
-    strict: Annotated[bool, Option("--strict", help="Refuse a site file with a warning.")] = False,
+    strict: Annotated[bool, Option("--strict", help="Refuse a key that has no effect.")] = False,
     as_json: o.JsonOption = False,
 ) -> None:
     """Validate and describe a site. With --broker, exits 1 if a point or a feed has a fault."""
     from building.site import load_site
     from building.site.idle import idle_keys
+    from building.site.output_checks import unreleased_outputs
     from controller.forecasts.fetching import unmet_terms
     from zonewise.inspection import describe, listen
     from zonewise.memory import MAX_MB, installed_mb
@@ -70,10 +72,7 @@ def check(
     loaded = load_site(site)
     if (idle := idle_keys(loaded)) and strict:
         raise InputError(f"{site}: remove the {len(idle)} key(s) named above, which have no effect")
-    warnings = [line for entry in loaded.inputs for line in unmet_terms(entry)]
-    if warnings and strict:
-        raise InputError(f"{site}: {'. '.join(warnings)}")
-    facts = describe(loaded) | {"without_effect": idle}
+    facts = describe(loaded) | {"without_effect": idle, "unreleased": unreleased_outputs(loaded)}
     if (facts.get("memory_mb") or 0) > (most_mb := min(MAX_MB, installed_mb())):
         limit = "the limit is" if most_mb == MAX_MB else "this machine has"
         raise InputError(
@@ -81,7 +80,9 @@ def check(
             f"{most_mb:.0f}; lower max_age_days or horizon_steps, or split it into several sites"
         )
     points, doubts = listen(loaded, broker, seconds) if broker else ({}, [])
-    facts["feed_warnings"] = warnings + doubts
+    facts["feed_warnings"] = [line for each in loaded.inputs for line in unmet_terms(each)] + doubts
+    for line in facts["unreleased"]:
+        logging.getLogger(__name__).warning("%s: %s", site, line)
     if as_json:
         print_json(facts | ({"points": points} if broker else {}))
     else:

@@ -66,6 +66,7 @@ function peopleRows(site, zones) {
   const devices = (zone) => zone.set_by_hand.map((name) => name.split("/")[1].replace("_", " ")).join(", ");
   return {
     Away: listed((zone) => zone.away && until(zone.away_until)),
+    "Thermostat reads": listed(({ thermostat_offset_k: k }) => k && `${Math.abs(k).toFixed(1)} K ${k > 0 ? "above" : "below"} the room`),
     "Window open": listed((zone) => WINDOWS[zone.window_open]),
     "Set by hand": listed((zone) => zone.override_until && `${devices(zone) || "override"}, ${until(zone.override_until)}`),
   };
