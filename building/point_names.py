@@ -6,6 +6,7 @@ from building.site import Site
 OUTDOOR_TEMPERATURE = "outdoor/temperature"
 IRRADIANCE = "outdoor/irradiance"
 METERS = ("meter/electricity", "meter/gas")
+LOGGED_METERS = ("meter/logged_electricity", "meter/logged_gas")  # the store's kW for each step
 
 
 def sensor_names(site: Site) -> list[str]:

@@ -22,7 +22,7 @@ class Gateway:
         self._echoing = [device for device in devices if device.output.readback_topic]
         topics = Topics(site.name)
         for entry in site.inputs if site.twin.devices else ():
-            if entry.is_total or entry.quantity in PLANT_SIGNS:
+            if entry.quantity in PLANT_SIGNS:
                 raise InputError(f"twin.devices: the twin cannot play {entry.point_name} as mapped")
             if entry.quantity not in FORECASTS:
                 place, name = entry.point_name.split("/")
@@ -33,22 +33,23 @@ class Gateway:
         """`done` [zone, kind] is what the plant is doing. Points on one topic share a payload."""
         if not (self._entries_of or self._echoing):
             return readings
-        payloads: dict[tuple[str, str], Any] = {}
+        payloads: dict[tuple[str, str, str], Any] = {}  # by topic, match and time
+        latest = max((json.loads(message.payload)["time"] for message in readings), default="")
         for message in readings:
             reading, entries = json.loads(message.payload), self._entries_of.get(message.topic, [])
             adds_up = any(e.combine == "sum" or e.point_name.startswith("meter/") for e in entries)
             for entry in entries:
-                key = entry.topic or message.topic, str(entry.match)
+                key = _one_of(entry.topic or message.topic), str(entry.match), reading["time"]
                 value = reading["value"] / (len(entries) if adds_up else 1)
                 for path, part in self._parts(entry, value, reading["time"]).items():
                     payloads[key] = _with(payloads.get(key), path, part)
         for device in self._echoing:
             if (shown := device.shown(done)) is not None:
-                key = str(device.output.readback_topic), "{}"
+                key = str(device.output.readback_topic), "{}", latest
                 payloads[key] = _with(payloads.get(key), device.output.readback_path, shown)
         return [message for message in readings if message.topic not in self._entries_of] + [
             Message(topic, (content if isinstance(content, str) else json.dumps(content)).encode())
-            for (topic, _), content in payloads.items()
+            for (topic, _, _), content in payloads.items()
         ]
 
     def _parts(self, entry: InputPoint, value: float, time: str) -> dict[str | None, Any]:
@@ -60,6 +61,11 @@ class Gateway:
                 datetime.fromisoformat(time).astimezone(self._site.timezone).isoformat()
             )
         return parts | {entry.path or ("value" if parts else None): said}
+
+
+def _one_of(topic_filter: str) -> str:
+    """Return a topic that the filter matches."""
+    return topic_filter.replace("+", "twin").replace("#", "twin")
 
 
 def _with(content: Any, path: str | None, value: Any) -> Any:

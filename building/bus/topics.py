@@ -2,7 +2,21 @@
 
 from dataclasses import dataclass
 
+from paho.mqtt.client import topic_matches_sub
 from pydantic import BaseModel
+
+ROOT = "zonewise"
+
+
+def has_wildcard(topic: str) -> bool:
+    return "+" in topic or "#" in topic
+
+
+def matches(topic_filter: str, topic: str) -> bool:
+    """Whether a subscription to the filter brings the messages of the topic."""
+    if has_wildcard(topic_filter):
+        return topic_matches_sub(topic_filter, topic)
+    return topic_filter == topic
 
 
 @dataclass(frozen=True)
@@ -23,7 +37,7 @@ class Message:
 
 class Topics:
     def __init__(self, site_name: str) -> None:
-        self.root = root = f"zonewise/{site_name}"
+        self.root = root = f"{ROOT}/{site_name}"
         self.outdoor_temperature = f"{root}/sensor/outdoor/temperature"
         self.irradiance = f"{root}/sensor/outdoor/irradiance"
         self.weather_forecast = f"{root}/forecast/weather"

@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from building.bus.topics import has_wildcard
 from building.site.bacnet import BacnetInput
 from building.site.base import Section
 
@@ -14,8 +15,20 @@ SHARE_UNITS, RUN_TIME_UNITS = ("fraction", "%"), ("s", "min", "h")
 
 
 def _plain_topic(topic: str) -> str:
-    if not 0 < len(topic.encode()) <= 1024 or set(topic) & {"+", "#"} or not topic.isprintable():
+    if not 0 < len(topic.encode()) <= 1024 or has_wildcard(topic) or not topic.isprintable():
         raise ValueError(f"{topic[:60]!r} must be one plain topic, without the wildcards + and #")
+    return topic
+
+
+def _topic_filter(topic: str) -> str:
+    if not 0 < len(topic.encode()) <= 1024 or not topic.isprintable():
+        raise ValueError(f"{topic[:60]!r} must be a topic of 1 to 1024 bytes of printable text")
+    levels = topic.removesuffix("/#").split("/") if topic != "#" else []
+    if any(has_wildcard(level) and level != "+" for level in levels):
+        raise ValueError(
+            f"{topic[:60]!r}: the wildcard + stands for one whole level, and # for the last ones, "
+            "as in home/+/temperature or home/#"
+        )
     return topic
 
 
@@ -24,6 +37,7 @@ def _unit_name(unit: str) -> str:
 
 
 Topic = Annotated[str, AfterValidator(_plain_topic)]
+TopicFilter = Annotated[str, AfterValidator(_topic_filter)]
 Unit = Annotated[str, AfterValidator(_unit_name)]
 JsonPath = Annotated[str, Field(min_length=1, max_length=256, description="Keys joined by dots")]
 
@@ -51,7 +65,9 @@ class InputPoint(Section):
         "cooling_setpoint",
     ]
     zone: str | None = None
-    topic: Topic | None = Field(None, description="The controller's own topic if left out")
+    topic: TopicFilter | None = Field(
+        None, description="May hold the wildcards + and #; the controller's own topic if left out"
+    )
     file: str | None = Field(None, description="A forecast's payload, read before each plan")
     url: Annotated[str, Field(pattern=r"^https?://[^\s/]+\S*$", max_length=2000)] | None = Field(
         None, description="A forecast's address; $latitude and $longitude are filled in"
@@ -94,6 +110,8 @@ class InputPoint(Section):
             raise ValueError(f"{self.quantity} {'needs a' if zoned else 'takes no'} zone")
         if self.min is not None and self.max is not None and self.min >= self.max:
             raise ValueError("min must be below max")
+        if self.scale == 0:
+            raise ValueError("scale cannot be 0, which would make every reading the same")
         return self
 
     @model_validator(mode="after")
@@ -103,6 +121,8 @@ class InputPoint(Section):
         in_payload = self.path or self.time_path or self.match
         if self.bacnet and (in_payload or self.quantity in FORECASTS):
             raise ValueError("a bacnet point is no forecast, and takes no path, time_path or match")
+        if has_wildcard(self.topic or "") and (self.bacnet or self.quantity in FORECASTS):
+            raise ValueError("a forecast or a bacnet point has one topic, without wildcards")
         if self.url and self.file:
             raise ValueError("give a file or a url, not both")
         if not self.url and self.fetch_minutes != type(self).model_fields["fetch_minutes"].default:

@@ -12,7 +12,6 @@ from controller.history.transfer import counted_zones
 from controller.history.writer import StoreWriter
 from controller.readings.clocks import CLOCK_SKEW_S
 from controller.readings.inbox import Inbox
-from controller.readings.recent import SPAN_S
 
 _SPARE_S = 30 * DAY_S
 _REVISITED_STEPS = 8
@@ -59,7 +58,7 @@ class HistoryCache:
             self._writer.fault = str(error)
 
         for recent in self._inbox.recent.values():
-            recent.keep_between(boundary_s - SPAN_S, boundary_s + 2 * step_s + CLOCK_SKEW_S)
+            recent.keep_between(boundary_s - recent.span_s, boundary_s + 2 * step_s + CLOCK_SKEW_S)
         first_s = max(revisited_s, min(changed_from_s, boundary_s - step_s))
         for start_s in np.arange(self._site.boundary_s(first_s), boundary_s, step_s).tolist():
             means = self._inbox.step_means(("occupancy",), start_s)[:, 0]
@@ -94,9 +93,10 @@ class HistoryCache:
                     rows[:, zone] = np.where(kept, rows[:, zone], means)
         changed_from_s, self._changed_from_s = self._changed_from_s, np.inf
         for name, recent in self._inbox.recent.items() if recall else ():
-            first_s = boundary_s - max(SPAN_S, recent.max_age_s)
+            first_s = boundary_s - max(recent.span_s, recent.max_age_s)
             for time_s, value, _, origin in store.rows(name, first_s, boundary_s + step_s):
-                if origin == Origin.LIVE and name not in self.redefined:
+                # What is in memory came later than what the store has for the same instant.
+                if origin == Origin.LIVE and name not in self.redefined and not recent.has(time_s):
                     recent.add(time_s, value)
         return changed_from_s
 

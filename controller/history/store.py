@@ -2,6 +2,7 @@
 
 import base64
 import json
+import math
 import sqlite3
 import uuid
 from collections.abc import Iterable, Iterator
@@ -42,9 +43,13 @@ _SCHEMA = (
 )
 _POINT = "point = (SELECT id FROM points WHERE name = ?)"
 # A longer export of the same log knows how long the shorter one's last reading stood.
-_ADD_READING = """INSERT INTO readings VALUES ({}, ?, ?, ?, {})
+_ADD_READING = """INSERT INTO readings VALUES (?, ?, ?, ?, ?)
     ON CONFLICT (point, time_s) DO UPDATE SET hold_s = excluded.hold_s
     WHERE value = excluded.value AND hold_s < excluded.hold_s"""
+# Of two messages for one instant the later wins. What was imported is the user's, and stays.
+_ADD_LIVE_READING = """INSERT INTO readings VALUES (?, ?, ?, ?, ?)
+    ON CONFLICT (point, time_s) DO UPDATE SET value = excluded.value, hold_s = excluded.hold_s
+    WHERE origin = excluded.origin"""
 _LONGEST_HOLD_S = 8 * 86_400
 
 
@@ -147,13 +152,17 @@ class Store:
     def add_readings(self, point: str, rows: Iterable[tuple[float, float, float, int]]) -> int:
         """Rows are time, value, hold and origin. Stored values stay. Returns the rows changed."""
         point_id = self._point_ids({point})[point]
-        return self.db.executemany(_ADD_READING.format(f"{point_id:d}", "?"), rows).rowcount
+        return self.db.executemany(_ADD_READING, ((point_id, *row) for row in rows)).rowcount
 
     def add_live_readings(self, readings: list[tuple[str, float, float, float]]) -> None:
-        """The same, for rows of point, time, value and hold."""
+        """Rows are point, time, value and hold. The last for an instant stands; NaN deletes it."""
         ids = self._point_ids({reading[0] for reading in readings})
-        rows = ((ids[point], time_s, value, hold_s) for point, time_s, value, hold_s in readings)
-        self.db.executemany(_ADD_READING.format("?", f"{Origin.LIVE:d}"), rows)
+        last = {reading[:2]: reading for reading in readings}.values()
+        live = int(Origin.LIVE)
+        rows = ((ids[row[0]], *row[1:], live) for row in last if not math.isnan(row[2]))
+        self.db.executemany(_ADD_LIVE_READING, rows)
+        for point, time_s, _, _ in (row for row in last if math.isnan(row[2])):
+            self.delete_readings(point, time_s, time_s, [Origin.LIVE])
 
     def span_s(self, point: str) -> tuple[float, float] | None:
         """The times of a point's first and last readings."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from building.arrays import Bools, Floats
 from building.clock import DAY_S, HOUR_S
+from building.point_names import LOGGED_METERS
 from building.site import Site
 from controller.history.store import Store
 from controller.readings.inbox import Accepted
@@ -78,7 +79,7 @@ def _point_names(site: Site) -> dict[str, list[str]]:
         "people": of_zones("people"),
         "outdoor_c": ["outdoor/logged_air"],
         "sun_w_m2": ["outdoor/logged_sun"],
-        "meters_kw": ["meter/logged_electricity", "meter/logged_gas"],
+        "meters_kw": list(LOGGED_METERS),
     }
 
 

@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass
 
-from building.clock import at
+from building.clock import DAY_S, at
 
 CLOCK_SKEW_S = 300
 CLOCK_FAULT = "check the sender's clock"
 _NEVER_SET_S = 946_684_800  # the start of 2000
 _SLOW_S = 3000  # short of an hour, which is what a missed change to summer time makes
 ON_TIME_S = _SLOW_S / 2
+# A utility's portal gives a day's readings on the next day, or the one after.
+LATEST_METER_READING_S = 3 * DAY_S
 
 
 def stamp_fault(time_s: float, now_s: float) -> str | None:

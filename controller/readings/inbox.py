@@ -1,6 +1,6 @@
 """Checks readings as they come, and keeps those that pass."""
 
-from collections import defaultdict, deque
+from collections import deque
 from collections.abc import Callable
 from statistics import fmean, median
 
@@ -13,12 +13,21 @@ from building.bus.reports import PointStatus
 from building.bus.topics import Message
 from building.clock import HOUR_S
 from building.site import Site
-from controller.readings.clocks import CLOCK_FAULT, CLOCK_SKEW_S, ON_TIME_S, Lateness, stamp_fault
+from controller.readings.clocks import (
+    CLOCK_FAULT,
+    CLOCK_SKEW_S,
+    LATEST_METER_READING_S,
+    ON_TIME_S,
+    Lateness,
+    stamp_fault,
+)
 from controller.readings.points import OtherEventError, Point, points_of
 from controller.readings.recent import Recent
+from controller.readings.routes import Routes
 
 MAX_READINGS_PER_MINUTE = 600  # for each point
 MAX_UNDATED = 10_000
+METER_SLACK = 1.25  # times its max_age, as an hourly meter is never quite punctual
 
 Accepted = tuple[str, float, float, float]  # point, time, value, how long it stands
 
@@ -34,10 +43,13 @@ _COMBINED: dict[str, Callable[[list[float]], float]] = {
 class Inbox:
     def __init__(self, site: Site, rejections: Rejections) -> None:
         self.points = points_of(site)
-        self.recent = {name: Recent(point.max_age_s) for name, point in self.points.items()}
-        self.points_on: dict[str, list[Point]] = defaultdict(list)
-        for point in (each for each in self.points.values() if each.topic):
-            self.points_on[point.topic].append(point)
+        self.recent = {
+            name: Recent(point.max_age_s, is_meter=point.is_meter)
+            for name, point in self.points.items()
+        }
+        self._routes = Routes(site, self.points.values())
+        self.points_on = self._routes.points_on
+        self.meter_delays: dict[str, Lateness] = {}  # the longest of each meter's last few days
         self._whole_of = {part: point for point in self.points.values() for part in point.parts}
         self._overridden: dict[str, bool] = {}
         self._lateness: dict[str, Lateness] = {}
@@ -49,17 +61,21 @@ class Inbox:
         self._faults: dict[str, str] = {}
         self._rates: dict[str, tuple[float, int]] = {}
 
+    def hears(self, topic: str) -> bool:
+        """Whether the topic carries readings."""
+        return bool(self._routes.points(topic))
+
     def receive(self, message: Message, now_s: float | None, *, between_ticks: bool) -> None:
         """Between ticks of a bus clock, what is undated or far ahead waits for the next tick."""
-        points = self.points_on[message.topic]
+        points = self._routes.points(message.topic)
+        if not points or self._routes.is_a_copy(message, now_s or 0.0):
+            return
         try:
             content = decode_payload(message.payload)
         except PayloadError as error:
             self._reject(points[0], error)
             return
-        for point in points:
-            if not point.is_meant(content):
-                continue
+        for point in (each for each in points if each.is_meant(content)):
             try:
                 value, time_s = point.read(content, now_s)
                 if time_s is None and message.retain:
@@ -117,7 +133,7 @@ class Inbox:
         return np.array(means).reshape(-1, len(quantities))
 
     def mean_rate(self, name: str, start_s: float) -> float:
-        """Over one step: the mean of a power or a share, or how fast its running total rose."""
+        """Over one step: the mean of a share, or how fast its running total of hours rose."""
         recent, step_s = self.recent[name], self._step_s
         if not self.points[name].is_total:
             return recent.trailing_mean(start_s, step_s)
@@ -130,13 +146,20 @@ class Inbox:
         """Whether the site maps this point, or it has been heard."""
         return self.points[name].required or self.recent[name].last() is not None
 
+    def delay_s(self, name: str) -> float:
+        """How late a meter's readings have lately come; for a sum, those of its slowest part."""
+        names = self.points[name].parts or (name,)
+        return max(self.meter_delays.get(each, Lateness(0, 0)).late_s for each in names)
+
     def status(self, now_s: float) -> dict[str, PointStatus]:
         found = {}
         for name, point in self.points.items():
             recent, fault = self.recent[name], self._faults.get(name)
             fresh = recent.fresh(now_s, CLOCK_SKEW_S)
             last, stands = fresh or recent.last(now_s + CLOCK_SKEW_S), fresh or point.may_be_silent
-            # Meters and read-backs are rightly stamped with the start of the time that they cover.
+            if last and point.is_meter:
+                stands = now_s - last[0] <= METER_SLACK * point.max_age_s + self.delay_s(name)
+            # Read-backs are rightly stamped with the start of the time that they cover.
             if name in self._lateness and (not stands or "temperature" in name):
                 fault = fault or self._lateness[name].fault(now_s, point.max_age_s)
             if not stands and not (fault and fault.endswith(CLOCK_FAULT)):
@@ -175,19 +198,28 @@ class Inbox:
         if whole.combine == "sum" and len(values) < len(whole.parts):
             return
         value = float(_COMBINED[whole.combine](values))
-        self.recent[whole.name].put(time_s, value)
-        # Of two for one instant the store keeps the first, so the earlier one has to go.
-        unsaved = self._accepted[-len(self.points) :]
-        self._accepted[-len(unsaved) :] = [a for a in unsaved if a[:2] != (whole.name, time_s)]
-        self._accepted.append((whole.name, time_s, value, whole.max_age_s))
+        if self.recent[whole.name].add(time_s, value):
+            self._accepted.append((whole.name, time_s, value, whole.max_age_s))
 
     def _note_lateness(self, point: Point, time_s: float, now_s: float) -> None:
         """A reading that is sent again, or fills a gap in the past, says nothing of the clock."""
+        if point.is_meter and now_s - time_s <= LATEST_METER_READING_S:
+            self._note_delay(point.name, time_s, now_s)
+            return
         if now_s - time_s < ON_TIME_S and point.name not in self._lateness:
             return
         last = self.recent[point.name].last()
         if last is None or time_s > last[0]:
             self._lateness[point.name] = Lateness(now_s, now_s - time_s)
+
+    def _note_delay(self, name: str, time_s: float, now_s: float) -> None:
+        """A meter's readings may come late and in batches, which is no fault of its clock."""
+        self._lateness.pop(name, None)
+        longest, late_s = self.meter_delays.get(name), max(0.0, now_s - time_s)
+        if longest and abs(now_s - longest.came_s) > LATEST_METER_READING_S:
+            longest = None
+        if not (self.recent[name].has(time_s) or (longest and late_s < longest.late_s)):
+            self.meter_delays[name] = Lateness(now_s, late_s)
 
     def _reject(self, point: Point, error: PayloadError) -> None:
         self._faults[point.name] = str(error)

@@ -21,6 +21,9 @@ from building.units import CELSIUS_FROM, HOURS_FROM, Scale
 
 _ABSENT = object()
 _WINDOW_WORDS = STATE_WORDS | {"open": 1.0, "opened": 1.0, "tilted": 1.0, "closed": 0.0}
+_REGISTER_SPAN = 2**16
+# What Modbus devices put in a 16-bit register for "no value": 0x7FFF, 0x8000 and 0xFFFF.
+_NO_DATA_CODES = (32767, 32768, -32768, 65535)
 # Two counters in one room usually see the same people.
 _USUALLY: dict[str, Combine] = {
     "occupancy": "max",
@@ -66,6 +69,10 @@ class Point:
         return self.name.partition("#")[0].endswith(("setpoint", "/window"))
 
     @property
+    def is_meter(self) -> bool:
+        return self.name.partition("#")[0] in METERS
+
+    @property
     def may_be_silent(self) -> bool:
         """A window's contact may have nothing to say for weeks."""
         return "/window" in self.name and not self.required
@@ -79,9 +86,7 @@ class Point:
     def read(self, content: Any, now_s: float | None = None) -> tuple[float, float | None]:
         """The value in the controller's units, and its time if the payload gives one."""
         raw, stamp = self._pick(content)
-        value = self.scale.from_device(self._number(raw))
-        if not self.low <= value <= self.high:
-            raise PayloadError("implausible", self._implausible(value))
+        value = self._plausible(self._number(raw))
         if self.people_when_present is not None:
             value = self.people_when_present * (value > 0)
         return value, None if stamp is None else parse_time_s(stamp, self.local_zone, now_s)
@@ -122,6 +127,20 @@ class Point:
         if not math.isfinite(number):
             raise PayloadError("missing", f"{word[:40]!r} is not a number")
         return number
+
+    def _plausible(self, number: float) -> float:
+        """Scale a device's number, as a signed 16-bit register if only that is in range."""
+        may_be_register = self.is_mapped and not self.is_total  # a total passes every number
+        if may_be_register and number in _NO_DATA_CODES:
+            raise PayloadError("missing", f"{number:g} is a 16-bit register's code for no data")
+        value = self.scale.from_device(number)
+        if self.low <= value <= self.high:
+            return value
+        if may_be_register and number % 1 == 0 and _REGISTER_SPAN / 2 < number < _REGISTER_SPAN:
+            signed = self.scale.from_device(number - _REGISTER_SPAN)
+            if self.low <= signed <= self.high:
+                return signed
+        raise PayloadError("implausible", self._implausible(value))
 
     def _implausible(self, value: float) -> str:
         text = f"{value:g} is outside {self.low:g} to {self.high:g}"
@@ -188,7 +207,7 @@ def _own_points(site: Site) -> Iterator[Point]:
     # Pyranometers read a little below zero at night.
     yield Point(IRRADIANCE, topics.irradiance, -50, 2000, 3600, required=False)
     for name, fuel in zip(METERS, FUELS, strict=True):
-        yield Point(name, topics.meter(fuel), -1e6, 1e12, 3600, required=False)
+        yield Point(name, topics.meter(fuel), -1e12, 1e12, 3600, required=False)
 
 
 def _is_heat(site: Site, entry: InputPoint) -> bool:

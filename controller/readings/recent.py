@@ -1,43 +1,61 @@
-"""The last day's readings in memory, so that control never waits for the disk."""
+"""The latest readings in memory, so that control never waits for the disk."""
 
 from bisect import bisect_left, bisect_right
 
 import numpy as np
 
 from building.arrays import Floats
-from building.clock import HOUR_S
+from building.clock import DAY_S, HOUR_S
 from building.series.holding import MIN_COVERAGE, Held
 
 SPAN_S = 26 * HOUR_S
+METER_SPAN_S = 5 * DAY_S  # the days that a late reading can still change, and two to judge it by
 MAX_READINGS = 20_000
+_THINNED_S = 60
 _PACED_READINGS, _PACE_SLACK = 4, 1.2
 
 
 class Recent:
     """One point's readings in time order. Each stands until the next, or `max_age_s`."""
 
-    def __init__(self, max_age_s: float) -> None:
-        self.max_age_s = max_age_s
+    def __init__(self, max_age_s: float, *, is_meter: bool = False) -> None:
+        self.max_age_s, self._is_meter = max_age_s, is_meter
+        self.span_s = METER_SPAN_S if is_meter else SPAN_S
         self._times_s: list[float] = []
         self._values: list[float] = []
         self._mean: tuple[float, float, float] | None = None  # of the last step asked for
 
     def add(self, time_s: float, value: float) -> bool:
-        """False if there is a reading for that instant already."""
+        """Add a reading, or replace the one for that instant. False if it was there already."""
         index = bisect_left(self._times_s, time_s)
         self._mean = None
         if index < len(self._times_s) and self._times_s[index] == time_s:
-            return False
+            before, self._values[index] = self._values[index], value
+            return value != before
         self._times_s.insert(index, time_s)
         self._values.insert(index, value)
         if len(self._times_s) > MAX_READINGS:
-            del self._times_s[0], self._values[0]
+            self._make_room()
         return True
 
-    def put(self, time_s: float, value: float) -> None:
-        """Add a reading, or replace the one for that instant."""
-        if not self.add(time_s, value):
-            self._values[bisect_left(self._times_s, time_s)] = value
+    def _make_room(self) -> None:
+        """Drop the oldest reading. A meter needs its whole span, so it is thinned instead."""
+        if not self._is_meter:
+            del self._times_s[0], self._values[0]
+            return
+        times_s, values = self.arrays()
+        kept = np.diff(times_s // _THINNED_S, append=np.inf) > 0
+        kept[np.flatnonzero(kept)[: -MAX_READINGS // 2]] = False  # only if older than the span
+        self._times_s, self._values = times_s[kept].tolist(), values[kept].tolist()
+
+    def has(self, time_s: float) -> bool:
+        """Whether there is a reading for exactly this instant."""
+        last = self.last(time_s)
+        return last is not None and last[0] == time_s
+
+    def arrays(self) -> tuple[Floats, Floats]:
+        """Return all the times, and their values."""
+        return np.array(self._times_s), np.array(self._values)
 
     def amend_last(self, value: float) -> None:
         self._values[-1:], self._mean = [value] * bool(self._values), None

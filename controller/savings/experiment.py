@@ -7,15 +7,13 @@ import numpy as np
 
 from building.arrays import Floats
 from building.bus.reports import SavingsDay, SavingsReport
-from building.clock import HOUR_S
 from building.site import Site
 from controller.forecasts.prices import PriceForecaster
 from controller.forecasts.weather import WeatherForecaster
-from controller.readings.inbox import Inbox
 from controller.savings.blocks import block_of, day_of
 from controller.savings.estimate import estimate
-from controller.savings.ledger import Ledger
-from controller.savings.metering import bought
+from controller.savings.ledger import Ledger, Step
+from controller.savings.metering import Metering
 from controller.savings.report import report_of
 
 log = logging.getLogger(__name__)
@@ -25,9 +23,9 @@ STATE_KEY = "savings"
 
 class Experiment:
     def __init__(
-        self, site: Site, inbox: Inbox, weather: WeatherForecaster, prices: PriceForecaster
+        self, site: Site, metering: Metering, weather: WeatherForecaster, prices: PriceForecaster
     ) -> None:
-        self._site, self._inbox, self._weather, self._prices = site, inbox, weather, prices
+        self._site, self._metering, self._weather, self._prices = site, metering, weather, prices
         self._ledger = Ledger()
         self._start_s = -np.inf  # of the step that we command, if we do
         self.plain_now = False
@@ -55,30 +53,45 @@ class Experiment:
         self._start_s = start_s if in_control and self._site.savings.measure else -np.inf
 
     def review(self, now_s: float, people: Floats, zones_outside: int) -> None:
-        """Enter the step that ends now, once, if we commanded it and its energy is known."""
-        site, start_s = self._site, self._start_s
-        if now_s != start_s + site.step_s:
+        """Enter the step that ends now, once, if we commanded it; and the meters' latest word."""
+        if not self._has_run:
             return
-        self._start_s, weather = -np.inf, self._weather.past(start_s)
-        electricity_kwh, gas_kwh, metered = bought(site, self._inbox, start_s, weather.outdoor_c[0])
-        price = self._prices.ahead(start_s, 1).per_kwh[0]
-        cost = price * electricity_kwh + site.tariff.gas_price_per_kwh * gas_kwh
-        if np.isnan(cost):
-            return
-        amounts = cost, electricity_kwh + gas_kwh, zones_outside * site.step_s / HOUR_S
-        sun_w_m2 = weather.facade_w_m2.sum() / max(1, weather.facade_w_m2.size)
-        means = weather.outdoor_c[0], sun_w_m2, np.nansum(people)
-        day, day_before = day_of(site, start_s), self._ledger.last_day
-        self._ledger.add(
-            (day, *block_of(site, day), metered), site.step_s, np.array([*amounts, *means])
-        )
-        if day != day_before:
+        ledger, day_before = self._ledger, self._ledger.last_day
+        if now_s == self._start_s + self._site.step_s:
+            ledger.add(self._step(self._start_s, people, zones_outside))
+            self._start_s = -np.inf
+        revised = ledger.revise(now_s, self._metering.since_s, self._metering.metered_kw)
+        if revised or ledger.last_day != day_before or self._report.source != ledger.source:
             self._weigh()
 
+    def _step(self, start_s: float, people: Floats, zones_outside: int) -> Step:
+        site, metered, weather = self._site, self._metering.is_metered, self._weather.past(start_s)
+        day, outdoor_c = day_of(site, start_s), weather.outdoor_c[0]
+        block, plain = block_of(site, day)
+        kw = np.full(2, np.nan) if metered else self._metering.read_back_kw(start_s, outdoor_c)
+        return Step(
+            day,
+            block,
+            plain,
+            metered,
+            start_s,
+            end_s=start_s + site.step_s,
+            electricity_kw=kw[0],
+            gas_kw=kw[1],
+            electricity_price=self._prices.ahead(start_s, 1).per_kwh[0],
+            gas_price=site.tariff.gas_price_per_kwh,
+            zones_outside=zones_outside,
+            outdoor_c=outdoor_c,
+            sun_w_m2=weather.facade_w_m2.sum() / max(1, weather.facade_w_m2.size),
+            people=np.nansum(people),
+        )
+
     def _weigh(self) -> None:
-        self.days = self._ledger.days()
+        self.days, unscored = self._ledger.scores()
         found = estimate(self.days)
-        self._report = report_of(self._site.savings, self._ledger.source, self.days, found)
+        self._report = report_of(
+            self._site.savings, self._ledger.source, self.days, found, unscored
+        )
         if found and found.shows_a_loss and not self._loses:
             log.error("the plain schedule is cheaper than our plans; load is no longer moved")
             self._loses = True

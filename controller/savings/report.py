@@ -9,7 +9,11 @@ from controller.savings.ledger import MAX_DAYS
 
 
 def report_of(
-    settings: Savings, source: str, days: list[SavingsDay], found: Estimate | None
+    settings: Savings,
+    source: str,
+    days: list[SavingsDay],
+    found: Estimate | None,
+    unscored: dict[str, int],
 ) -> SavingsReport:
     if found:
         blocks = found.blocks_needed
@@ -30,4 +34,5 @@ def report_of(
         cost=cost,
         energy_kwh=energy,
         outside_hours=comfort,
+        unscored_days=unscored,
     )

@@ -104,3 +104,32 @@ def test_steps_follow_local_hours_where_the_offset_has_a_half():
     steps = controller.schedule.steps[:2]
     shown = [(f"{s.time.astimezone(site.timezone):%H:%M}", s.price_per_kwh) for s in steps]
     assert (shown, controller.schedule.mode) == ([("13:00", 0.12), ("14:00", 0.36)], "optimal")
+
+
+TENTHS = ROOM | {"scale": 0.1}
+
+
+@pytest.mark.parametrize(("number", "air_c"), [(215, 21.5), (65486, -5), (-50, -5), (65534, -0.2)])
+def test_an_unsigned_register_below_zero_reads_as_signed(number, air_c):
+    assert heard(TENTHS, number) == (pytest.approx(air_c), 0, None, 0)
+
+
+@pytest.mark.parametrize("number", [60000, 65486.5, 2**16 + 5])
+def test_a_number_that_is_out_of_range_either_way_is_rejected(number):
+    assert "is outside -10 to 50" in heard(TENTHS, number)[2]
+
+
+def test_a_register_that_is_in_range_as_it_stands_is_not_taken_for_signed():
+    assert heard(ROOM | {"scale": 0.0005}, 60000)[0] == 30
+
+
+@pytest.mark.parametrize("scale", [0.1, 0.001])
+@pytest.mark.parametrize("code", [32767, 32768, -32768, 65535])
+def test_a_register_s_code_for_no_data_is_named_and_not_believed(code, scale):
+    air_c, _, fault, _ = heard(ROOM | {"scale": scale}, 20 / scale, code)
+    assert (air_c, fault) == (pytest.approx(20), f"{code} is a 16-bit register's code for no data")
+
+
+def test_a_scale_of_zero_is_refused():
+    with pytest.raises(ValueError, match="scale cannot be 0"):
+        brief(inputs=[ROOM | {"scale": 0}])

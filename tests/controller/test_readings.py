@@ -1,7 +1,8 @@
 import logging
 
 from building.clock import rfc3339
-from tests.support.bench import Bench
+from controller.history.store import Origin, Store
+from tests.support.bench import Bench, brief
 from tests.support.sites import JANUARY_S, ZONES
 
 
@@ -64,3 +65,33 @@ def test_overrides_change_the_band_expire_and_are_not_obeyed_when_retained():
         sent["setpoint/Z0002"]["mode"],
         sent["schedule"]["steps"][0]["zones"]["Z0001"]["band_min_c"],
     ) == ("optimal", 21)
+
+
+def test_of_two_messages_for_one_instant_the_later_wins_and_outlives_a_restart():
+    motion = {"quantity": "occupancy", "zone": "Z0001", "topic": "pir", "path": "occupancy"}
+    site, store = brief(inputs=[motion | {"time_path": "last_seen"}]), Store(None)
+    bench = Bench(site, store)
+    for state in (True, False):
+        bench.send("!pir", {"occupancy": state, "last_seen": rfc3339(JANUARY_S - 90)})
+        bench.step(zones=())
+        assert bench.status.points["Z0001/occupancy"].value == state
+    assert [row[:2] for row in store.rows("Z0001/occupancy")] == [(JANUARY_S - 90, 0)]
+    bench = Bench(site, store, bench.now_s)
+    bench.step(zones=())
+    assert bench.status.points["Z0001/occupancy"].value == 0
+
+
+def test_a_correction_that_comes_first_after_a_restart_is_not_undone_by_the_store():
+    store = Store(None)
+    for air_c in (19, 22):
+        bench = Bench(brief(), store)
+        bench.send("sensor/Z0001/temperature", {"value": air_c, "time": rfc3339(JANUARY_S - 60)})
+        bench.step(zones=())
+        assert bench.status.points["Z0001/temperature"].value == air_c
+
+
+def test_a_live_reading_does_not_replace_an_imported_one():
+    store = Store(None)
+    store.add_readings("Z0001/occupancy", [(JANUARY_S, 3, 900, Origin.IMPORTED)])
+    Bench(brief(), store).step(people=1)
+    assert [row[1] for row in store.rows("Z0001/occupancy")] == [3]

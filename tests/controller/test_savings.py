@@ -13,11 +13,10 @@ from controller.health.status import status_of
 from controller.history.store import Store
 from controller.savings.blocks import block_of, day_of
 from controller.savings.estimate import estimate
-from controller.savings.ledger import Ledger
-from controller.savings.metering import bought
+from controller.savings.ledger import Ledger, Step
 from controller.savings.report import report_of
 from tests.controller.test_presence import SUNDAY_S, bench_at, planned
-from tests.support.bench import Bench
+from tests.support.bench import Bench, brief
 from tests.support.experiments import Wasteful, day_number, hourly, run_days
 from tests.support.processes import cli
 from tests.support.sites import JANUARY_S, JULY_S, home
@@ -81,30 +80,54 @@ def test_only_a_real_loss_is_called_one(share_saved, least, most):
 @pytest.mark.parametrize(("count", "share_saved", "needed"), [(6, 0.1, 12), (90, 0.2, 0)])
 def test_it_says_how_many_more_days_are_needed(count, share_saved, needed):
     days, _ = invented_days(np.random.default_rng(0), count, share_saved)
-    assert report_of(MEASURING.savings, "meters", days, estimate(days)).days_needed == needed
+    assert report_of(MEASURING.savings, "meters", days, estimate(days), {}).days_needed == needed
 
 
-def test_a_block_s_first_day_and_days_with_long_gaps_are_not_scored():
+def ledger_of(*days):
+    """Each day is its number, its block, its commanded hours, and those of a known 1 kW."""
     ledger = Ledger()
-    for day, hours in enumerate([24, 24, 23, 24, 20, 24, 1]):
-        for _ in range(hours):
-            ledger.add((day, day // 3 * 3, day < 3, True), 3600, np.ones(6))
-    assert [(day_number(day), day.cost) for day in ledger.days()] == [(1, 24), (2, 24), (5, 24)]
+    for day, block, hours, known in days:
+        for hour in range(hours):
+            start_s, kw = 3600 * (24 * day + hour), 1 if hour < known else np.nan
+            ledger.add(Step(day, block, block == 0, True, start_s, start_s + 3600, kw, 0, *[1] * 6))
+    return ledger
+
+
+def test_days_that_are_not_scored_are_counted_by_their_reason():
+    hours = [(24, 24), (24, 24), (23, 22), (24, 24), (20, 20), (24, 24)]
+    hours += [(24, 24), (24, 21), (0, 0), (24, 24), (24, 20), (1, 0)]
+    days, unscored = ledger_of(*((n, n // 3 * 3, *each) for n, each in enumerate(hours))).scores()
+    assert [(day_number(day), day.cost) for day in days] == [(1, 24), (2, 24), (5, 24)]
+    assert unscored == {
+        "settling": 4,
+        "not_commanded": 2,
+        "energy_unknown": 1,
+        "awaiting_readings": 1,
+    }
 
 
 def test_a_clock_that_jumps_loses_no_day():
+    jumps = [(day, 10, 1, 1) for day in (-7000, 7000, 12)]
+    days, _ = ledger_of((10, 10, 24, 24), (11, 10, 24, 24), *jumps).scores()
+    assert [day_number(day) for day in days] == [11]
+
+
+def test_the_ledger_of_an_earlier_release_opens_whole_and_goes_on():
+    sums = [7, 30, 0, 5 * 86_400, 0, 0]
     ledger = Ledger()
-    for day in [10] * 24 + [11] * 24 + [-7000, 7000, 12]:
-        ledger.add((day, 10, True, True), 3600, np.ones(6))
-    assert [day_number(day) for day in ledger.days()] == [11]
+    ledger.restore(np.array([[day, 0, 1, 1, 86_400, *sums] for day in range(3)], dtype=float))
+    ledger.add(Step(3, 3, False, True, 0, 3600, 1, 0, *[1] * 6))
+    days, _ = ledger.scores()
+    assert [(day.cost, day.energy_kwh, day.outdoor_c) for day in days] == [(7, 30, 5)] * 2
 
 
 def metered(entry, *values):
-    bench = Bench(home(inputs=[{"quantity": "electricity", "topic": "m"} | entry]))
-    for value in values:
+    """The first step's kW [fuel], from a reading at the start of each step."""
+    bench = Bench(brief(inputs=[{"quantity": "electricity", "topic": "m"} | entry]))
+    for value in values or (None,):
         bench.send("!m", value)
-        bench.now_s += 900
-    return bought(bench.site, bench.core.inbox, JANUARY_S, 0.0)
+        bench.step()
+    return bench.core.metering.metered_kw(*np.array([[JANUARY_S], [JANUARY_S + 900]]))[0]
 
 
 @pytest.mark.parametrize(
@@ -117,12 +140,12 @@ def metered(entry, *values):
     ],
 )
 def test_a_meter_may_send_power_or_a_running_total(entry, values):
-    assert metered(entry, *values) == (pytest.approx(0.5), 0, True)
+    assert metered(entry, *values) == pytest.approx([2, 0])
 
 
 @pytest.mark.parametrize("values", [(), (1000, 3)])
 def test_a_silent_or_reset_meter_leaves_a_gap(values):
-    assert np.isnan(metered({"unit": "kWh"}, *values).electricity_kwh)
+    assert np.isnan(metered({"unit": "kWh"}, *values)[0])
 
 
 def test_a_mapped_meter_must_say_its_unit():
@@ -176,6 +199,8 @@ def test_the_command_reports_the_loss_with_its_interval_and_a_plot(wasted, tmp_p
     said = cli("savings --state", wasted[0], "--out", tmp_path).stdout
     assert "90% interval" in said
     assert "stopped moving load" in said
+    assert f"{result['unscored_days']['settling']} days are not scored: the first of a" in said
+    assert len(result["days"]) + sum(result["unscored_days"].values()) == 26
 
 
 def test_the_stop_outlives_a_restart_until_the_site_is_switched_off_and_on(wasted):

@@ -18,6 +18,13 @@ _SOURCES = {
     "readbacks": "With no meter, energy is the plant's read-backs over its efficiencies.",
     "none": "Cost cannot be judged: no commanded step has had a meter's reading or read-backs.",
 }
+_UNSCORED = {
+    "settling": "the first of a block, or after a break",
+    "not_commanded": "not commanded for nine tenths of the day",
+    "awaiting_readings": "waiting for a meter's readings",
+    "energy_unknown": "believable readings cover under nine tenths of the day",
+    "other_source": "billed by read-backs where the last day was by meters, or the reverse",
+}
 
 
 @app.command(epilog="Example: zonewise savings --state state")
@@ -48,8 +55,8 @@ def savings(
         )
     site, ledger = validated(Site, content, f"the site in {state}"), Ledger()
     ledger.restore(saved["ledger"])
-    days = ledger.days()
-    report = report_of(site.savings, ledger.source, days, estimate(days))
+    days, unscored = ledger.scores()
+    report = report_of(site.savings, ledger.source, days, estimate(days), unscored)
     report = report.model_copy(update={"stopped_moving_load": saved["loses"]})
     plot = str(plot_savings(site, days, report, out / "savings.png")) if days else None
     result = report.model_dump(mode="json", exclude={"plain_now"}) | {"plot": plot}
@@ -62,6 +69,8 @@ def savings(
 def _print(result: dict[str, Any]) -> None:
     print(f"{result['planned_days']} planned days against {result['plain_days']} plain ones.")
     print(_SOURCES[result["source"]])
+    for reason, count in result["unscored_days"].items():
+        print(f"{count} {'day is' if count == 1 else 'days are'} not scored: {_UNSCORED[reason]}.")
     if result["cost"]:
         headings = ["a day", "plain", "saved", f"{result['confidence']:.0%} interval", "share"]
         print_table(headings, ([name, *_cells(key, **result[key])] for key, name in _ROWS.items()))

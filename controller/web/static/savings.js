@@ -7,6 +7,13 @@ const SOURCES = {
   readbacks: "no meter; the plant's read-backs and its stated efficiencies",
   none: "no meter and no read-backs yet, so cost cannot be judged",
 };
+const UNSCORED = {
+  settling: "first of a block, or after a break",
+  not_commanded: "not commanded throughout",
+  awaiting_readings: "waiting for a meter's readings",
+  energy_unknown: "not covered by believable readings",
+  other_source: "billed in another way",
+};
 let drawn = "";
 
 function perDay(saving, unit) {
@@ -51,6 +58,7 @@ export function showSavings({ site, status, savings_days: days }) {
     Energy: perDay(report.energy_kwh, "kWh"),
     Discomfort: perDay(report.outside_hours, "hours outside the band"),
     Days: `${report.planned_days} planned against ${report.plain_days} plain`,
+    "Not scored": Object.entries(report.unscored_days).map(([why, n]) => `${counted(n, "day")} ${UNSCORED[why]}`).join("; ") || null,
     Today: report.plain_now ? "the plain schedule" : `planned${report.stopped_moving_load ? ", without moving load" : ""}`,
     "Measured by": SOURCES[report.source],
   });
