@@ -95,6 +95,11 @@ class Meters:
 
         self._base = np.eye(HOURS + WEEK_HOURS)[_hours(site, logs.start_s[self._first])].sum(axis=0)
         firmness = np.repeat([1e-3, _WEEKDAY_PRIOR_HOURS], [HOURS, WEEK_HOURS])
+        if (logs.meters_kw[:, 0] < 0).any():
+            # Solar panels behind the meter: their yield would pass for the plant's rest.
+            sun_kw_m2 = self.hourly(np.nan_to_num(logs.sun_w_m2 - np.nanmean(logs.sun_w_m2))) / 1000
+            self._base = np.column_stack([self._base, sun_kw_m2])
+            firmness = np.append(firmness, firmness[0])
         gram = self._base.T @ self._base + np.diag(firmness)
         self._to_base = np.linalg.solve(gram, self._base.T)
         self.read_kw = self.hourly(read_kw)
@@ -137,7 +142,7 @@ class Meters:
         """From factors [model, fuel, TERMS]. The base load is the first model's."""
         by_side = factors[..., :-1].reshape(*factors.shape[:-1], 2, 2)
         running_kw = factors[..., -1] + [self._site.learning.running_kw or 0.0, 0.0]
-        base_kw = self._to_base @ (self.read_kw - terms @ factors[0].T)
+        base_kw = self._to_base[: HOURS + WEEK_HOURS] @ (self.read_kw - terms @ factors[0].T)
         return Bill(np.einsum("...sj,sjk->...sk", by_side, self._shapes), running_kw, base_kw.T)
 
 

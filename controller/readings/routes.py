@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from building.bus.topics import ROOT, Message, Topics, has_wildcard, matches
 from building.site import Site
+from building.site.points import FORECASTS
 from controller.readings.points import Point
 
 _COPY_WITHIN_S = 1.0  # a broker sends the copies of one message back to back
@@ -19,9 +20,9 @@ class Routes:
         root = Topics(site.name).root
         self._own_readings = f"{root}/sensor/", f"{root}/meter/"
         self._root, self._discovery = f"{root}/", f"{site.home_assistant.prefix}/device/{ROOT}_"
-        self._no_readings = {output.topic for output in site.outputs} | {
-            entry.topic for entry in site.inputs if entry.topic not in self.points_on
-        }
+        forecasts = (entry for entry in site.inputs if entry.quantity in FORECASTS)
+        self._no_readings = {entry.topic for entry in forecasts}
+        self._no_readings |= {output.topic for output in site.outputs}
         self._last: tuple[Message, float] | None = None
 
     def points(self, topic: str) -> list[Point]:

@@ -94,8 +94,8 @@ class Ledger:
 
     @staticmethod
     def _last_known(rows: Floats) -> Floats:
-        """Return [0 or 1 values]: whether the last day with any known energy was metered."""
-        return rows[rows[:, _KNOWN] > 0, _METERED][-1:]
+        """Return whether the last day with any known energy was metered; empty if there is none."""
+        return np.asarray(rows[rows[:, _KNOWN] > 0, _METERED][-1:])
 
     @property
     def last_day(self) -> int | None:

@@ -16,8 +16,9 @@ from building.input_kinds import HEATING, INPUT_FIELDS
 from building.point_names import LOGGED_METERS, METERS
 from building.site import Site
 from controller.evidence.findings import IMPLAUSIBLE
-from controller.evidence.meter import Circumstances, Finding, Judged, judge_power, judge_total
+from controller.evidence.meter import Circumstances, Finding, Judged, judge_power
 from controller.evidence.plant import Orders
+from controller.evidence.register import judge_total
 from controller.readings.clocks import LATEST_METER_READING_S, Lateness
 from controller.readings.inbox import Accepted, Inbox
 from controller.readings.points import Point
@@ -52,7 +53,8 @@ class Metering:
         self._frozen: list[str] = []
         self._orders = Orders.none(len(site.zones))
         self._calls_s: list[list[list[float]]] = [[], []]  # [(heating, cooling), span, (from, to)]
-        self._logged_s, self._logged_kw = np.empty(0), np.empty((0, len(METERS)))
+        self._logged_s: Floats = np.empty(0)
+        self._logged_kw: Floats = np.empty((0, len(METERS)))
         self.since_s = -np.inf  # readings before this were sent under another unit or scale
         self.alarms: list[Alarm] = []
 
@@ -142,7 +144,7 @@ class Metering:
         short_k = (orders.setpoints_c[:, HEATING:] - read_c[:, None]) * [1, -1]
         calls = (short_k > -_AT_SETPOINT_K) | (orders.inputs[:, HEATING:] > _IDLE_W_M2)
         calls &= orders.answered_for[:, None] & self._site.has_plant.T
-        for spans_s, called in zip(self._calls_s, calls.any(axis=0), strict=True):
+        for spans_s, called in zip(self._calls_s, map(np.any, calls.T), strict=True):
             spans_s[:] = [each for each in spans_s if 0 < boundary_s - each[1] < METER_SPAN_S]
             if called and spans_s and spans_s[-1][1] == orders.start_s:
                 spans_s[-1] = [spans_s[-1][0], boundary_s]

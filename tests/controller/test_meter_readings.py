@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from building.clock import DAY_S, HOUR_S
-from controller.evidence.meter import Circumstances, judge_power, judge_total
+from controller.evidence.meter import Circumstances, judge_power
+from controller.evidence.register import judge_total
 
 HOURS = np.arange(96.0)
 SEEDS, PERIODS_S = range(10), [60, 300, 1800, 3600]
@@ -150,7 +151,7 @@ def test_a_register_at_rest_for_days_is_zero_only_out_of_season(circumstances, i
 
 
 def test_the_hours_of_a_long_gap_are_unknown_however_long_a_reading_may_stand():
-    times_s, kwh, kw = use(0, 300)
+    times_s, kwh, _ = use(0, 300)
     heard = (times_s <= 10 * HOUR_S) | (times_s >= 15 * HOUR_S)
     found_kw = hourly(judge_total(times_s[heard], kwh[heard], given(max_age_s=DAY_S)))
     assert np.flatnonzero(np.isnan(found_kw)).tolist() == [10, 11, 12, 13, 14]

@@ -1,7 +1,7 @@
 """Meters as people own them, from their messages to the ledger, the logs and the alarms."""
 
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pytest
@@ -11,14 +11,16 @@ from building.clock import DAY_S, HOUR_S, rfc3339
 from building.weather import read_weather
 from controller.health.status import status_of
 from controller.history.store import Store
+from controller.learning.fitting import fit
 from controller.learning.logs import read_logs
+from controller.learning.observed import Observed
 from controller.making import controller_for
 from controller.readings.recent import MAX_READINGS, Recent
 from simulator.faults import read_faults
 from simulator.trace import Trace
 from simulator.twin import Twin
 from simulator.world import World
-from tests.support.annex import annex, changed
+from tests.support.annex import annex, changed, known_logs
 from tests.support.sites import JANUARY_S
 from zonewise.loop import run_loop
 from zonewise.studies.kpis import Accounts
@@ -182,6 +184,17 @@ def test_a_net_meter_is_a_meter(unit):
     house = House([REGISTER | {"unit": unit}]).run(49, half_hourly(read))
     assert day_kwh(1, 8) < 0
     assert (house.days_kwh, house.alarms) == ([pytest.approx(day_kwh(1, 8))], {})
+
+
+def test_solar_panels_behind_the_meter_do_not_change_the_learnt_cost_of_heat():
+    site, logs = annex(), known_logs(14)
+    plain_kw = logs.meters_kw @ [[1, 0], [1, 0]]
+    net_kw = plain_kw - np.outer(logs.sun_w_m2, [0.02, 0])
+    plain, net = (
+        fit(site, Observed.of(site, replace(logs, meters_kw=kw))).bill.rates_kw_k[0, 0]
+        for kw in (plain_kw, net_kw)
+    )
+    assert net == pytest.approx(plain, rel=0.1)
 
 
 def test_meters_that_add_up_are_each_judged_and_booked_by_themselves():
