@@ -50,6 +50,7 @@ from controller.planning.scenarios import ScenarioSet
 from controller.readings.inbox import Inbox
 from controller.readings.operator import Operator
 from controller.savings.experiment import Experiment
+from controller.savings.metering import Metering
 
 
 class Decides(Protocol):
@@ -82,7 +83,8 @@ class BaseController(ABC):
         self.judge = self.judge_type(site, self.inbox, self.weather)
         self.people = People(site, self.inbox, self.judge)
         self.promise = Promise(site)
-        self.experiment = Experiment(site, self.inbox, self.weather, self.prices)
+        self.metering = Metering(site, self.inbox, self.writer.add_readings)
+        self.experiment = Experiment(site, self.metering, self.weather, self.prices)
         self.commander = Commander(site, self.inbox, self.operator, shadow=shadow)
         self.commands: Commands | None = None
         self.written: WrittenSchedule | None = None
@@ -127,6 +129,7 @@ class BaseController(ABC):
             weather_forecast=self.weather,
             evidence=self.judge,
             promise=self.promise,
+            metering=self.metering,
             savings=self.experiment,
             home_assistant=self.announced,
         )
@@ -153,7 +156,7 @@ class BaseController(ABC):
     ) -> None:
         """Never raises for a bad payload. Under a bus clock `now_s` is the last tick, if any."""
         try:
-            if message.topic in self.inbox.points_on:
+            if self.inbox.hears(message.topic):
                 self.inbox.receive(message, now_s, between_ticks=between_ticks)
             elif message.topic in self.operator.subscriptions:
                 self._obey(message)
@@ -233,6 +236,7 @@ class BaseController(ABC):
         judged = commands.ours & self._air_believed()
         band_c = np.where(judged, decision.problem.band_c[:, 0], np.nan)
         self.judge.note(commands.orders)
+        self.metering.expect(commands.orders)
         self._tell_the_estimator(decision, commands, weather)
         self.promise.expect(start_s, band_c, binds=not self.experiment.plain_now)
         self.experiment.expect(start_s, in_control=bool(commands.commanded))
@@ -250,6 +254,7 @@ class BaseController(ABC):
             self.people.exposure_until(boundary_s, self._air_believed() & ~np.isnan(read_c)),
             ~(judge.unsteerable | self._unreachable()),
         )
+        self.metering.review(boundary_s, read_c)
         self.experiment.review(boundary_s, self.people.in_step_until(boundary_s), zones_outside)
         if judge.counts_set_aside.any():
             self.audit.void()

@@ -21,6 +21,7 @@ from controller.outputs.commander import Commands
 from controller.planning.planner import Planner
 from controller.planning.problem import Problem
 from controller.planning.scenarios import ScenarioSet
+from controller.savings.metering import plant_kw
 
 
 class Controller(BaseController):
@@ -64,7 +65,7 @@ class Controller(BaseController):
         self, boundary_s: float, weather: Weather, prices: Prices, *, far: bool
     ) -> Problem:
         kalman, inputs = self.estimator.kalman, self.estimator.last_inputs
-        self.prices.note_use(boundary_s, inputs, weather.outdoor_c[0])
+        self.prices.note_use(boundary_s, plant_kw(self.site, inputs, weather.outdoor_c[0])[0])
         return replace(
             super()._problem(boundary_s, weather, prices, far=far),
             inputs_now=inputs,

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from building.errors import InputError
-from building.point_names import actuator_names, sensor_names
+from building.point_names import METERS, actuator_names, sensor_names
 from building.site import Site
 from building.site.base import NonNegative, Section
 from building.site.file import load_toml
@@ -57,7 +57,7 @@ def read_faults(path: Path, site: Site) -> tuple[Fault, ...]:
         if fault.kind == "motion":
             targets += [f"{zone}/occupancy" for zone in site.zone_ids]
         elif fault.kind in SENSOR_FAULTS:
-            targets += sensor_names(site)
+            targets += [*sensor_names(site), *METERS]
         elif fault.kind in ACTUATOR_FAULTS:
             targets += actuator_names(site)
         elif fault.kind in ("crowd", "window_open", *THERMOSTAT_FAULTS):

@@ -8,7 +8,7 @@ from building.arrays import Floats
 from building.bus.topics import Message
 from building.clock import HOUR_S
 from building.network import AIR_CAPACITY_J_M3K
-from building.point_names import actuator_names
+from building.point_names import METERS, actuator_names
 from building.site import Site
 from simulator.faults import ACTUATOR_FAULTS, MEASURING_FAULTS, Fault
 
@@ -17,7 +17,7 @@ _SPIKE_CHANCE = 0.1
 
 @dataclass
 class Injector:
-    """Applies the faults that are active at a time. A fault without a target strikes all."""
+    """Applies the faults that are active at a time. One with no target strikes all but meters."""
 
     site: Site
     faults: tuple[Fault, ...]
@@ -32,7 +32,7 @@ class Injector:
             fault
             for fault in self.faults
             if fault.kind in kinds
-            and fault.target in (None, target)
+            and (fault.target == target or (fault.target is None and target not in METERS))
             and 0 <= hours - fault.start_hours < fault.duration_hours
         ]
 

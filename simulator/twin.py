@@ -7,16 +7,15 @@ import numpy as np
 import simpy
 
 from building.arrays import Floats
-from building.bus.messages import Clock, Heartbeat, PartialSetpoint, Readback, Reading
+from building.bus.messages import Clock, Heartbeat, PartialSetpoint, Readback
 from building.bus.payloads import decode_payload, validate
 from building.bus.topics import Message, Topics
 from building.clock import at
-from building.energy import bought_kw_per_input
-from building.site.points import FUELS
 from simulator import forecaster
 from simulator.actuators import Actuators
 from simulator.gateway import Gateway
 from simulator.injector import Injector
+from simulator.meters import Meters
 from simulator.occupants import Process
 from simulator.plant import Plant
 from simulator.rig import Rig
@@ -53,6 +52,7 @@ class Twin:
         self._faults = Injector(self.site, world.faults, world.start_s, noise.spawn(1)[0])
         self._sensors = Sensors(self.site, noise, self._faults, external)
         self._own_sensors = OwnSensors(self.site, self._faults)
+        self._meters = Meters(self.site, self._faults)
         self._zone_of = {self.topics.setpoint(z): i for i, z in enumerate(self.site.zone_ids)}
         self._gain_per_person_w_m2 = self.site.gain_per_person_w_m2
         self._inputs = np.zeros_like(self.site.input_limits)
@@ -181,9 +181,8 @@ class Twin:
         self._outbox.append(Message.of(self.topics.weather_forecast, issued, retain=True))
 
     def _sense(self, now_s: float) -> None:
-        readings = []
-        if self._since_sample and self.site.twin.meters and not self.world.building:
-            readings = self._metered(now_s, np.mean(self._since_sample, axis=0))
+        if self._since_sample and not self.world.building:
+            self._meters.sample(now_s, self._since_sample, self._conditions)
         asked = self.site.twin.readbacks
         if self._since_sample and (self.world.building is None if asked is None else asked):
             since = at(now_s - len(self._since_sample) * self.site.twin.plant_step_s)
@@ -196,18 +195,10 @@ class Twin:
         self._since_sample.clear()
 
         people, conditions = self._counted(now_s), self._surroundings.during(now_s)
-        readings += self._sensors.sample(now_s, self.plant.air_c, people, conditions)
+        readings = self._sensors.sample(now_s, self.plant.air_c, people, conditions)
         for device in self.actuators.devices.all:
             device.poll(now_s, 60 * self._faults.total(now_s, device.output.zone, "stale_echo"))
         self._outbox += self._gateway.relayed(readings, self._inputs)
-
-    def _metered(self, now_s: float, inputs: Floats) -> list[Message]:
-        outdoor_c, gas = np.array([self._conditions.outdoor_c]), self.site.burns_gas
-        bought_kw = bought_kw_per_input(self.site, outdoor_c)[0] * inputs
-        readings = (
-            Reading(value=round(bought_kw[fuel].sum(), 3), time=at(now_s)) for fuel in (~gas, gas)
-        )
-        return list(map(Message.of, map(self.topics.meter, FUELS), readings))
 
     def _traced(self, now_s: float) -> Trace:
         last = self._conditions

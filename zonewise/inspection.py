@@ -83,7 +83,7 @@ def listen(
         for message in link.receive(0.1):
             if message.topic in feeds.topics:
                 feeds.receive(message, time.time())
-            if message.topic in inbox.points_on:
+            if inbox.hears(message.topic):
                 inbox.receive(message, time.time(), between_ticks=False)
         inbox.take_accepted()
         feeds.take_fetched(time.time())

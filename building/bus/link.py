@@ -20,7 +20,7 @@ from building.bus.client import check_login, explain_hang_up, new_client, open_s
 from building.bus.features import FEWER_FEATURES, Features
 from building.bus.refusals import Refusals, packet_bytes
 from building.bus.subscriptions import Subscriber
-from building.bus.topics import Message
+from building.bus.topics import Message, matches
 from building.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -317,7 +317,8 @@ class Link:
         )
         backlog = self.backlog.holds(raw.topic, bytes(raw.payload))
         # A kept session may hold older subscriptions, and a plain amqtt sends other clients' too.
-        if raw.topic in self._subscriptions and not crowded:
+        topic, filters = raw.topic, self._subscriptions
+        if (topic in filters or any(matches(each, topic) for each in filters)) and not crowded:
             self._bytes_in += len(raw.payload)
             self._backlog_in += backlog
             self._waiting.put((self._connections, raw, backlog))

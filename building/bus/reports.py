@@ -164,6 +164,7 @@ class SavingsReport(Payload):
     cost: Saving | None
     energy_kwh: Saving | None
     outside_hours: Saving | None
+    unscored_days: dict[str, int] = Field(default_factory=dict, description="Counts by reason")
     plain_now: bool = False
     stopped_moving_load: bool = False
 

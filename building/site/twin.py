@@ -22,6 +22,7 @@ class TwinSettings(Section):
         description="Publish what the plant did; by default, unless it is an EnergyPlus file's",
     )
     meters: bool = Field(False, description="Publish the plant's kW, as an EnergyPlus file's does")
+    solar_kw: NonNegative = Field(0.0, description="Peak power of panels behind the meter")
     window_contacts: bool = Field(False, description="Publish whether each zone's window is open")
     devices: bool = Field(
         False, description="Play the devices of [[inputs]] and [[outputs]], on their own topics"

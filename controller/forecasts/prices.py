@@ -9,7 +9,6 @@ import numpy as np
 from building.arrays import Floats, nan_to
 from building.bus.messages import MAX_SERIES_LENGTH
 from building.clock import DAY_S
-from building.energy import bought_kw_per_input
 from building.series.holding import Held
 from building.site import Site
 from building.site.tariff import Tariff
@@ -95,12 +94,12 @@ class PriceForecaster:
         source = "forecast" if covered.all() else "extended" if used else "tariff"
         return Prices(prices, prices + tariff.carbon_price_per_kg * carbon, source)
 
-    def note_use(self, now_s: float, inputs: Floats, outdoor_c: float) -> None:
-        """Track the month's peak from the inputs [zone, kind] of the step just ended."""
+    def note_use(self, now_s: float, used_kw: float) -> None:
+        """Track the month's peak from the plant's electricity in the step just ended."""
         month = datetime.fromtimestamp(now_s, self._site.timezone).isoformat()[:7]
-        inputs = inputs * ~self._site.burns_gas
-        used_kw = float((bought_kw_per_input(self._site, np.array([outdoor_c]))[0] * inputs).sum())
-        self.month_peak_kw = max(self.month_peak_kw, used_kw) if month == self._month else 0.0
+        self.month_peak_kw = (
+            max(self.month_peak_kw, float(used_kw)) if month == self._month else 0.0
+        )
         self._month = month
 
     def peak_charge_share(self, now_s: float) -> float:

@@ -38,6 +38,7 @@ def status_of(controller: BaseController, now_s: float | None) -> Status:
     )
     alarms = [
         *controller.judge.alarms(),
+        *controller.metering.alarms,
         *alarms_for(controller, status),
         *keeping_alarms(controller),
         *device_alarms(controller.commander.devices.all, now_s or 0.0),

@@ -28,6 +28,7 @@ from controller.readings.routes import Routes
 
 MAX_READINGS_PER_MINUTE = 600  # for each point
 MAX_UNDATED = 10_000
+_SAME_STAMP_S, _JUST_AFTER_S = 0.5, 0.001
 METER_SLACK = 1.25  # times its max_age, as an hourly meter is never quite punctual
 
 Accepted = tuple[str, float, float, float]  # point, time, value, how long it stands
@@ -189,6 +190,8 @@ class Inbox:
             self._reject(point, PayloadError("too_fast", limit))
             return
         self._faults.pop(point.name, None)
+        if point.people_when_present is not None:
+            time_s = _after_the_last(self.recent[point.name], time_s, value)
         if self.recent[point.name].add(time_s, value):
             self._accepted.append((point.name, time_s, value, point.max_age_s))
             if whole := self._whole_of.get(point.name):
@@ -226,3 +229,14 @@ class Inbox:
     def _reject(self, point: Point, error: PayloadError) -> None:
         self._faults[point.name] = str(error)
         self._rejections.add(point.topic, error)
+
+
+def _after_the_last(sensor: Recent, time_s: float, value: float) -> float:
+    """Date a presence sensor's reading so that it follows one with the same stamp.
+
+    To replace that one would also erase the motion that a hold counts from.
+    """
+    last_s, last = sensor.last() or (np.inf, value)
+    if not 0 <= last_s - time_s < _SAME_STAMP_S:
+        return time_s
+    return last_s + _JUST_AFTER_S * (value != last)

@@ -19,7 +19,6 @@ from controller.learning.logs import Logs, as_readings
 from controller.learning.model import Model, layout_of
 from controller.learning.rooms import STATES, WEATHER_LAGS_S, Drivers, running_means
 from controller.readings.inbox import Inbox
-from controller.savings.metering import metered_kw
 
 _PLANT = ("heating", "cooling")
 _LEAST_SIGMA_K, _HELD_K = 0.15, 0.3
@@ -116,7 +115,7 @@ class Tracker(Sensing):
 
         of_plant = setpoints_c[None], self._outputs(start_s)[None]
         outdoors = weather.outdoor_c, weather.facade_w_m2[:, 0]
-        meters_kw = metered_kw(self._inbox, start_s)[None]
+        meters_kw = np.full((1, 2), np.nan)  # `Metering` logs them, as their readings come
         self._log(Logs(times_s, read_c[None], *of_plant, people[None], *outdoors, meters_kw))
 
     def _log(self, step: Logs) -> None:

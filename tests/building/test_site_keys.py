@@ -139,6 +139,7 @@ SHOWN_BY = {
     "controller/test_bad_plant.py": ["estimation.refit_error_k"],
     "controller/test_motion.py": ["zones.hold_minutes", "comfort.periods.vacant"],
     "controller/test_steering.py": ["learning.probe_k"],
+    "controller/test_meters.py": ["twin.solar_kw"],
     "controller/test_learning.py": [
         "learning.running_kw",
         "learning.base_load",

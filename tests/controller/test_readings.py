@@ -81,6 +81,20 @@ def test_of_two_messages_for_one_instant_the_later_wins_and_outlives_a_restart()
     assert bench.status.points["Z0001/occupancy"].value == 0
 
 
+@pytest.mark.parametrize("states", [(True, False), (True, False, False), (False, True, False)])
+def test_motion_that_is_taken_back_under_the_same_stamp_still_has_its_hold(states):
+    motion = {"quantity": "occupancy", "zone": "Z0001", "topic": "pir", "path": "occupancy"}
+    zones = [zone.model_dump() | {"occupancy_sensor": "presence"} for zone in brief().zones]
+    site = brief(zones=zones, inputs=[motion | {"time_path": "last_seen"}])
+    bench, people = Bench(site), []
+    for state in states:
+        bench.send("!pir", {"occupancy": state, "last_seen": rfc3339(JANUARY_S - 90)})
+    for _ in range(3):
+        people.append(bench.core.people.at(bench.now_s)[0])
+        bench.step(zones=())
+    assert people == [1, 1, 0]
+
+
 def test_a_correction_that_comes_first_after_a_restart_is_not_undone_by_the_store():
     store = Store(None)
     for air_c in (19, 22):
