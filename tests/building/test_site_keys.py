@@ -135,6 +135,7 @@ SHOWN_BY = {
         "inputs.contact",
     ],
     "controller/test_forecasts.py": ["inputs.file"],
+    "controller/test_price_feeds.py": ["inputs.offset"],
     "controller/test_history.py": ["history.keep_sensor_days"],
     "controller/test_bad_plant.py": ["estimation.refit_error_k"],
     "controller/test_motion.py": ["zones.hold_minutes", "comfort.periods.vacant"],

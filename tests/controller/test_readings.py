@@ -1,5 +1,7 @@
 import logging
 
+import pytest
+
 from building.clock import rfc3339
 from controller.history.store import Origin, Store
 from tests.support.bench import Bench, brief
