@@ -1,78 +1,11 @@
 """The bridge as a process, between a real broker and devices on 127.0.0.1."""
 
-import asyncio
-import time
-
 import pytest
-from bacpypes3.primitivedata import ObjectIdentifier
+from bacpypes3.basetypes import BinaryPV
 
-from building.clock import rfc3339
-from building.site import write_site
-from tests.support.bacnet_device import Device
+from tests.bacnet.rig import PLAIN, RELAY, ROOM, SETPOINT
+from tests.support.bacnet_device import Router
 from tests.support.processes import cli, wait_for
-from tests.support.sites import home
-from zonewise.bacnet.remote import Remote
-from zonewise.bacnet.stack import Stack, bound_socket
-
-ROOM, SETPOINT, RELAY, PLAIN = (
-    "analog-input,1",
-    "analog-value,1",
-    "binary-output,1",
-    "analog-value,2",
-)
-OBJECTS = {
-    ROOM: ("Office Zn-T", 68.0, "degrees-fahrenheit"),
-    "analog-input,2": ("Supply pressure", 5.0, "pascals"),
-    SETPOINT: ("Office Htg SP", 65.0, "degrees-fahrenheit"),
-    PLAIN: ("Office Clg SP", 26.0, "degrees-celsius", "plain"),
-    RELAY: ("Office heater", "inactive", None),
-}
-
-
-class Rig:
-    """A bridge, with the test in the controller's place."""
-
-    def __init__(self, processes, broker):
-        self.processes, self.broker, self.devices = processes, broker, []
-        self.seen, self.path = processes.listen(broker), processes.directory / "site.toml"
-
-    def device(self, **habits):
-        self.devices.append(Device(OBJECTS, **habits))
-        return self.devices[-1]
-
-    def point(self, quantity, name, zone="Z0001", device=0, **keys):
-        bacnet = {"address": self.devices[device].address, "object": name}
-        return {"quantity": quantity, "zone": zone, "bacnet": bacnet} | keys
-
-    def start(self, *flags, inputs=None, outputs=None, poll_s=0.2):
-        self.site = home(
-            inputs=inputs or [self.point("temperature", ROOM)],
-            outputs=outputs or [self.point("heating_setpoint", SETPOINT, priority=10)],
-        )
-        write_site(self.site, self.path, "")
-        where = "--site", self.path, "--broker", self.broker.url, "--poll-seconds", poll_s
-        self.seen.messages.clear()
-        self.bridge = self.processes.zonewise("bacnet bridge", *where, *flags)
-        wait_for(lambda: self.seen.on("/state"))
-
-    def command(self, value, output=0, seconds=600):
-        payload = {"value": value, "valid_until": rfc3339(time.time() + seconds)}
-        self.seen.send(f"!{self.site.outputs[output].topic}", payload)
-        self.seen.send("heartbeat", {"count": 1, "zones": ["Z0001"]})
-
-    def last(self, number=0):
-        return (self.seen.on(self.site.inputs[number].topic) or [{}])[-1].get("value", "unheard")
-
-    def after_some_polls(self):
-        polls = len(self.seen.on("/state"))
-        wait_for(lambda: len(self.seen.on("/state")) > polls + 4)
-
-
-@pytest.fixture
-def rig(processes, mosquitto):
-    yield (made := Rig(processes, mosquitto))
-    for device in made.devices:
-        device.close()
 
 
 def test_it_reads_in_the_objects_units_and_a_flagged_value_is_no_reading(rig):
@@ -181,7 +114,7 @@ def test_a_relay_is_switched_and_an_object_with_no_priorities_goes_back_to_its_o
 
 def test_discover_lists_a_device_and_drafts_its_points(rig):
     device, dead = rig.device(most_in_a_batch=2), rig.device(is_dead=True)
-    done = cli("bacnet discover", device.address, dead.address, status=1).stdout
+    done = cli("bacnet discover --timeout-seconds 1", device.address, dead.address, status=1).stdout
     assert all(said in done for said in ("Office Zn-T", "degrees-fahrenheit", "does not answer"))
     assert all(name.startswith(("Read", "WhoIs")) for name in device.app.requests)
     found = cli("bacnet discover --json --broadcast", device.address)
@@ -194,20 +127,59 @@ def test_nothing_beyond_loopback_is_asked_unless_it_listens_there(rig):
     assert "in use" in cli("bacnet serve --listen", rig.device().address, status=2).stderr
 
 
-def test_one_missing_object_does_not_cost_a_device_its_batches():
-    device = Device({f"analog-input,{n}": (str(n), float(n), "no-units") for n in range(40)})
+def test_a_device_that_accepts_a_subscription_and_never_notifies_is_still_read(rig):
+    device = rig.device(notifies=False)
+    rig.start()
+    wait_for(lambda: device.app.requests["SubscribeCOVRequest"] and rig.last() == 20)
+    device.set(ROOM, presentValue=53.6)
+    rig.after_some_polls()
+    assert rig.last() == 12
 
-    async def requests_for(*rounds):
-        stack = Stack(bound_socket("127.0.0.1:0"))
-        remote = Remote(stack, await stack.address_of(device.address))
-        for numbers in rounds:
-            device.app.requests.clear()
-            found = await remote.read_all(
-                [(ObjectIdentifier(f"analog-input,{n}"), "present-value") for n in numbers]
-            )
-            assert list(found.values()) == [n if n < 40 else None for n in numbers]
-        stack.close()
-        return device.app.requests.total()
 
-    assert asyncio.run(requests_for(range(1, 41), range(40))) == 1
-    device.close()
+def test_a_relays_minimum_on_timer_is_no_override(rig):
+    device = rig.device()
+    device.call(device[RELAY].write_property, "presentValue", BinaryPV("active"), None, 6)
+    rig.start(outputs=[rig.point("heating", RELAY)])
+    assert rig.state() == {"value": 1, "overridden": False}
+    device.call(device[RELAY].write_property, "presentValue", BinaryPV("active"), None, 8)
+    wait_for(lambda: rig.state()["overridden"])
+
+
+def test_it_reads_and_commands_devices_behind_routers(rig):
+    """The two trunks have one network number, as they do when left at a factory's setting."""
+    router, other = Router(2001), Router(2001)
+    places = (router, 5), (router, "0x0a0b0c"), (other, 5)
+    devices = [*(rig.device(router=each, mac=mac) for each, mac in places), rig.device()]
+    for number, device in enumerate(devices):
+        device.set(ROOM, presentValue=50.0 + 9 * number)
+    rig.start(
+        inputs=[rig.point("temperature", ROOM, device=number) for number in range(4)],
+        outputs=[rig.point("heating_setpoint", SETPOINT, device=number) for number in range(4)],
+        poll_s=600,
+    )
+    wait_for(lambda: [rig.last(number) for number in range(4)] == [10, 15, 20, 25])
+    wait_for(lambda: devices[0].app.requests["SubscribeCOVRequest"])
+    devices[0].set(ROOM, presentValue=86.0)
+    wait_for(lambda: [rig.last(number) for number in range(4)] == [30, 15, 20, 25])
+    for number in range(4):
+        rig.command(10 + 5 * number, output=number)
+    wait_for(lambda: [d.commands(SETPOINT) for d in devices] == [{12: f} for f in (50, 59, 68, 77)])
+    rig.bridge.terminate()
+    assert rig.bridge.wait(20) == 0
+    assert not any(device.commands(SETPOINT) for device in devices)
+
+
+def test_time_outs_can_be_set_and_a_device_that_ignores_large_batches_is_read(rig):
+    rig.device(silent_over=4, fails={"SubscribeCOVRequest": "silence"})
+    rig.device(delay_s=1.5)
+    inputs = [rig.point("temperature", ROOM, device=number) for number in range(2)]
+    rig.start("--timeout-seconds", 0.5, "--retries", 0, inputs=inputs)
+    rig.after_some_polls()
+    assert [rig.last(number) for number in range(2)] == [20, "unheard"]
+    assert f"{rig.devices[1].address} does not answer" in rig.bridge.log.read_text()
+
+
+def test_a_device_that_takes_four_and_a_half_seconds_is_read_with_no_flags(rig):
+    rig.device(delay_s=4.5)
+    rig.start()
+    wait_for(lambda: rig.last() == 20)

@@ -22,13 +22,15 @@ from building.bus.topics import Message, Topics
 from building.clock import at
 from building.errors import InputError
 from building.site import Site
+from building.site.bacnet import BacnetDevice
 from building.site.outputs import OutputPoint
 from building.site.points import InputPoint
 from zonewise.bacnet.lease import Command, Lease
+from zonewise.bacnet.mapped import Mapped
 from zonewise.bacnet.pump import pump
-from zonewise.bacnet.reader import Mapped, Reader
+from zonewise.bacnet.reader import Reader
 from zonewise.bacnet.remote import NoAnswerError, Remote
-from zonewise.bacnet.stack import Stack
+from zonewise.bacnet.stack import Stack, client_stack
 from zonewise.bacnet.writer import Writer
 
 log = logging.getLogger(__name__)
@@ -42,17 +44,48 @@ _CLOCK_POLL_S, _TICK_AGAIN_S = 0.02, 2.0
 
 @dataclass(frozen=True)
 class Options:
+    timeout_s: float
+    retries: int
     poll_s: float = 15.0
     shadow: bool = False
     device_clock: bool = False  # the first device's time is simulated, and is sent as ticks
 
 
 class _Device:
-    def __init__(self, name: str, remote: Remote, points: list[Mapped], link: Link) -> None:
+    def __init__(
+        self,
+        name: str,
+        remote: Remote,
+        points: list[Mapped],
+        link: Link,
+        lease: Lease,
+        options: Options,
+    ) -> None:
+        def clock() -> float:
+            return lease.now_s(time.monotonic(), time.time())
+
+        def look(mapped: Mapped) -> None:
+            for writer in (each for each in self.writers if each.mapped is mapped):
+                writer.look(may_clear=not lease.controller_is_shadow)
+
         self.name, self.remote = name, remote
-        self.reader, self.writer = Reader(remote, points, link.publish), Writer(remote, points)
-        self.has_news, self.writing = asyncio.Event(), asyncio.Lock()
+        self.reader = Reader(remote, points, look, link.publish)
+        self.writers = [
+            Writer(remote, e, clock, in_lock_step=options.device_clock)
+            for e in points
+            if isinstance(e.point, OutputPoint)
+        ]
+        self.has_news, self._writing = asyncio.Event(), asyncio.Lock()
         self._is_silent = False
+
+    async def align(self, command_for: Callable[[OutputPoint], Command | None]) -> list[Mapped]:
+        """Write what differs from the commands that stand, and return those points."""
+        async with self._writing:
+            return [
+                each.mapped
+                for each in self.writers
+                if await each.align(command_for(each.output), self.reader.refresh)
+            ]
 
     async def attempt(self, work: Awaitable[object]) -> bool:
         """Whether it answered. Nothing that one device does may end the bridge."""
@@ -64,6 +97,8 @@ class _Device:
                 log.warning("%s does not answer; its points go stale", self.name, exc_info=is_bug)
             self._is_silent = True
             self.reader.forget()
+            for writer in self.writers:
+                writer.forget()
             return False
         return True
 
@@ -79,17 +114,19 @@ class Bridge:
         self._lease, self._rejections = Lease(site), Rejections()
         self._link = Link(broker, dict.fromkeys(self._lease.subscriptions, 0))
         self._points: dict[str, list[Mapped]] = {}
+        self._places: dict[str, BacnetDevice] = {}
         points: list[InputPoint | OutputPoint] = [*site.inputs, *site.outputs]
         for point in points:
             if bacnet := point.bacnet:
                 mapped = Mapped(point, ObjectIdentifier(bacnet.object))
-                self._points.setdefault(bacnet.address, []).append(mapped)
+                self._points.setdefault(bacnet.device, []).append(mapped)
+                self._places[bacnet.device] = bacnet
         if not self._points:
             raise InputError(f"{site.name}: has no bacnet points; see zonewise bacnet discover")
         self._devices: dict[str, _Device] = {}
 
     async def run(self, udp: socket.socket) -> None:
-        stack = Stack(udp)
+        stack = client_stack(udp, self._options.timeout_s, self._options.retries)
         tasks = [asyncio.create_task(self._serve(stack, name)) for name in self._points]
         listening = asyncio.create_task(pump(self._link, self._stop, self._take))
         try:
@@ -123,8 +160,11 @@ class Bridge:
     async def _serve(self, stack: Stack, name: str) -> None:
         while name not in self._devices:
             try:
-                remote = Remote(stack, await stack.address_of(name))
-                self._devices[name] = _Device(name, remote, self._points[name], self._link)
+                remote = Remote(stack, await stack.station_of(self._places[name]))
+                points = self._points[name]
+                self._devices[name] = _Device(
+                    name, remote, points, self._link, self._lease, self._options
+                )
             except OSError as error:
                 log.warning("%s cannot be found: %s", name, error)
                 await asyncio.sleep(self._options.poll_s)
@@ -139,26 +179,17 @@ class Bridge:
         await asyncio.sleep(_STATUS_WAIT_S)
         while True:
             due_s = time.monotonic() + min(_RETRY_S, self._options.poll_s)
-            if await device.attempt(self._poll(device)):
+            if await device.attempt(device.reader.poll()):
+                device.has_news.set()
                 due_s += max(0.0, self._options.poll_s - _RETRY_S)
                 device.heard()
                 if not self._options.device_clock:  # or readings would come before their tick
-                    await device.attempt(device.reader.subscribe())
+                    await device.attempt(device.reader.subscribe(self._options.poll_s))
             await asyncio.sleep(due_s - time.monotonic())
-
-    async def _poll(self, device: _Device) -> None:
-        # Between writes, or a reading from before one would say that it had been lost.
-        written = device.writer.writes
-        await device.reader.poll()
-        if written == device.writer.writes:
-            device.writer.look(may_clear=not self._lease.controller_is_shadow)
-        device.has_news.set()
 
     async def _write(self, device: _Device) -> None:
         async def align() -> None:
-            async with device.writing:
-                changed = await device.writer.align(self._command_for)
-            await device.reader.refresh(changed)
+            await device.reader.refresh(await device.align(self._command_for))
 
         while True:
             with suppress(TimeoutError):
@@ -174,7 +205,7 @@ class Bridge:
             nonlocal told_s, sent_s
             now_s = await _time_of(device.remote)
             if now_s and (now_s != told_s or time.monotonic() - sent_s > _TICK_AGAIN_S):
-                await device.reader.poll(everything=True)
+                await device.reader.poll()
                 self._link.publish([Message.of(topic, Clock(time=at(now_s)))])
                 told_s, sent_s = now_s, time.monotonic()
 
@@ -183,13 +214,17 @@ class Bridge:
 
     async def _let_go(self) -> None:
         async def release(device: _Device) -> None:
-            async with device.writing:
-                await device.writer.align(lambda _: None)
+            while await device.attempt(device.align(lambda _: None)):
+                if not any(each.may_hold for each in device.writers):
+                    return
+                await asyncio.sleep(_CHECK_S)  # it may have been busy
 
         devices = () if self._options.shadow else self._devices.values()
         with suppress(TimeoutError):
-            attempts = (device.attempt(release(device)) for device in devices)
-            await asyncio.wait_for(asyncio.gather(*attempts), _FAREWELL_S)
+            patience_s = max(_FAREWELL_S, self._options.timeout_s)
+            await asyncio.wait_for(asyncio.gather(*map(release, devices)), patience_s)
+        for writer in (each for device in devices for each in device.writers if each.may_hold):
+            log.error("%s could not be relinquished, and may keep its last value", writer.mapped)
 
 
 async def _time_of(remote: Remote) -> float | None:
@@ -200,6 +235,6 @@ async def _time_of(remote: Remote) -> float | None:
     day, time_of_day, west_minutes = (await remote.read_all([(own, n) for n in names])).values()
     try:
         when = datetime(day[0] + 1900, day[1], day[2], *time_of_day[:3], tzinfo=UTC)  # type: ignore[misc]
-    except (TypeError, ValueError):
+        return float(when.timestamp() + 60 * (west_minutes or 0))
+    except (TypeError, ValueError):  # one of them is unset, or could not be read
         return None
-    return float(when.timestamp() + 60 * (west_minutes or 0))

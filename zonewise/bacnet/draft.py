@@ -7,10 +7,12 @@ import tomli_w
 
 from building.site.bacnet import USUAL_PRIORITY
 from zonewise.bacnet.discover import FoundDevice, FoundObject
-from zonewise.bacnet.units import UNITS
+from zonewise.bacnet.states import STATE_QUANTITIES, states_of
+from zonewise.bacnet.units import FLOWS, GAS_KWH_M3, UNITS, VOLUMES
 
 _DEGREES, _SHARE = ("degC", "degF", "K"), ("%",)
-_POWER, _ENERGY = ("W", "kW", "MW", "BTU/h", "kBTU/h"), ("Wh", "kWh", "MWh", "kBTU", "therm")
+_POWER = "W", "kW", "MW", "BTU/h", "kBTU/h"
+_ENERGY = "Wh", "kWh", "MWh", "BTU", "kBTU", "megaBTU", "therm", "kJ", "MJ"
 _HEAT, _COOL = r"heat(ing)?|htg|rht|reheat", r"cool(ing)?|clg"
 _FEEDBACK = r"feedback|fb|pos(ition)?"
 _SETPOINT = r"set ?point|stpt|spt?"
@@ -26,7 +28,7 @@ _GUESSES: tuple[tuple[str, tuple[str, ...], tuple[str | None, ...], bool], ...] 
     ("cooling", (_COOL, _FEEDBACK), _SHARE, False),
     ("outdoor_temperature", (r"outdoor|outside|oat?",), _DEGREES, False),
     ("irradiance", (), ("W/m**2", "W/ft**2"), False),
-    ("gas", ("gas",), (*_POWER, *_ENERGY), False),
+    ("gas", ("gas",), (*_POWER, *_ENERGY, *VOLUMES, *FLOWS), False),
     ("electricity", (r"elec\w*|main",), (*_POWER, *_ENERGY), False),
     ("occupancy", (r"occ|occupancy|people|presence",), (None,), False),
     ("window", ("window",), (None,), False),
@@ -34,11 +36,12 @@ _GUESSES: tuple[tuple[str, tuple[str, ...], tuple[str | None, ...], bool], ...] 
 )
 _UNZONED = ("outdoor_temperature", "irradiance", "gas", "electricity")
 _HEADING = "# Guessed from the objects' names and units. Check each entry, and its zone.\n"
+_GAS_NOTE = f"# A meter of volume is read at {GAS_KWH_M3} kWh/m³, unless scale gives your own."
 
 
 def draft(devices: list[FoundDevice]) -> dict[str, list[dict[str, Any]]]:
     """The entries by table. A zone whose thermostat can be set keeps its valves to itself."""
-    entries = [e for d in devices for each in d.objects if (e := _entry(d.address, each))]
+    entries = [e for d in devices for each in d.objects if (e := _entry(d, each))]
     outputs = [entry for entry in entries if "priority" in entry["bacnet"]]
     set_to = {(entry["zone"], entry["quantity"]) for entry in outputs}
     outputs = [e for e in outputs if (e["zone"], f"{e['quantity']}_setpoint") not in set_to]
@@ -57,16 +60,19 @@ def as_toml(tables: dict[str, list[dict[str, Any]]]) -> str:
     parts = [_HEADING]
     for name, entries in tables.items():
         for entry in entries:
-            plain = {key: value for key, value in entry.items() if key != "bacnet"}
-            bacnet = f"bacnet = {{ {', '.join(lines(entry['bacnet']))} }}"
-            parts.append("\n".join([f"[[{name}]]", *lines(plain), bacnet, ""]))
+            plain = {key: value for key, value in entry.items() if not isinstance(value, dict)}
+            inline = [
+                f"{key} = {{ {', '.join(lines(entry[key]))} }}" for key in entry if key not in plain
+            ]
+            notes = [_GAS_NOTE] * (entry["quantity"] == "gas")
+            parts.append("\n".join([*notes, f"[[{name}]]", *lines(plain), *inline, ""]))
     return "\n".join(parts)
 
 
-def _entry(address: str, found: FoundObject) -> dict[str, Any] | None:
+def _entry(device: FoundDevice, found: FoundObject) -> dict[str, Any] | None:
     words = re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", found.name).lower()
     unit = UNITS.get(found.units or "", None if found.units in (None, "no-units") else "other")
-    if re.search(_NOT_A_ROOM, words):
+    if found.fault or re.search(_NOT_A_ROOM, words):
         return None
     for quantity, needed, units, is_output in _GUESSES:
         fits = unit in units and all(re.search(rf"\b({each})\b", words) for each in needed)
@@ -76,9 +82,18 @@ def _entry(address: str, found: FoundObject) -> dict[str, Any] | None:
             return None
         entry: dict[str, Any] = {"quantity": quantity}
         entry |= {} if quantity in _UNZONED else {"zone": _zone_of(found.name, needed)}
-        entry |= {"unit": "kWh"} if unit in _ENERGY else {}
-        priority = {"priority": USUAL_PRIORITY} if is_output else {}
-        return entry | {"bacnet": {"address": address, "object": found.object} | priority}
+        entry |= {"unit": "kWh"} if unit in (*_ENERGY, *VOLUMES) else {}
+        if quantity in STATE_QUANTITIES and not found.object.startswith(("analog", "accumulator")):
+            is_binary = found.object.startswith("binary")
+            states = states_of(quantity, found.states, first=0 if is_binary else 1)
+            if not is_binary and {*states.values()} != {0, 1}:
+                found.note = f"its states are not understood; map it as {quantity} with states"
+                return None
+            entry |= {"states": states} if not is_binary or states == {"0": 1, "1": 0} else {}
+        bacnet: dict[str, Any] = {"address": device.address}
+        bacnet |= {"network": device.network, "mac": device.mac} if device.network else {}
+        bacnet |= {"object": found.object} | ({"priority": USUAL_PRIORITY} if is_output else {})
+        return entry | {"bacnet": bacnet}
     return None
 
 

@@ -16,6 +16,7 @@ HEARTBEAT_LOST_S = 35.0  # three beats are missed
 class Command(Payload):
     value: float
     valid_until: Time
+    urgent: bool = False  # the room is past a hard limit, so no hold or budget may delay it
 
 
 class Lease:
@@ -59,8 +60,12 @@ class Lease:
     def lose_broker(self) -> None:
         self._zones.clear()
 
+    def now_s(self, elapsed_s: float, wall_s: float) -> float:
+        """Return the controller's time, which is that of the ticks if there are any."""
+        return wall_s if self._tick_lead_s is None else elapsed_s + self._tick_lead_s
+
     def command_for(self, output: OutputPoint, elapsed_s: float, wall_s: float) -> Command | None:
-        now_s = wall_s if self._tick_lead_s is None else elapsed_s + self._tick_lead_s
+        now_s = self.now_s(elapsed_s, wall_s)
         command = self._commands.get(output.topic)
         is_lent = output.zone in self._zones and elapsed_s - self._beat_s < HEARTBEAT_LOST_S
         return command if is_lent and command and now_s < command.valid_until.timestamp() else None
