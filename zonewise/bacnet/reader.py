@@ -40,6 +40,7 @@ class Reader:
         # A notification does not say who commands an object, so outputs are left to polling.
         self._inputs = [each for each in points if isinstance(each.point, InputPoint)]
         self._subscribed_s, self._has_refused = -math.inf, False
+        self._told: dict[Any, tuple[float, dict[str, Any]]] = {}  # each last notification, and when
         self._faults: dict[str, str | None] = {}
 
     def forget(self) -> None:
@@ -62,6 +63,9 @@ class Reader:
         found = await self._remote.read_all(
             [(each.identifier, name) for each, names in wanted for name in names]
         )
+        for identifier, (told_s, told) in self._told.items():
+            if told_s > begun_s:  # a long poll's early answers are older than this
+                found |= {(identifier, name): value for name, value in told.items()}
         # A reading from before a write would say that the write had been lost.
         wanted = [(each, names) for each, names in wanted if each.known_s <= begun_s]
         for each, names in wanted:
@@ -87,6 +91,8 @@ class Reader:
 
     def notified(self, identifier: Any, values: list[Any]) -> None:
         """Publish a change of value. One that cannot be decoded is left to the next poll."""
+        if not any(each.identifier == identifier for each in self._inputs):
+            return
         told = {}
         with suppress(*UNDECODABLE):
             kind = get_vendor_info(0).get_object_class(identifier[0])
@@ -95,6 +101,7 @@ class Reader:
             given = {str(each.propertyIdentifier): each.value for each in values}
             told = {name: given[name].cast_out(types[name]) for name in given.keys() & types.keys()}
         if "present-value" in told or is_flagged(told.get("status-flags")):
+            self._told[identifier] = time.monotonic(), told
             changed = [e for e in self._inputs if e.identifier == identifier and e.known]
             for each in changed:
                 each.known |= told
