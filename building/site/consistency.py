@@ -167,7 +167,7 @@ def _point_faults(site: "Site") -> Iterator[str]:
         is_served = output.zone not in site.zone_ids or _has_plant(site, output.zone)
         if output.quantity == "setpoint" and not is_served:
             yield f"outputs[{number}]: {output.zone} is in no [[heating]] or [[cooling]] group"
-    objects = Counter((o.bacnet.address, o.bacnet.object) for o in site.outputs if o.bacnet)
+    objects = Counter((o.bacnet.device, o.bacnet.object) for o in site.outputs if o.bacnet)
     for (address, name), count in objects.items():
         if count > 1:
             yield f"outputs: {name} of {address} is commanded by {count} entries"

@@ -217,7 +217,7 @@ class OutputPoint(Section):
             raise ValueError("readback_path needs readback_topic")
         if self.max_writes_per_day and not self.is_temperature:
             raise ValueError("max_writes_per_day is for a setpoint, which is safe to leave alone")
-        if self.expires and (self.refresh_minutes or self.max_writes_per_day):
+        if self.expires and not self.bacnet and (self.refresh_minutes or self.max_writes_per_day):
             raise ValueError("a value that expires is written at every step; remove $valid_until")
         return self
 
@@ -225,15 +225,8 @@ class OutputPoint(Section):
     def _suits_the_bridge(self) -> Self:
         if not self.bacnet:
             return self
-        usual_minutes = type(self).model_fields["manual_hold_minutes"].default
-        if (
-            self.template != COMMAND
-            or self.readback_path
-            or self.manual_hold_minutes != usual_minutes
-        ):
-            raise ValueError(
-                "a bacnet point takes no template, readback_path or manual_hold_minutes"
-            )
+        if self.template != COMMAND or self.readback_path:
+            raise ValueError("a bacnet point takes no template or readback_path")
         if not self.bacnet.object.partition(",")[0].endswith(("output", "value")):
             raise ValueError("only an output or a value object can be commanded")
         if not all(type(word) is int for word in self.word_for.values()):

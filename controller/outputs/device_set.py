@@ -98,19 +98,29 @@ class DeviceSet:
                     device, self._wanted(device, found, now_s), found, now_s, terms
                 )
 
-        messages: dict[Message, Device] = {}  # two outputs may describe one message
+        return self._messages(commands, due, now_s)
+
+    def _messages(
+        self, commands: dict[int, ZoneCommand], due: set[Device], now_s: float
+    ) -> list[Message]:
+        """Return the writes that are due, the releases, and the leases of BACnet points."""
+        messages: list[Message | None] = []
+        written: dict[Message, Device] = {}  # two outputs may describe one message
         for payload in self._payloads:
             device, message = payload.device, None
-            if device.zone not in commands:
-                message = self._release(payload, now_s)
-            elif not due.isdisjoint([device, *payload.implied]):
-                valid_until = commands[device.zone].setpoint.valid_until.isoformat()
-                message = payload.command(now_s, valid_until)
-            if message:
-                messages[message] = device
-        for device in (each for each in messages.values() if each.zone in commands):
+            if not (command := commands.get(device.zone)):
+                messages.append(self._release(payload, now_s))
+                continue
+            valid_until = command.setpoint.valid_until.isoformat()
+            is_due = not due.isdisjoint([device, *payload.implied])
+            if is_due and (message := payload.command(now_s, valid_until)):
+                written[message] = device
+            if device.output.bacnet:
+                message = payload.lease(valid_until, urgent=command.urgent)
+            messages.append(message)
+        for device in written.values():
             device.writes.spend(now_s)
-        return list(messages)
+        return list(dict.fromkeys(filter(None, messages)))
 
     def _command(
         self, device: Device, value: float, command: ZoneCommand, now_s: float, terms: Terms

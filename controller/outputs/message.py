@@ -5,6 +5,7 @@ import math
 from building.budget import DailyBudget
 from building.bus.topics import Message
 from building.site import Site
+from building.site.bacnet import as_urgent
 from building.site.templates import filled
 from controller.outputs.devices import Device
 
@@ -33,6 +34,13 @@ class OutputMessage:
                 part.make_safe(now_s)
             part.note_written(now_s)
         return self._message({q: each.sent or 0.0 for q, each in self.parts.items()}, valid_until)
+
+    def lease(self, valid_until: str, *, urgent: bool) -> Message | None:
+        """Return the value that stands, as the BACnet bridge lets go of one that expires."""
+        if (sent := self.device.sent) is None:
+            return None
+        message = self._message({self.device.output.quantity: sent}, valid_until)
+        return Message(message.topic, as_urgent(message.payload)) if urgent else message
 
     def release(self, now: str) -> Message:
         """Return the message with `on_release`. A part that has none is left to keep the band."""

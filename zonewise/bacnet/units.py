@@ -63,7 +63,7 @@ def unit_of(point: InputPoint | OutputPoint) -> str | None:
 
 def own_scale(point: InputPoint | OutputPoint) -> Scale:
     """Return the `scale` and `offset` of its entry, which the controller applies."""
-    return Scale(getattr(point, "scale", 1.0), getattr(point, "offset", 0.0))
+    return Scale(point.scale, point.offset)
 
 
 def count_size(scale: Any) -> float:
