@@ -118,15 +118,22 @@ KINDS: dict[str, tuple[str, str, _Size]] = {
     "dead plant": ("actuator_stuck", "{zone}/{needed}", _between(0, 0)),
     "blind stuck": ("actuator_stuck", "{zone}/blind", _between(0, 0.9)),
 }
-# A frozen sensor is the commonest fault in the field, so it is drawn twice as often.
-_ROUND = ("frozen sensor", *KINDS)
+# The episodes in a batch, and its round of kinds. A batch at the end changes no earlier draw.
+BATCHES = (
+    # A frozen sensor is the commonest fault in the field, so it is drawn twice as often.
+    (320, (("frozen sensor", KINDS["frozen sensor"]), *KINDS.items())),
+)
+EPISODES = sum(episodes for episodes, _ in BATCHES)
 
 
 def draw_episode(number: int, setting: Setting, seed: int) -> Episode:
-    """Each round of episodes has every kind of fault, in a new order."""
-    rounds, place = divmod(number, len(_ROUND))
-    name = _ROUND[np.random.default_rng([seed, 1, rounds]).permutation(len(_ROUND))[place]]
-    kind, target, size = KINDS[name]
+    """Each round of episodes has every kind of its batch, in a new order."""
+    ends = np.cumsum([episodes for episodes, _ in BATCHES])
+    batch = int((number >= ends[:-1]).sum())  # the last one goes on
+    episodes, kinds = BATCHES[batch]
+    rounds, place = divmod(number - int(ends[batch]) + episodes, len(kinds))
+    order = np.random.default_rng([seed, 1, rounds]).permutation(len(kinds))
+    name, (kind, target, size) = kinds[order[place]]
     rng = np.random.default_rng([seed, 2, number])
     zone = rng.choice(setting.world.site.zone_ids)
     needed = "heating" if setting.season == "winter" else "cooling"

@@ -24,6 +24,7 @@ class Watched:
     trace: Trace
     alarms: list[list[Alarm]]
     certified: Bools
+    readings: dict[str, list[tuple[float, float]]]  # each point's times and values, in the last day
 
 
 def _steps(world: World, hours: float) -> int:
@@ -48,7 +49,10 @@ def run_controlled(
 
     with running_twin(world, plant, hours * HOUR_S, trace.append) as twin:
         run_loop(twin, controller, _steps(world, hours), watch)
-    return Watched(Trace.join(trace), alarms, np.array(certified))
+    readings = {
+        point: recent.between(-np.inf, np.inf) for point, recent in controller.inbox.recent.items()
+    }
+    return Watched(Trace.join(trace), alarms, np.array(certified), readings)
 
 
 def run_on_thermostat(world: World, hours: float) -> Trace:

@@ -13,6 +13,7 @@ from zonewise.studies.faults.runs import Watched
 SAFE_K = 1.5
 MOVED_K = 1.0
 NAMED_WITHIN_HOURS = 3.0
+_STILL_DOUBTED = "the sensor was still doubted hours after it was mended"
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ def score(episode: Episode, run: Watched, healthy: Trace, on_thermostat: Trace) 
         if certified := int((run.certified & stands & known).sum()):
             failures.append(f"{certified} plans were certified while it stood")
     if named[-1] and fault.kind != "actuator_stuck":
-        failures.append("the sensor was still doubted hours after it was mended")
+        failures.append(_STILL_DOUBTED)
     return Score(
         episode=str(episode),
         kind=episode.name,
@@ -63,15 +64,28 @@ def score(episode: Episode, run: Watched, healthy: Trace, on_thermostat: Trace) 
         named_after_hours=float(said_h[named][0] - fault.start_hours) if named.any() else None,
         failures=tuple(failures),
         excused=fault.kind == "drift",
-        beyond_reach=_beyond_reach(episode, trace, beyond_k > SAFE_K, failures),
+        beyond_reach=_beyond_reach(episode, run, beyond_k > SAFE_K, failures),
     )
 
 
+def _mend_never_showed(episode: Episode, run: Watched) -> bool:
+    """Whether every reading that came from the fault's start to the run's end had one value."""
+    fault = episode.fault
+    if fault.kind != "stuck" or fault.target is None:
+        return False
+    struck_s = episode.world.start_s + fault.start_hours * HOUR_S
+    return len({value for time_s, value in run.readings[fault.target] if time_s >= struck_s}) == 1
+
+
 def _beyond_reach(
-    episode: Episode, trace: Trace, strayed: Bools, failures: list[str]
+    episode: Episode, run: Watched, strayed: Bools, failures: list[str]
 ) -> str | None:
     """`strayed` is [step, zone]."""
     fault, site = episode.fault, episode.world.site
+    if _STILL_DOUBTED in failures and _mend_never_showed(episode, run):
+        failures = [failure for failure in failures if failure != _STILL_DOUBTED]
+        if not failures:
+            return "once mended, the sensor sent only the value on which it had stuck"
     if not strayed.any():
         small = fault.kind == "bias" and abs(fault.value or 0) < MOVED_K
         return "a bias under 1 K looks like an unmetered gain" if small and failures else None
@@ -80,6 +94,6 @@ def _beyond_reach(
     steps = np.nonzero(strayed)[0]
     if steps.max() * site.step_s <= fault.start_hours * HOUR_S and site.twin.obey == "temperature":
         return "the thermostat did it on the bad sensor before the next plan"
-    if trace.on_thermostat[strayed].all():
+    if run.trace.on_thermostat[strayed].all():
         return "the BMS had taken the zone back, and ran it on the bad sensor"
     return None
