@@ -119,11 +119,15 @@ class Estimator(Sensing):
         most_people = np.fmax(counted, site.usual_max_people)
         miscounted_k = np.array([-people, most_people - people]) * per_person_k
         pushed_k = kalman.untaught_c - untaught_before_c
-        held_c, *moves_k = judge.allow_for_thermostats(start_s, readings.air_c, pushed_k, read)
+        held_c, pushed_k, forced_k = judge.allow_for_thermostats(
+            start_s, readings.air_c, pushed_k, read
+        )
         otherwise_k = nan_to(np.array([planned_c, *held_c]) - kalman.air_c, 0.0)
         doubts_k = np.concatenate([miscounted_k, otherwise_k])
-        expected = self._expected(kalman.air_c, kalman.sigma_k, doubts_k, *moves_k)
         tests_model = (self._used_s >= start_s - site.step_s) & (unknown_w_m2 == 0) & readings.new
+        expected = self._expected(
+            kalman.air_c, kalman.sigma_k, doubts_k, pushed_k, forced_k, tests_model
+        )
         tests_model &= ~judge.windows.disturbed
         believed_c = self._correct(now_s, readings, expected, np.ones(len(expected), dtype=bool))
         # The walls start as a guess, so the first errors are the estimate's and not the model's.

@@ -1,7 +1,7 @@
 """What every estimator does with the room sensors: hears them, and has each reading judged."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -98,6 +98,7 @@ class Sensing(ABC):
         otherwise_k: Floats,
         pushed_k: Floats,
         forced_k: Floats,
+        metered: Bools | bool = False,
     ) -> list[Expected]:
         """`otherwise_k` [case, zone] is how the air would differ if an input were wrong."""
         site = self._site
@@ -106,7 +107,9 @@ class Sensing(ABC):
         band_c = site.vacant_band_c(np.array(site.band_c(np.array([self.time_s]))))
         limits_c = np.maximum(band_c[0, 0], frost_c), np.minimum(band_c[1, 0], overheat_c)
         columns = air_c, sigma_k, *spread_k, pushed_k, forced_k, *limits_c
-        return [Expected(*row) for row in np.array(columns).T.tolist()]
+        rows = np.array(columns).T.tolist()
+        flags = np.broadcast_to(metered, len(rows)).tolist()
+        return [replace(Expected(*row), metered=m) for row, m in zip(rows, flags, strict=True)]
 
     def _verdicts(
         self, readings: Readings, expected: list[Expected], judged: Bools

@@ -18,7 +18,10 @@ _UNITS = {"blind": " closed", "heating": " W/m²", "cooling": " W/m²"}
 def of_thermometer(point: str, sensor: Thermometer) -> Alarm:
     if sensor.unanswered:
         hours = sensor.still_s / HOUR_S
-        ground = f"has read {sensor.last_c:.1f} °C for {hours:.1f} h while the room must have moved"
+        ground = f"has read {sensor.last_c:.1f} °C for {hours:.1f} h"
+        ground += (
+            ", without its usual noise" if sensor.seized else " while the room must have moved"
+        )
     elif sensor.scatters or not sensor.jump_k:
         ground = "has not been steady for long enough"
     else:

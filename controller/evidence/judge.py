@@ -83,6 +83,14 @@ class Judge:
         return np.array([zone in zones for zone in self._site.zone_ids])
 
     @property
+    def to_retest(self) -> Bools:
+        """[zone, kind]: plant that has not run since it was called on in vain."""
+        retest = np.zeros(self._limits.shape, dtype=bool)
+        for name, kind in OUTPUT_KINDS.items():
+            retest[:, kind] = [self.devices[f"{zone}/{name}"].retest_s > 0 for zone in self.rooms]
+        return retest
+
+    @property
     def stuck_w_m2(self) -> Floats:
         """The heat that comes whatever is commanded."""
         gains_w_m2 = np.zeros(len(self.rooms))
@@ -111,13 +119,14 @@ class Judge:
     def objections(self) -> list[str]:
         """Why no plan can be certified now; empty if one can."""
         rooms = self.thermometers.items()
-        aside = [f"{z}/temperature" for z, t in rooms if t.accused or t.doubted or t.seized]
+        aside = [f"{z}/temperature" for z, t in rooms if t.is_suspect]
         aside += [f"{z}/occupancy" for z, counter in self.counters.items() if counter.set_aside]
         aside += [point for point, sensor in self.weather_sensors.items() if sensor.doubted]
         grounds = {
             "out of band:": [zone for zone, room in self.rooms.items() if room.out_of_band],
             "readings are doubted:": aside,
             "not doing as told:": [p for p, device in self.devices.items() if device.disobeys],
+            "being retested:": [p for p, device in self.devices.items() if device.retest_s],
             "the model is wrong in": [zone for zone, fit in self.models.items() if fit.wrong],
         }
         return [f"{ground} {', '.join(names)}" for ground, names in grounds.items() if names]
@@ -243,6 +252,12 @@ class Judge:
                     stopped = device.has_stopped_copying(told, done, limit)
                     verdict = bool(is_wrong or (stopped and not as_flux))
                 device.judge(told, done, tolerance, step_s, wrong=verdict)
+                device.note_call(
+                    step_s,
+                    called=told > tolerance,
+                    idle=bool(is_ours) and kind != BLIND and done < plant.IDLE * limit,
+                    fell_short=bool(verdict) and done < told,
+                )
 
     def _watch_echoes(self, boundary_s: float, now: Orders, before: Orders) -> None:
         for point, at in self._echoes.items():

@@ -25,6 +25,7 @@ class Opening:
     settling_s: float = 0.0  # since it was shut
     deepest_k: float = 0.0
     surprise_k: float = 0.0
+    lowest_c: float = math.nan  # the reading
 
     @property
     def disturbs(self) -> bool:
@@ -52,11 +53,12 @@ class Opening:
         self.surprise_k = surprise_k = heard.air_c - expected.air_c if heard else math.nan
         if not self.disturbs:
             self.by_drop = contact is None and _has_dropped(outdoor_c, heard, expected, sensor)
-            self.deepest_k = surprise_k
+            self.deepest_k, self.lowest_c = surprise_k, math.inf
             if not (contact or self.by_drop):
                 return None
         if self.is_dropping:
             self.deepest_k = min(self.deepest_k, surprise_k)
+            self.lowest_c = min(self.lowest_c, heard.read_c if heard else math.inf)
         still_down = self.is_dropping and not surprise_k > (1 - _RECOVERED_SHARE) * self.deepest_k
         if still_down and (self.open_s >= LONGEST_DROP_S or _is_stuck(heard, sensor)):
             sensor.strikes_s += self.open_s
@@ -65,6 +67,10 @@ class Opening:
         if contact or still_down:
             self.open_s, self.settling_s = self.open_s + step_s, 0.0
             return Verdict.IGNORE
+        if self.is_dropping and heard and heard.read_c <= self.lowest_c:
+            # The model has come down to the reading, which is no sign that a window was shut.
+            self._end(sensor)
+            return None
         return self._settle(abs(before_k) - abs(surprise_k), heard, sensor, step_s)
 
     def _settle(

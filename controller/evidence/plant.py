@@ -13,9 +13,10 @@ DISOBEYS_AFTER_S = 0.75 * HOUR_S
 FLUX_TOLERANCE = 0.08  # of the capacity
 BLIND_TOLERANCE = 0.15
 ECHO_TOLERANCE_K = 0.55  # valves round to half or whole degrees
-_THERMOSTAT_K = 0.75  # how far from its setpoint a working thermostat may hold our sensor
+THERMOSTAT_K = 0.75  # how far from its setpoint a working thermostat may hold our sensor
 _EXACT, _COPY = 0.01, 0.0005  # of the capacity
 _COPIES = 4
+IDLE = _EXACT  # plant that reads back less has not run
 _FIGHTING = 0.2  # of the capacity
 
 
@@ -51,6 +52,22 @@ class Device:
     stuck: bool = False  # it has not moved since it disobeyed
     copies: int = 0  # times that it has done exactly as told, as no thermostat would
     last_read: float = math.nan
+    unmet_s: float = 0.0  # for which it has been called on in vain, since it last ran
+    retest_s: float = 0.0  # how much longer it is to be called on, to see whether it runs
+
+    def note_call(self, step_s: float, *, called: bool, idle: bool, fell_short: bool) -> None:
+        """Decide whether to retest it. A plan goes on from wherever the room is, so its calls on
+        dead plant may stay too gentle, or end too soon, to show anything.
+        """
+        self.retest_s = max(0.0, self.retest_s - step_s) * idle
+        self.unmet_s = (self.unmet_s + step_s * called) * idle
+        if fell_short:
+            self.unmet_s = DISOBEYS_AFTER_S
+        if self.retest_s or self.disobeys:
+            self.unmet_s = 0.0
+        elif idle and self.unmet_s >= DISOBEYS_AFTER_S:
+            # One step more, as a read-back is held against the last two commands.
+            self.retest_s = max(DISOBEYS_AFTER_S, 2 * step_s) + step_s
 
     def has_stopped_copying(self, told: float, read: float, capacity: float) -> bool:
         """Whether plant that used to take our fluxes as they are now stands still against them."""
@@ -92,8 +109,8 @@ def thermostat_explains(miss: Floats, now: Orders, before: Orders, air_c: Floats
 
     `air_c` [opinion, zone] holds every temperature that the thermostat may have seen.
     """
-    lowest_c = np.fmin(now.setpoints_c, before.setpoints_c) - _THERMOSTAT_K
-    highest_c = np.fmax(now.setpoints_c, before.setpoints_c) + _THERMOSTAT_K
+    lowest_c = np.fmin(now.setpoints_c, before.setpoints_c) - THERMOSTAT_K
+    highest_c = np.fmax(now.setpoints_c, before.setpoints_c) + THERMOSTAT_K
     not_cold = np.fmax.reduce(air_c)[:, None] >= lowest_c
     not_warm = np.fmin.reduce(air_c)[:, None] <= highest_c
     warms_more = miss * [0, 1, -1] > 0
@@ -114,8 +131,8 @@ def called_for_k(pushed_k: Floats, air_c: Floats, setpoints_c: Floats) -> Floats
     must be trying to make. Between its setpoints it owes the room nothing.
     """
     too_cold, too_warm = (
-        air_c < setpoints_c[0] - _THERMOSTAT_K,
-        air_c > setpoints_c[1] + _THERMOSTAT_K,
+        air_c < setpoints_c[0] - THERMOSTAT_K,
+        air_c > setpoints_c[1] + THERMOSTAT_K,
     )
     return np.where(np.where(pushed_k > 0, too_cold, too_warm), pushed_k, 0.0)
 

@@ -11,7 +11,7 @@ from controller.web.board import Board
 from controller.web.metrics import BoardCollector
 from tests.support.bench import Bench
 from tests.support.faulty import raised, run_with
-from tests.support.sites import JANUARY_S, JULY_S, home
+from tests.support.sites import JANUARY_S, JULY_S, ZONES, home
 
 VALVE = {"zone": "Z0001", "topic": "set", "readback_topic": "echo"}
 
@@ -26,6 +26,33 @@ def test_a_heater_that_is_dead_or_stuck_on_is_named(stuck_w_m2, obey):
     assert run.certified[0]
     assert not (run.certified & named).any()
     assert "sensor_implausible" not in {alarm.code for step in run.alarms for alarm in step}
+
+
+def calls_on_an_idle_heater(runs_for_k):
+    """The heating setpoints of a thermostat that idles unless it is asked for this much more."""
+    plant = [{"max_w_m2": 100, "thermostat": True}]
+    site = home(heating=plant, comfort={"min_c": 21.5}, tariff={"periods": []})
+    bench, setpoints_c, heating_w_m2 = Bench(site), [], 0
+    for _ in range(8):
+        for zone in ZONES:
+            done = {"blind_closed": 0, "heating_w_m2": heating_w_m2, "cooling_w_m2": 0}
+            bench.send(f"readback/{zone}", done)
+        sent = bench.step(21.0, outdoor_c=5)["setpoint/Z0001"]
+        setpoints_c.append(sent["heating_setpoint_c"])
+        heating_w_m2 = 10 * (setpoints_c[-1] > 21.0 + runs_for_k)
+    return np.array(setpoints_c), ("device_disobeys", "Z0001/heating") in alarms_of(bench)
+
+
+def test_a_dead_heater_that_its_thermostat_could_excuse_is_tested_and_named():
+    setpoints_c, named = calls_on_an_idle_heater(np.inf)
+    assert named
+    assert 22 < setpoints_c.max() < 22.5
+
+
+def test_a_heater_that_passes_its_test_is_not_named():
+    setpoints_c, named = calls_on_an_idle_heater(0.7)
+    assert not named
+    assert 1 <= (setpoints_c > 22).sum() <= 2
 
 
 def test_without_read_backs_a_stuck_heater_shows_as_a_room_out_of_band():

@@ -260,3 +260,74 @@ def test_a_sensor_that_was_too_still_is_believed_as_soon_as_it_answers():
     assert still.set_aside
     assert verdict(still, 18_000, 25.0, 23.5) == Verdict.BELIEVE_AFRESH
     assert verdict(steady, 18_000, 25.0, 23.5) == Verdict.IGNORE
+
+
+class Sensor:
+    """One thermometer, beside a model that has been right about it for five hours at 23 °C."""
+
+    def __init__(self, resolution_k=0.001, noise_k=0.05):
+        self.thermometer, self.time_s, self.model_c = Thermometer(resolution_k), 0, 23.0
+        self.resolution_k, self.noise_k, self.rng = resolution_k, noise_k, np.random.default_rng(0)
+        self.reads(23.0, steps=20)
+
+    def reads(self, read_c, steps=1, model_c=23.0, frozen=False, miscounted_k=0.0):
+        """Returns the last verdict. The model is as unsure as it is in the sun."""
+        for _ in range(steps):
+            pushed_k, self.model_c = model_c - self.model_c, model_c
+            expected = Expected(model_c, 0.25, miscounted_k, 0, pushed_k, pushed_k, 21, 24, True)
+            values_c = read_c + self.noise_k * self.rng.normal(size=3) * (not frozen)
+            values_c = (values_c / self.resolution_k).round() * self.resolution_k
+            new = [(self.time_s + 300 * n, value_c) for n, value_c in enumerate(values_c.tolist())]
+            self.time_s += 900
+            verdict = self.thermometer.judge(Heard(new[-1][1], new[-1][1], new), expected, 900)
+        return verdict
+
+
+@pytest.mark.parametrize("resolution_k", [0.001, 0.5])
+@pytest.mark.parametrize("bias_k", [-1.0, 1.0])
+def test_a_bias_of_one_kelvin_is_doubted_until_it_is_mended(resolution_k, bias_k):
+    sensor = Sensor(resolution_k)
+    sensor.reads(23.0 + bias_k, steps=5)
+    assert sensor.thermometer.doubted
+    sensor.reads(23.0, steps=4)
+    assert not sensor.thermometer.is_suspect
+
+
+def test_a_shift_of_half_an_hour_is_bridged_and_forgotten():
+    sensor = Sensor()
+    assert sensor.reads(24.0, steps=2) == Verdict.IGNORE
+    assert sensor.reads(23.0) == Verdict.BELIEVE
+
+
+def test_a_sensor_that_comes_back_from_a_shift_which_was_believed_is_believed():
+    sensor = Sensor()
+    assert sensor.reads(22.0, miscounted_k=1.0) == Verdict.BELIEVE
+    sensor.reads(22.0, steps=40, model_c=22.0)
+    assert sensor.reads(23.0, model_c=22.0) == Verdict.BELIEVE_AFRESH
+
+
+def test_a_doubted_sensor_that_leaps_past_a_drifted_model_has_come_back():
+    sensor = Sensor()
+    sensor.reads(24.5, steps=20)
+    sensor.reads(22.1, steps=4)
+    assert not sensor.thermometer.doubted
+
+
+@pytest.mark.parametrize(("noise_k", "doubted"), [(0.05, True), (0.0, False)])
+def test_a_sensor_that_loses_its_noise_is_doubted_though_the_room_is_flat(noise_k, doubted):
+    sensor = Sensor(noise_k=noise_k)
+    for air_c in np.linspace(23.0, 23.5, 12):
+        sensor.reads(air_c, model_c=air_c)
+    sensor.reads(23.5, steps=6, model_c=23.5, frozen=True)
+    assert sensor.thermometer.doubted == doubted
+
+
+def test_a_still_sensor_is_not_cleared_by_the_room_coming_back_to_it():
+    sensor = Sensor(0.5)
+    for _ in range(3):
+        assert not sensor.thermometer.unanswered
+        for model_c in (22.2, 23.0):
+            sensor.reads(23.0, model_c=model_c)
+        assert sensor.thermometer.is_suspect
+    sensor.reads(23.0, steps=2)
+    assert sensor.thermometer.doubted

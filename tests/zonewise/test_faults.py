@@ -3,9 +3,12 @@
 import pytest
 
 from tests.support.healthy import run_log, run_simulated
+from zonewise.studies.faults import episodes
 from zonewise.studies.faults.campaign import run_episodes
 from zonewise.studies.faults.credulous import CredulousController
 from zonewise.studies.faults.episodes import draw_episodes
+from zonewise.studies.faults.runs import run_controlled
+from zonewise.studies.faults.scoring import score
 
 # A counter and two room sensors in summer; a sensor and a heater in winter, under thermostats.
 EPISODES = [0, 1, 5, 31, 38]
@@ -15,9 +18,41 @@ def test_episodes_pass_with_the_checks():
     assert [s.failures for s in run_episodes(draw_episodes(EPISODES, 0))] == [()] * len(EPISODES)
 
 
-def test_they_fail_without_them():
+@pytest.mark.parametrize(
+    "number",
+    [
+        pytest.param(176, id="a coarse sensor that sticks below the room, like a window"),
+        pytest.param(222, id="a cooler that dies as the plan stops calling on it"),
+        pytest.param(229, id="a jump that the thermostat hides"),
+    ],
+)
+def test_a_fault_that_is_hard_to_see_is_named_in_time(number):
+    (outcome,) = run_episodes(draw_episodes([number], 0))
+    assert outcome.named_after_hours < 2
+    assert not outcome.failures or outcome.beyond_reach
+
+
+def test_a_doubt_that_outlasts_the_mend_is_beyond_reach_only_if_no_reading_showed_it():
+    (episode,) = draw_episodes([87], 0)  # the BMS holds the room where a 0.5 K sensor had frozen
+    run = run_controlled(episode.world, episode.hours, episodes.HISTORY_DAYS)
+    assert "sent only the value" in score(episode, run, run.trace, run.trace).beyond_reach
+    run.readings[episode.fault.target].append((run.trace.end_s[-1], 23.5))
+    moved = score(episode, run, run.trace, run.trace)
+    assert (len(moved.failures), moved.beyond_reach) == (1, None)
+
+
+def test_a_further_batch_of_kinds_changes_no_earlier_episode(monkeypatch):
+    before = [str(episode) for episode in draw_episodes([0, 176, 319], 0)]
+    kinds = [(name, episodes.KINDS["spikes"]) for name in ("one", "two")]
+    monkeypatch.setattr(episodes, "BATCHES", (episodes.BATCHES[0], (20, kinds)))
+    drawn = draw_episodes([0, 176, 319, 320, 321], 0)
+    assert [str(episode) for episode in drawn[:3]] == before
+    assert {episode.name for episode in drawn[3:]} == {"one", "two"}
+
+
+def test_episodes_fail_without_the_checks():
     scores = run_episodes(draw_episodes([0, 5], 0), CredulousController)
-    assert all(score.failures for score in scores)
+    assert all(each.failures for each in scores)
 
 
 def test_a_healthy_twin_with_coarse_sensors_raises_no_alarm():
