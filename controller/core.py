@@ -11,6 +11,7 @@ from controller.base import BaseController
 from controller.deciding.audit import Audit
 from controller.deciding.decider import Decider, Decision
 from controller.deciding.restrictions import with_blinds_held, with_daylight
+from controller.deciding.retest import with_retests
 from controller.deciding.trajectory import next_air_c
 from controller.estimation.estimator import Estimator
 from controller.evidence.limits import Guard, guard_of
@@ -77,9 +78,10 @@ class Controller(BaseController):
     def _decide(self, now_s: float, problem: Problem, seen: Bools) -> Decision:
         scenarios = self.scenarios(problem, self._presence_wanted(now_s, problem, seen))
         problem = self._for_the_equipment(now_s, problem, scenarios)
-        return self.decider.decide(
+        decision = self.decider.decide(
             problem.start_s, problem, scenarios, seen, self._objections(now_s)
         )
+        return with_retests(decision, self.planner.predictor, self.judge.to_retest)
 
     def _for_the_equipment(self, now_s: float, problem: Problem, scenarios: ScenarioSet) -> Problem:
         site, commander = self.site, self.commander

@@ -13,7 +13,7 @@ def why_uncertifiable(site: Site) -> list[str]:
     """Give the reasons that no plan for this site can be certified, whatever its history."""
     equipment = Equipment.of(site)
     reasons = list(_beyond_a_learnt_plan(site, equipment)) if site.learns else []
-    if on_off := list(compress(site.zone_ids, equipment.on_off.any(axis=1))):
+    if on_off := list(compress(site.zone_ids, map(any, equipment.on_off))):
         reasons.append(
             f"a plan has the mean heat, and not the swing of on/off plant, in {', '.join(on_off)}"
         )

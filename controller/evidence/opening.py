@@ -59,7 +59,8 @@ class Opening:
         if self.is_dropping:
             self.deepest_k = min(self.deepest_k, surprise_k)
             self.lowest_c = min(self.lowest_c, heard.read_c if heard else math.inf)
-        still_down = self.is_dropping and not surprise_k > (1 - _RECOVERED_SHARE) * self.deepest_k
+        recovered = surprise_k > (1 - _RECOVERED_SHARE) * self.deepest_k
+        still_down = self.is_dropping and not recovered
         if still_down and (self.open_s >= LONGEST_DROP_S or _is_stuck(heard, sensor)):
             sensor.strikes_s += self.open_s
             self._end(sensor)
@@ -67,8 +68,8 @@ class Opening:
         if contact or still_down:
             self.open_s, self.settling_s = self.open_s + step_s, 0.0
             return Verdict.IGNORE
-        if self.is_dropping and heard and heard.read_c <= self.lowest_c:
-            # The model has come down to the reading, which is no sign that a window was shut.
+        if self.by_drop and heard and not (recovered and heard.read_c > self.lowest_c):
+            # It is down again, or only the model has moved. That is no window being shut.
             self._end(sensor)
             return None
         return self._settle(abs(before_k) - abs(surprise_k), heard, sensor, step_s)

@@ -49,7 +49,7 @@ class Feedback:
         own = np.ones(len(site.zones), dtype=bool)
         for zones in shared:
             own[list(zones)] = False
-        quick = most[..., HEATING:].any(axis=0)
+        quick = most[..., HEATING:].max(axis=0) > 0
         prompt = own & quick.any(axis=1) & ~(quick & _takes_fluxes(site)).any(axis=1)
         slow = [g.zones or site.zone_ids for g in (*site.heating, *site.cooling) if g.lag_minutes]
         for zone in (zone for zones in slow for zone in zones):

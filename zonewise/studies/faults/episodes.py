@@ -7,14 +7,16 @@ from datetime import date
 import numpy as np
 
 from building.clock import DAY_S, HOUR_S, local_midnight_s
-from building.point_names import IRRADIANCE, OUTDOOR_TEMPERATURE
+from building.point_names import IRRADIANCE, METERS, OUTDOOR_TEMPERATURE
 from building.site import load_site
 from building.weather import read_weather
 from simulator.faults import FABRIC_FAULTS, Fault
 from simulator.world import World
+from zonewise.studies.faults.devices import RUN_HOURS, with_devices
 
 HISTORY_DAYS = 130  # enough to certify, so that there is a certificate to withdraw
 EPISODES_PER_SETTING = 10
+_PLAIN_EPISODES = 320  # the later ones are on a flat with devices
 _START_HOURS = (4, 10)
 _DURATION_HOURS = (4, 10)
 RECOVERY_HOURS = 4
@@ -32,6 +34,7 @@ class Setting:
         twin = self.world.site.twin
         traits = [self.season, twin.obey, f"{twin.thermostat_sensor} thermostat sensor"]
         traits += ["BMS follows the heartbeat"] * twin.follows_heartbeat
+        traits += ["devices"] * twin.devices
         traits += ["0.5 K sensors"] * bool(twin.temperature_resolution_k)
         return ", ".join(traits)
 
@@ -49,6 +52,8 @@ class Episode:
 
     @property
     def hours(self) -> float:
+        if self.setting.world.site.twin.devices:
+            return RUN_HOURS
         return self.fault.start_hours + self.fault.duration_hours + RECOVERY_HOURS
 
     def __str__(self) -> str:
@@ -60,6 +65,8 @@ def draw_setting(number: int, seed: int) -> Setting:
     """Each 16 in a row are all the mixes of season, plant, thermostat sensor and BMS."""
     rng = np.random.default_rng([seed, 0, number])
     winter, takes_temperatures, shared, has_bms = (bool(number >> bit & 1) for bit in range(4))
+    if has_devices := number * EPISODES_PER_SETTING >= _PLAIN_EPISODES:
+        has_bms = bool(number & 2)  # as the plant and its sensor are given
     site = load_site("home")
     twin = {
         "obey": "temperature" if takes_temperatures else "flux",
@@ -68,6 +75,8 @@ def draw_setting(number: int, seed: int) -> Setting:
         "temperature_resolution_k": 0.5 if rng.random() < 0.25 else 0.0,
     }
     site = site.model_copy(update={"twin": site.twin.model_copy(update=twin)})
+    if has_devices:
+        site = with_devices(site)
     first_s = local_midnight_s(date(2026, 1 if winter else 7, 1), site.timezone)
     start_s = first_s + int(rng.integers(45)) * DAY_S + int(rng.integers(24)) * HOUR_S
     fabric = [{"kind": kind, "value": rng.uniform(0.9, 1.1)} for kind in FABRIC_FAULTS]
@@ -118,10 +127,20 @@ KINDS: dict[str, tuple[str, str, _Size]] = {
     "dead plant": ("actuator_stuck", "{zone}/{needed}", _between(0, 0)),
     "blind stuck": ("actuator_stuck", "{zone}/blind", _between(0, 0.9)),
 }
+DEVICE_KINDS: dict[str, tuple[str, str, _Size]] = {
+    "thermostat reads warm": ("thermostat_offset", "{zone}", _between(0.5, 3)),
+    "valve warms its sensor": ("valve_warmth", "{zone}", _between(0.5, 2)),
+    "cloud shows an old target": ("stale_echo", "{zone}", _between(20, 60)),
+    "motion sensor misses people": ("motion", _COUNTER, _between(0.1, 0.5)),
+    "register reads 0": ("spikes", METERS[0], _between(0, 0)),
+    "register stands still": ("stuck", METERS[0], _as_it_was),
+    "late meter": ("delay", METERS[0], _between(60, 360)),
+}
 # The episodes in a batch, and its round of kinds. A batch at the end changes no earlier draw.
 BATCHES = (
     # A frozen sensor is the commonest fault in the field, so it is drawn twice as often.
-    (320, (("frozen sensor", KINDS["frozen sensor"]), *KINDS.items())),
+    (_PLAIN_EPISODES, (("frozen sensor", KINDS["frozen sensor"]), *KINDS.items())),
+    (8 * len(DEVICE_KINDS), tuple(DEVICE_KINDS.items())),
 )
 EPISODES = sum(episodes for episodes, _ in BATCHES)
 
@@ -142,7 +161,7 @@ def draw_episode(number: int, setting: Setting, seed: int) -> Episode:
         "target": target.format(zone=zone, needed=needed),
         "value": size(rng),
         "start_hours": rng.uniform(*_START_HOURS),
-        "duration_hours": rng.uniform(*_DURATION_HOURS),
+        "duration_hours": RUN_HOURS if name in DEVICE_KINDS else rng.uniform(*_DURATION_HOURS),
     }
     return Episode(number, setting, name, Fault.model_validate(fault))
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from building.arrays import Bools
+from building.arrays import Bools, Floats
 from building.bus.reports import Alarm
 from building.clock import HOUR_S
 from controller.core import Controller
@@ -25,6 +25,8 @@ class Watched:
     alarms: list[list[Alarm]]
     certified: Bools
     readings: dict[str, list[tuple[float, float]]]  # each point's times and values, in the last day
+    booked_kw: Floats  # by the electricity meter, as it stood at the run's end; NaN if it was not
+    set_by_hand: Bools  # some device was taken to be
 
 
 def _steps(world: World, hours: float) -> int:
@@ -40,11 +42,12 @@ def run_controlled(
 ) -> Watched:
     store, trace, alarms, certified = Store(None), list[Trace](), [], list[bool]()
     seed_history(store, world, history_days)
-    controller = make(world.site, store)
+    controller, by_hand = make(world.site, store), list[bool]()
 
     def watch() -> None:
         assert controller.written
-        alarms.append(status_of(controller, twin.now_s).alarms)
+        alarms.append((status := status_of(controller, twin.now_s)).alarms)
+        by_hand.append(any(zone.set_by_hand for zone in status.zones.values()))
         certified.append(controller.written.summary.certificate.certified)
 
     with running_twin(world, plant, hours * HOUR_S, trace.append) as twin:
@@ -52,7 +55,9 @@ def run_controlled(
     readings = {
         point: recent.between(-np.inf, np.inf) for point, recent in controller.inbox.recent.items()
     }
-    return Watched(Trace.join(trace), alarms, np.array(certified), readings)
+    whole = Trace.join(trace)
+    booked_kw = controller.metering.metered_kw(whole.end_s - world.site.step_s, whole.end_s)[:, 0]
+    return Watched(whole, alarms, np.array(certified), readings, booked_kw, np.array(by_hand))
 
 
 def run_on_thermostat(world: World, hours: float) -> Trace:

@@ -7,7 +7,8 @@ import numpy as np
 from building.arrays import Bools
 from building.clock import HOUR_S
 from simulator.trace import Trace
-from zonewise.studies.faults.episodes import Episode
+from zonewise.studies.faults.devices import booking_failures, outside_k
+from zonewise.studies.faults.episodes import DEVICE_KINDS, Episode
 from zonewise.studies.faults.runs import Watched
 
 SAFE_K = 1.5
@@ -31,6 +32,8 @@ class Score:
 
 def score(episode: Episode, run: Watched, healthy: Trace, on_thermostat: Trace) -> Score:
     """A fault is named by an alarm whose `point` is the fault's target."""
+    if episode.name in DEVICE_KINDS:
+        return _score_of_a_device(episode, run, healthy, on_thermostat)
     fault, trace, step_h = episode.fault, run.trace, episode.world.site.step_s / HOUR_S
     said_h = step_h * np.arange(len(trace.end_s))  # when each step's plan and alarms were made
     ended_h = fault.start_hours + fault.duration_hours
@@ -65,6 +68,41 @@ def score(episode: Episode, run: Watched, healthy: Trace, on_thermostat: Trace) 
         failures=tuple(failures),
         excused=fault.kind == "drift",
         beyond_reach=_beyond_reach(episode, run, beyond_k > SAFE_K, failures),
+    )
+
+
+def _score_of_a_device(
+    episode: Episode, run: Watched, healthy: Trace, on_thermostat: Trace
+) -> Score:
+    """Rooms are set back here, so only what is outside the band beyond the healthy run counts.
+
+    A thermostat's fault is named by any alarm on a point of its zone.
+    """
+    fault, site, trace = episode.fault, episode.world.site, run.trace
+    step_h, target = site.step_s / HOUR_S, str(fault.target)
+    said_h = step_h * np.arange(len(trace.end_s))
+    harm_k = (outside_k(trace) - outside_k(healthy)).clip(0)
+    strayed_k = (outside_k(trace) - np.maximum(outside_k(healthy), outside_k(on_thermostat))).max()
+    named = (said_h + step_h > fault.start_hours) & [
+        any((alarm.point or "").startswith(target) for alarm in step) for step in run.alarms
+    ]
+    unnamed = (harm_k > MOVED_K).any(axis=1) & (np.cumsum(named) == 0)
+
+    failures = [f"a room strayed {strayed_k:.2f} K"] * bool(strayed_k > SAFE_K)
+    if (hours := unnamed.sum() * step_h) > NAMED_WITHIN_HOURS:
+        failures.append(f"a room was over 1 K out for {hours:g} hours before it was named")
+    if run.set_by_hand.any():
+        failures.append("a device was taken to be set by hand")
+    late_hours = (fault.value or 0) / 60 * (fault.kind == "delay")
+    failures += booking_failures(site, trace, run.booked_kw, late_hours)
+    return Score(
+        episode=str(episode),
+        kind=episode.name,
+        strayed_k=max(0.0, float(strayed_k)),
+        moved_k=float(harm_k.max()),
+        named_after_hours=float(said_h[named][0] - fault.start_hours) if named.any() else None,
+        failures=tuple(failures),
+        excused=False,
     )
 
 
