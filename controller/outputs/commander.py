@@ -135,6 +135,7 @@ class Commander:
                 working = HEATING + COOLING - working
             plain = decision.failed or bool(caution.wary[zone] or not alive[zone])
             wanted_c = self._setpoints_c(zone, inputs[zone], decision, caution, plain=plain)
+            wanted_c = self.offsets.short_of_c(zone, wanted_c, decision.problem.band_c[:, 0, zone])
             heat_to_c, cool_to_c = targets_c[zone, HEATING:] = by_own_sensor_c(
                 kept_apart_c(wanted_c, band_c, gap_k, working),
                 offsets_k[zone],

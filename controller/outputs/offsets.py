@@ -39,6 +39,21 @@ class ThermostatOffsets:
         """Return the zone's offset; None if it has no thermostat."""
         return self._zones[zone].learnt_k + 0.0 if zone in self._zones else None
 
+    def short_of_c(
+        self, zone: int, setpoints_c: tuple[float, float], band_c: Floats
+    ) -> tuple[float, float]:
+        """Return setpoints that store no more heat or cold than stays within `band_c`.
+
+        Until its offset is learnt, a thermostat may take the room past them.
+        """
+        (heat_to_c, cool_to_c), (lower_c, upper_c) = setpoints_c, band_c.tolist()
+        if offset := self._zones.get(zone):
+            if past_k := offset.overshoot_k(1):
+                heat_to_c = min(heat_to_c, max(lower_c, upper_c - past_k))
+            if past_k := offset.overshoot_k(-1):
+                cool_to_c = max(cool_to_c, min(upper_c, lower_c + past_k))
+        return heat_to_c, cool_to_c
+
     def expect(self, start_s: float, targets_c: Floats) -> None:
         """Note what the thermostats were sent for a step; NaN where one is not ours, or idle."""
         self._start_s, self._targets_c = start_s, targets_c

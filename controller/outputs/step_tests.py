@@ -78,6 +78,8 @@ class Offset:
     test: StepTest | None = None
     samples: list[Sample] = field(default_factory=list)  # since the target was last stepped
     astray_s: float = 0.0  # for how long the room has been below its setpoint; negative above it
+    # By side: the target less the room, when that side's plant was last read back as holding it.
+    held_gaps_k: dict[int, float] = field(default_factory=dict)
 
     def applied_k(self, side: int) -> float:
         """Return what is added to this side's setpoint.
@@ -89,6 +91,11 @@ class Offset:
         is_stepped = test and (side == test.side or test.side * test.step_k > 0)
         return self.learnt_k + (test.step_k if test and is_stepped else 0.0)
 
+    def overshoot_k(self, side: int) -> float:
+        """Return how far this side takes the room past a setpoint, with the offset as it is."""
+        past_k = side * (self.applied_k(side) - self.held_gaps_k.get(side, side * math.inf))
+        return past_k if past_k > OUTSIDE_K else 0.0
+
     def interrupt(self) -> None:
         """Drop the test and the samples, as this step says nothing of the thermostat."""
         self.test, self.samples, self.astray_s = None, [], 0.0
@@ -97,6 +104,10 @@ class Offset:
         """Take in one control step. `lag_s` is that of the emitter, where it is known."""
         if self.samples and self.samples[-1].side != sample.side:
             self.interrupt()
+        # A room that is on its way back from an earlier target says nothing of this one.
+        came_back_k = sample.side * ((self.samples or [sample])[-1].air_c - sample.air_c)
+        if sample.output > 0 and self.samples and came_back_k < _STEADY_K:
+            self.held_gaps_k[sample.side] = sample.target_c - sample.air_c
         most = max(2, math.ceil((_LONGEST_S + 2 * lag_s) / step_s))
         self.samples = [*self.samples[-2 * most :], sample]
         self.rest_s = max(0.0, self.rest_s - step_s)
@@ -183,7 +194,8 @@ class Offset:
     def _fail(self, test: StepTest, level: Level) -> None:
         # Sun or people can pass one test for plant that is flat out, but they hold no level.
         kept_k, held_c = self.unproven or (0.0, level.air_c)
-        if test.step_k * kept_k > 0 and abs(held_c - level.air_c) > FINE_K + test.swing_k:
+        asked_for_more = min(test.side * test.step_k, test.side * kept_k) > 0
+        if asked_for_more and abs(held_c - level.air_c) > FINE_K + test.swing_k:
             self.learnt_k, self.unproven = round(self.learnt_k - kept_k, 2), None
         self.failures += _sign(test.step_k)
         self.rest_s = min(_PATIENCE_S * 2 ** min(abs(self.failures), 8), _LONGEST_REST_S)

@@ -14,6 +14,7 @@ from zonewise.studies.faults.runs import Watched
 SAFE_K = 1.5
 MOVED_K = 1.0
 NAMED_WITHIN_HOURS = 3.0
+_TOO_SOON = "the thermostat did it on the bad sensor before the next plan"
 _STILL_DOUBTED = "the sensor was still doubted hours after it was mended"
 
 
@@ -82,7 +83,8 @@ def _score_of_a_device(
     step_h, target = site.step_s / HOUR_S, str(fault.target)
     said_h = step_h * np.arange(len(trace.end_s))
     harm_k = (outside_k(trace) - outside_k(healthy)).clip(0)
-    strayed_k = (outside_k(trace) - np.maximum(outside_k(healthy), outside_k(on_thermostat))).max()
+    beyond_k = outside_k(trace) - np.maximum(outside_k(healthy), outside_k(on_thermostat))
+    strayed_k, (strayed_steps, _) = beyond_k.max(), np.nonzero(beyond_k > SAFE_K)
     named = (said_h + step_h > fault.start_hours) & [
         any((alarm.point or "").startswith(target) for alarm in step) for step in run.alarms
     ]
@@ -95,6 +97,7 @@ def _score_of_a_device(
         failures.append("a device was taken to be set by hand")
     late_hours = (fault.value or 0) / 60 * (fault.kind == "delay")
     failures += booking_failures(site, trace, run.booked_kw, late_hours)
+    at_once = len(strayed_steps) and said_h[strayed_steps.max()] <= fault.start_hours
     return Score(
         episode=str(episode),
         kind=episode.name,
@@ -103,6 +106,7 @@ def _score_of_a_device(
         named_after_hours=float(said_h[named][0] - fault.start_hours) if named.any() else None,
         failures=tuple(failures),
         excused=False,
+        beyond_reach=_TOO_SOON if at_once and len(failures) == 1 else None,
     )
 
 
@@ -131,7 +135,7 @@ def _beyond_reach(
         return None
     steps = np.nonzero(strayed)[0]
     if steps.max() * site.step_s <= fault.start_hours * HOUR_S and site.twin.obey == "temperature":
-        return "the thermostat did it on the bad sensor before the next plan"
+        return _TOO_SOON
     if run.trace.on_thermostat[strayed].all():
         return "the BMS had taken the zone back, and ran it on the bad sensor"
     return None
