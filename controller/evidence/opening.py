@@ -6,6 +6,7 @@ room has not begun to recover by then, the readings go to the thermometer's own 
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 from building.clock import HOUR_S
 from controller.evidence.thermometer import MAX_JUMP_K, Expected, Heard, Thermometer, Verdict
@@ -59,7 +60,8 @@ class Opening:
         if self.is_dropping:
             self.deepest_k = min(self.deepest_k, surprise_k)
             self.lowest_c = min(self.lowest_c, heard.read_c if heard else math.inf)
-        still_down = self.is_dropping and not surprise_k > (1 - _RECOVERED_SHARE) * self.deepest_k
+        recovered = surprise_k > (1 - _RECOVERED_SHARE) * self.deepest_k
+        still_down = self.is_dropping and not recovered
         if still_down and (self.open_s >= LONGEST_DROP_S or _is_stuck(heard, sensor)):
             sensor.strikes_s += self.open_s
             self._end(sensor)
@@ -67,11 +69,20 @@ class Opening:
         if contact or still_down:
             self.open_s, self.settling_s = self.open_s + step_s, 0.0
             return Verdict.IGNORE
-        if self.is_dropping and heard and heard.read_c <= self.lowest_c:
-            # The model has come down to the reading, which is no sign that a window was shut.
+        if self.by_drop and heard and not (recovered and self._warms_up(heard, sensor)):
             self._end(sensor)
             return None
         return self._settle(abs(before_k) - abs(surprise_k), heard, sensor, step_s)
+
+    def _warms_up(self, heard: Heard, sensor: Thermometer) -> bool:
+        """Whether the readings climb towards the model from below, as after a window is shut.
+
+        Those of a stuck sensor wait for the model to come down, and a noisy one's zigzag.
+        """
+        falls_k = [before[1] - after[1] for before, after in pairwise(heard.new)]
+        zigzags = self.settling_s > 0 and max(falls_k, default=0.0) >= _LEAST_FALL_K
+        below = self.surprise_k < sensor.noise_k
+        return heard.read_c > self.lowest_c and below and not zigzags
 
     def _settle(
         self, gained_k: float, heard: Heard | None, sensor: Thermometer, step_s: float

@@ -143,7 +143,7 @@ class Thermometer(TrackRecord):
         # A sensor that answers at last shows that its lessons were wrongly taken from the model.
         unsettled = self.believed_s < _YOUNG_S or (was_still and moved)
         shift_gate_k = self._shift_gate_k(surprise_k, expected, before_k)
-        undone = self._undoes_a_shift(surprise_k, shift_gate_k, step_s)
+        undone = self._undoes_a_shift(surprise_k, min(shift_gate_k, self.gate_k(expected)), step_s)
         excused = (unsettled or undone) and abs(surprise_k) <= MAX_JUMP_K and not self.doubted
         self._weigh_jump(surprise_k, expected, outside=outside and not excused)
         if excused or self.jump_k or self.doubted:
@@ -160,7 +160,8 @@ class Thermometer(TrackRecord):
             self.note_error(min(abs(surprise_k), self.gate_k(expected)), weight)
             if abs(self.momentum_k) > _GATE_K:
                 self.note_move(self.momentum_k, surprise_k)
-        if abs(surprise_k) > max(_LEAST_SHIFT_K, abs(self.excused_k)) and not excused:
+        shifted = abs(surprise_k) > max(_LEAST_SHIFT_K, abs(self.excused_k))
+        if shifted and expected.metered and not excused:
             self.excused_k, self.excused_s = surprise_k, LASTING_JUMP_S
         afresh = moved and abs(surprise_k) > self.gate_k(expected) and (excused or outside)
         return Verdict.BELIEVE_AFRESH if afresh or undone else Verdict.BELIEVE

@@ -22,6 +22,7 @@ def test_episodes_pass_with_the_checks():
     "number",
     [
         pytest.param(176, id="a coarse sensor that sticks below the room, like a window"),
+        pytest.param(96, id="a noisy sensor, whose dips look like windows"),
         pytest.param(222, id="a cooler that dies as the plan stops calling on it"),
         pytest.param(229, id="a jump that the thermostat hides"),
     ],
