@@ -97,7 +97,7 @@ class Commander:
 
         It is to be asked before `command`, which uses up this step's change and its write.
         """
-        if decision.mode == "fallback":
+        if decision.failed:
             return []
         rehearsal = Rehearsal(self._site, decision, now_s, self.offsets.applied_k)
         return rehearsal.objections(self.devices.points, self.switching.equipment)
