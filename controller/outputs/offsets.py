@@ -2,6 +2,7 @@
 
 import logging
 import math
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from building.arrays import Bools, Floats
 from building.equipment import Equipment
 from building.input_kinds import HEATING, INPUT_FIELDS
 from building.site import Site
+from controller.evidence.thermometer import MAX_JUMP_K
 from controller.outputs.step_tests import FINE_K, Offset, Sample
 from controller.readings.inbox import Inbox
 
@@ -67,9 +69,8 @@ class ThermostatOffsets:
         for zone, offset in self._zones.items():
             name, targets_c = site.zone_ids[zone], self._targets_c[zone].tolist()
             recent, before_k = self._inbox.recent[f"{name}/temperature"], offset.learnt_k
-            # The mean of the step's readings evens out an on/off thermostat's swing.
             heard = [value for _, value in recent.between(start_s, now_s)]
-            air_c = float(np.mean(heard or self._inbox.value(f"{name}/temperature", now_s)))
+            air_c = _mean_c(heard or [self._inbox.value(f"{name}/temperature", now_s)])
             side = _side_at_work(offset, targets_c, air_c, outputs[zone].tolist())
             if side is None or not believed[zone] or start_s != self._start_s:
                 offset.interrupt()
@@ -101,6 +102,14 @@ class ThermostatOffsets:
         for zone in self._zones:
             if (name := self._site.zone_ids[zone]) in saved and name not in other_sensors:
                 self._zones[zone] = Offset(**saved[name])
+
+
+def _mean_c(readings_c: list[float]) -> float:
+    """Average a step's readings, which evens out an on/off thermostat's swing.
+
+    Only the last has been judged, so any that is a spike's distance from it is left out.
+    """
+    return fmean(each for each in readings_c if not abs(each - readings_c[-1]) > MAX_JUMP_K)
 
 
 def _side_at_work(
