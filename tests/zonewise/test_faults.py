@@ -1,17 +1,22 @@
 """A few episodes of the fault campaign, and a few healthy runs. `make faults` has them all."""
 
+from dataclasses import replace
+
+import numpy as np
 import pytest
 
 from tests.support.healthy import run_log, run_simulated
 from zonewise.studies.faults import episodes
 from zonewise.studies.faults.campaign import run_episodes
 from zonewise.studies.faults.credulous import CredulousController
+from zonewise.studies.faults.devices import booking_failures
 from zonewise.studies.faults.episodes import draw_episodes
 from zonewise.studies.faults.runs import run_controlled
 from zonewise.studies.faults.scoring import score
 
-# A counter and two room sensors in summer; a sensor and a heater in winter, under thermostats.
-EPISODES = [0, 1, 5, 31, 38]
+# A counter and two room sensors in summer; a sensor and a heater in winter, under thermostats; and
+# spikes that must not pass for a thermostat's offset.
+EPISODES = [0, 1, 5, 31, 38, 268]
 
 
 def test_episodes_pass_with_the_checks():
@@ -40,6 +45,23 @@ def test_a_doubt_that_outlasts_the_mend_is_beyond_reach_only_if_no_reading_showe
     run.readings[episode.fault.target].append((run.trace.end_s[-1], 23.5))
     moved = score(episode, run, run.trace, run.trace)
     assert (len(moved.failures), moved.beyond_reach) == (1, None)
+
+
+def test_a_thermostat_that_reads_warm_is_ridden_out_and_each_harm_would_be_scored():
+    (episode,) = draw_episodes([327], 0)  # 2.95 K, in a room that is pre-cooled
+    run = run_controlled(episode.world, episode.hours, episodes.HISTORY_DAYS)
+    in_band = replace(run.trace, air_c=run.trace.air_c.clip(run.trace.lower_c, run.trace.upper_c))
+
+    def failures(**changes):
+        return "; ".join(score(episode, replace(run, **changes), in_band, in_band).failures)
+
+    cold = replace(run.trace, air_c=run.trace.air_c - 4)
+    assert failures() == ""
+    assert "strayed" in failures(trace=cold)
+    assert "before it was named" in failures(trace=cold, alarms=[[]] * len(run.alarms))
+    assert "set by hand" in failures(set_by_hand=~run.set_by_hand)
+    assert "misbooked" in failures(booked_kw=0 * run.booked_kw)
+    assert booking_failures(episode.world.site, run.trace, np.nan * run.booked_kw, late_hours=4)
 
 
 def test_a_further_batch_of_kinds_changes_no_earlier_episode(monkeypatch):
