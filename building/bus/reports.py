@@ -65,6 +65,9 @@ class Schedule(Payload):
     certificate: Certificate
     history: HistoryReport = HistoryReport()
     model_margin: dict[str, ModelMargin] = Field(default_factory=dict)
+    plant_modes: dict[str, list[Literal["heating", "cooling"]]] = Field(
+        default_factory=dict, description="For each step, in zones whose one mode is planned"
+    )
     weather: str = Field("", description="forecast, extended, readings, assumed or fixed")
     prices: str = Field("", description="forecast, extended or tariff")
 

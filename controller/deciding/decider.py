@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from building.arrays import Bools, Floats
+from building.arrays import Bools, Floats, Ints
 from building.bus.messages import Mode
 from building.certificate import Certificate
 from building.clock import HOUR_S
@@ -40,7 +40,7 @@ class Decision:
     support: tuple[int, ...] = ()
     in_use: Bools | bool = True  # [step, zone]; elsewhere the vacant band is kept
     setpoints_c: Floats | None = None  # [(heating, cooling), step, zone], if the plan is for those
-    modes: tuple[int, ...] = ()  # [mode group], where the plan has chosen them
+    modes: tuple[Ints, ...] = ()  # [mode group][step], where the plan has chosen them
 
     @property
     def failed(self) -> bool:

@@ -118,9 +118,8 @@ class Estimator(Sensing):
         # The thermometer is not to blame for a wrong count or weather sensor, or for a thermostat.
         most_people = np.fmax(counted, site.usual_max_people)
         miscounted_k = np.array([-people, most_people - people]) * per_person_k
-        pushed_k = kalman.untaught_c - untaught_before_c
         held_c, pushed_k, forced_k = judge.allow_for_thermostats(
-            start_s, readings.air_c, pushed_k, read
+            start_s, readings.air_c, kalman.untaught_c - untaught_before_c, read
         )
         otherwise_k = nan_to(np.array([planned_c, *held_c]) - kalman.air_c, 0.0)
         doubts_k = np.concatenate([miscounted_k, otherwise_k])

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import orjson
@@ -13,6 +13,8 @@ from building.bus.refusals import packet_bytes
 from building.bus.reports import HistoryReport, ModelMargin, Schedule, ScheduleStep, ZoneStep
 from building.bus.topics import Message, Topics
 from building.clock import at
+from building.equipment import Equipment
+from building.input_kinds import HEATING
 from building.site import Site
 from controller.deciding.decider import Decision
 from controller.deciding.plant_limits import why_uncertifiable
@@ -44,7 +46,9 @@ class WrittenSchedule:
         steps = len(self.whole.steps)
         while steps and (size := packet_bytes(message)) > max_bytes:
             steps = min(steps - 1, int(steps * max_bytes / size))
-            shorter = self.whole.model_copy(update={"steps": self.whole.steps[:steps]})
+            modes = {zone: each[:steps] for zone, each in self.whole.plant_modes.items()}
+            kept = {"steps": self.whole.steps[:steps], "plant_modes": modes}
+            shorter = self.whole.model_copy(update=kept)
             message = Message.of(message.topic, shorter, retain=True)
         return message
 
@@ -75,6 +79,7 @@ def write_schedule(
             zone: ModelMargin(below_k=below_k, above_k=above_k)
             for zone, below_k, above_k in zip(site.zone_ids, *margins_k, strict=True)
         },
+        plant_modes=_plant_modes(site, decision),
         weather=weather.source,
         prices=prices.source if priced else "",
     )
@@ -82,6 +87,15 @@ def write_schedule(
     before, _, after = summary.model_dump_json().encode().partition(b'"steps":[')
     payload = b"".join([before, b'"steps":[', steps, after])
     return WrittenSchedule(Message(Topics(site.name).schedule, payload, retain=True), summary)
+
+
+def _plant_modes(site: Site, decision: Decision) -> dict[str, list[Literal["heating", "cooling"]]]:
+    groups = Equipment.of(site).mode_groups if decision.modes else ()
+    return {
+        site.zone_ids[zone]: ["heating" if mode == HEATING else "cooling" for mode in modes]
+        for group, modes in zip(groups, decision.modes, strict=True)
+        for zone in group.zones
+    }
 
 
 def _zone_numbers(site: Site, decision: Decision) -> Floats:

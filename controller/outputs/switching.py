@@ -138,7 +138,7 @@ class Switching:
             # setpoint is no sign of need.
             mode = HEATING if decision.problem.outdoor_c.mean() < _SEASON_C else COOLING
         elif decision.modes and not is_forced:
-            mode = decision.modes[group]
+            mode = int(decision.modes[group][0])
         elif heating != cooling:
             mode = HEATING if heating > cooling else COOLING
         else:

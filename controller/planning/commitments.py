@@ -112,11 +112,9 @@ def moves_a_blind(predictor: Predictor, problem: Problem, settled: Floats) -> bo
 
 def settle_modes(
     predictor: Predictor, problem: Problem, input_range: Floats, inputs: Floats, air_c: Floats
-) -> tuple[int, ...]:
-    """Narrow the range in place, by the free plan's inputs and air. Returns each group's mode in
-    the first step.
-    """
-    positions, first_modes = problem.positions, []
+) -> tuple[Ints, ...]:
+    """Narrow the range in place, by the free plan's inputs and air. Returns each group's modes."""
+    positions, paths = problem.positions, []
     assert positions
     for index, group in enumerate(predictor.equipment.mode_groups):
         zones, mode = list(group.zones), positions.modes[index]
@@ -129,8 +127,8 @@ def settle_modes(
         )
         for kind in (HEATING, COOLING):
             input_range[:, :, zones, kind] *= (modes == kind)[:, None]
-        first_modes.append(int(modes[0]))
-    return tuple(first_modes)
+        paths.append(modes)
+    return tuple(paths)
 
 
 def _unserved_wh_m2(

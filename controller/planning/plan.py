@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from building.arrays import Bools, Floats
+from building.arrays import Bools, Floats, Ints
 from building.certificate import Certificate
 from controller.planning.feedback import Feedback
 from controller.planning.prediction import Predictor
@@ -35,7 +35,7 @@ class Plan:
     in_use: Bools | bool = True  # [step, zone]
     vacant_slack_k: Floats | None = None  # [(below, above), step, zone]: more, where nobody is
     feedback: Feedback | None = None
-    modes: tuple[int, ...] = ()  # [mode group]: HEATING or COOLING, in the first step
+    modes: tuple[Ints, ...] = ()  # [mode group][step]: HEATING or COOLING
 
     @property
     def claim(self) -> "Claim":

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from building.arrays import Bools, Floats
+from building.arrays import Bools, Floats, Ints
 from controller.planning.commitments import moves_a_blind, settle_modes, with_blinds_settled
 from controller.planning.feedback import Feedback
 from controller.planning.outline import Outline, Situation, can_last
@@ -31,7 +31,7 @@ class Settling:
     ) -> None:
         self._predictor, self._problem, self._scenarios = predictor, problem, scenarios
         self._comfort = comfort
-        self.modes: tuple[int, ...] = ()
+        self.modes: tuple[Ints, ...] = ()
         self.multipliers: Floats | None = None  # of a new expected plan, if it kept the band
 
     def settle(self, usual: Bools, demands: Callable[[Envelope], Envelope]) -> Feedback:

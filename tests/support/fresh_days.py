@@ -1,7 +1,8 @@
 """Carries out a published schedule on days that its controller never saw.
 
 It is the judge of the guarantee, so it imports nothing from `controller`. It has the `schedule`
-message, the site file, and the rooms' own equations. Arrays are [day, step, zone] or parts of that.
+message, the feedback's reserve, the site file, and the rooms' own equations. Arrays are
+[day, step, zone] or parts of that.
 """
 
 from dataclasses import dataclass
@@ -74,26 +75,26 @@ class Plant:
         self._owed_w_m2 = 0.0
         self.kw_per_w_m2 = site.floor_areas_m2 / 1000 / [[group.efficiency] for group in groups]
 
-    def give(self, flux_w_m2, planned_w_m2):
+    def give(self, flux_w_m2, mode):
         flux_w_m2 = flux_w_m2.clip(0, self.most_w_m2)
         if self._shared:
             flux_w_m2 = flux_w_m2.mean(axis=2, keepdims=True) + 0 * flux_w_m2
         if self._dwell:
-            flux_w_m2 = flux_w_m2 * self._mode(flux_w_m2, planned_w_m2)[..., None]
+            flux_w_m2 = flux_w_m2 * self._mode(flux_w_m2, mode)[..., None]
         if self._on_off:
             due_w_m2 = self._owed_w_m2 + flux_w_m2
             flux_w_m2 = self.most_w_m2 * (due_w_m2 >= self.most_w_m2 / 2)
             self._owed_w_m2 = due_w_m2 - flux_w_m2
         return flux_w_m2
 
-    def _mode(self, flux_w_m2, planned_w_m2):
-        """[day, side]: the plan's while that works, and else the busier, once the last has run."""
+    def _mode(self, flux_w_m2, planned):
+        """[day, side]: the planned mode, or with none the busier side, once the last has run."""
         wanted = flux_w_m2.sum(axis=2).argmax(axis=1)
         changes = (wanted != self._side) & (self._locked <= 0) & flux_w_m2.any(axis=(1, 2))
         self._side = np.where(changes, wanted, self._side)
         self._locked = np.where(changes, self._dwell, self._locked) - 1
-        if planned_w_m2.any():
-            self._side[:] = planned_w_m2.sum(axis=1).argmax()
+        if planned:
+            self._side[:] = planned == "cooling"
         return self._side[:, None] == np.arange(2)
 
 
@@ -123,21 +124,24 @@ def _setpoints_c(schedule, planned_w_m2):
     return np.where(np.isnan(published_c), following_c, published_c)
 
 
-def risk(site, rooms, schedule, people):
+def risk(site, rooms, schedule, people, reserve_w_m2=None):
     """The share of days on which a room leaves the band in force, or the plant passes the cap.
 
     The plant follows the certificate's policy, as far as it really can:
 
     - `fixed`: the planned fluxes.
-    - `affine`: those, less the heat of the last step's unexpected people.
+    - `affine`: those, less the heat of the last step's unexpected people, within the reserve
+      [(more heat, less heat), step, zone] that the plan has set aside for that.
     - `thermostat`: quick plant with a thermostat holds its setpoint, and the band from the step in
       which someone comes. Other plant gives the planned fluxes.
     """
-    days, _, zones = people.shape
+    days, steps, zones = people.shape
+    reserve_w_m2 = np.full((2, steps, zones), np.inf) if reserve_w_m2 is None else reserve_w_m2
     policy, plant = schedule["certificate"]["policy"].partition(",")[0], Plant(site, days)
     closed, course_c = _column(schedule, "blind_closed"), _column(schedule, "predicted_c")
     planned_w_m2 = _sides(schedule, "{}_w_m2")
     setpoints_c = _setpoints_c(schedule, planned_w_m2)
+    modes = schedule["plant_modes"].get(site.zone_ids[0])
     band_c, vacant_c = (
         np.array([[band.min_c or -np.inf], [band.max_c or np.inf]])
         for band in (site.comfort, site.comfort.vacant or site.comfort)
@@ -156,9 +160,11 @@ def risk(site, rooms, schedule, people):
             short_k = np.fmax(SIDES * setpoints_c[step], SIDES * limits_c) - SIDES * air_c
             asked_w_m2 = np.where(reacts, short_k / rooms.k_per_w_m2, asked_w_m2)
         elif policy == "affine" and step:
-            net_w_m2 = (SIDES * flux_w_m2 * plant.quick).sum(axis=0) - surprise_w_m2[:, step - 1]
+            more_w_m2, less_w_m2 = reserve_w_m2[:, step]
+            taken_w_m2 = surprise_w_m2[:, step - 1].clip(-more_w_m2, less_w_m2)
+            net_w_m2 = (SIDES * flux_w_m2 * plant.quick).sum(axis=0) - taken_w_m2
             asked_w_m2 = np.where(plant.quick, SIDES * net_w_m2[:, None], asked_w_m2)
-        given_w_m2 = plant.give(asked_w_m2, flux_w_m2)
+        given_w_m2 = plant.give(asked_w_m2, modes and modes[step])
         state_c = state_c + rooms.pushed(given_w_m2)
         outside_k = SIDES * (limits_c - state_c[:, None, :zones])
         bought_kw = (given_w_m2 * plant.kw_per_w_m2).sum(axis=(1, 2))

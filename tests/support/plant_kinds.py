@@ -148,7 +148,11 @@ def trial(cell, number, history_share=1.0):
     bench, rooms = prepared(site, history_share * past_people)
     schedule = bench.step(START_C, outdoor_c=site.fixed_weather.outdoor_c, people=0)["schedule"]
     assert schedule["mode"] != "fallback", json.dumps(schedule["certificate"])
-    return schedule["certificate"], fresh_days.risk(site, rooms, schedule, cell.people(rng, FRESH))
+    # The one part of a policy that the message leaves out is stored for the audit.
+    audits = bench.core.writer.store.pending_audits()
+    reserve_w_m2 = audits[0][2].get("reserve_w_m2") if audits else None
+    risk = fresh_days.risk(site, rooms, schedule, cell.people(rng, FRESH), reserve_w_m2)
+    return schedule["certificate"], risk
 
 
 def breaks(certificate, risk):
