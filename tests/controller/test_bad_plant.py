@@ -31,7 +31,7 @@ def test_a_heater_that_is_dead_or_stuck_on_is_named(stuck_w_m2, obey):
 def calls_on_an_idle_heater(runs_for_k):
     """The heating setpoints of a thermostat that idles unless it is asked for this much more."""
     plant = [{"max_w_m2": 100, "thermostat": True}]
-    site = home(heating=plant, comfort={"min_c": 21.5}, tariff={"periods": []})
+    site = home(heating=plant, cooling=plant, comfort={"min_c": 21.5}, tariff={"periods": []})
     bench, setpoints_c, heating_w_m2 = Bench(site), [], 0
     for _ in range(8):
         for zone in ZONES:

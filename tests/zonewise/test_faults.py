@@ -12,7 +12,7 @@ from zonewise.studies.faults.credulous import CredulousController
 from zonewise.studies.faults.devices import booking_failures
 from zonewise.studies.faults.episodes import draw_episodes
 from zonewise.studies.faults.runs import run_controlled
-from zonewise.studies.faults.scoring import score
+from zonewise.studies.faults.scoring import NAMED_WITHIN_HOURS, score
 
 # A counter and two room sensors in summer; a sensor and a heater in winter, under thermostats; and
 # spikes that must not pass for a thermostat's offset.
@@ -34,7 +34,7 @@ def test_episodes_pass_with_the_checks():
 )
 def test_a_fault_that_is_hard_to_see_is_named_in_time(number):
     (outcome,) = run_episodes(draw_episodes([number], 0))
-    assert outcome.named_after_hours < 2
+    assert outcome.named_after_hours < NAMED_WITHIN_HOURS
     assert not outcome.failures or outcome.beyond_reach
 
 
