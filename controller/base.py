@@ -304,7 +304,7 @@ class BaseController(ABC):
         guard = self._guard(now_s, decision)
         unsteerable = self.judge.unsteerable | self._unreachable()
         aside = self.judge.readings_set_aside
-        wary = aside | (self.site.has_thermostat & self.experiment.plain_now)
+        wary = (aside & ~self.judge.blips) | (self.site.has_thermostat & self.experiment.plain_now)
         return Caution(
             guard, wary, unsteerable, air_c, np.where(aside, read_c, np.nan), self._paused
         )

@@ -22,7 +22,7 @@ def of_thermometer(point: str, sensor: Thermometer) -> Alarm:
         ground += (
             ", without its usual noise" if sensor.seized else " while the room must have moved"
         )
-    elif sensor.scatters or not sensor.jump_k:
+    elif sensor.scatters or sensor.is_spiking or not sensor.jump_k:
         ground = "has not been steady for long enough"
     else:
         side = "above" if sensor.surprise_k > 0 else "below"
@@ -57,6 +57,8 @@ def of_weather_sensor(point: str, sensor: WeatherSensor) -> Alarm:
     ground = f"{sensor.value:.0f} °C where about {sensor.instead:.0f} °C was expected"
     if point == IRRADIANCE:
         ground = f"{sensor.value:.0f} W/m² where a clear sky gives {sensor.instead:.0f}"
+        if sensor.stuck:
+            ground = f"{sensor.value:.0f} W/m² for {sensor.still_s / HOUR_S:.1f} h"
     return Alarm(
         code=IMPLAUSIBLE,
         point=point,

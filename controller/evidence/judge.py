@@ -71,6 +71,11 @@ class Judge:
         return np.array([sensor.set_aside for sensor in self.thermometers.values()])
 
     @property
+    def blips(self) -> Bools:
+        """The readings that are set aside, but too new and too near to change a setpoint for."""
+        return np.array([sensor.blip for sensor in self.thermometers.values()])
+
+    @property
     def blind(self) -> Bools:
         return np.array([sensor.doubted for sensor in self.thermometers.values()])
 

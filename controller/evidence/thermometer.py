@@ -1,8 +1,8 @@
 """Decides, step by step, whether to believe one room's temperature sensor.
 
 There are three grounds for setting its readings aside. It has jumped away from what the model
-expects; it has stood still when heat or its own noise must have moved it; or it scatters as no air
-does. If a ground lasts, the sensor is doubted: it is named, and its zone falls back.
+expects; it has stood still when heat or its own noise must have moved it; or it scatters or spikes as
+no air does. If a ground lasts, the sensor is doubted: it is named, and its zone falls back.
 """
 
 import math
@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 
 from building.clock import DAY_S, HOUR_S
-from controller.evidence.track_record import FINE_K, MAX_OVERSHOOT, TrackRecord
+from controller.evidence.track_record import FINE_K, MAX_OVERSHOOT, RELAPSE_S, TrackRecord
 
 DOUBTED_AFTER_S = 0.75 * HOUR_S
 PROBATION_S = HOUR_S
@@ -19,6 +19,7 @@ MAX_JUMP_K = 3.5
 _GATE_K, _GATE_SIGMAS = 0.3, 4.0
 _SOUGHT_BIAS_K = 1.0  # the least that the fault campaign wants named
 _LEAST_SHIFT_K = _SOUGHT_BIAS_K - 0.25  # less the rounding of a 0.5 K sensor
+_BLIP_K = 1.5  # a thermostat that shares it takes a room no further than the campaign allows
 _SHIFT_STEPS = 3  # a cloud, a door or a late valve has passed by then
 _DRIFT_K_S = 0.2 / HOUR_S  # of the model, while nothing corrects it
 _STILL_K = 0.15  # a reading that stays this near has not moved
@@ -82,10 +83,12 @@ class Thermometer(TrackRecord):
     unanswered: bool = False
     seized: bool = False  # a sensor that never repeats itself has begun to
     slow: bool = False  # it should have moved by now, if the model is right
+    blip: bool = False  # it is set aside for its last reading alone, which is not far off
     surprise_k: float = 0.0
     aside_s: float = 0.0
     strikes_s: float = 0.0
     cleared_s: float = 0.0
+    relapse_s: float = 0.0  # how much longer it is suspect, once doubted for scatter or spikes
     doubted: bool = False
 
     @property
@@ -98,8 +101,8 @@ class Thermometer(TrackRecord):
 
     @property
     def is_suspect(self) -> bool:
-        """Whether it is set aside, or has been too still and has not moved since."""
-        return self.set_aside or self.overdue_s > 0
+        """Whether it is set aside, was lately unsteady, or has been too still and still is."""
+        return self.set_aside or self.relapse_s > 0 or self.overdue_s > 0
 
     @property
     def is_awaited(self) -> bool:
@@ -123,6 +126,7 @@ class Thermometer(TrackRecord):
 
     def judge(self, heard: Heard | None, expected: Expected, step_s: float) -> Verdict:
         """`heard` is None while the sensor is silent."""
+        self.blip = False
         if heard is None:
             self.silent_s, self.believed_s = self.silent_s + step_s, 0.0
             return Verdict.IGNORE
@@ -150,6 +154,8 @@ class Thermometer(TrackRecord):
             self.shift_steps = 0
         else:
             self._weigh_shift(surprise_k, shift_gate_k)
+        sudden = len(heard.new) > 1 and abs(surprise_k) < min(_BLIP_K, 2 * abs(self.last_change_k))
+        self.blip = sudden and not self.set_aside
         if self._set_aside(step_s):
             keeps_lessons = (moved and self.proven) or (self.shift_steps and not self.slow)
             return Verdict.IGNORE if keeps_lessons else Verdict.RETRACT
@@ -279,12 +285,14 @@ class Thermometer(TrackRecord):
         accused = self.accused
         self.cleared_s = 0.0 if accused else self.cleared_s + step_s
         self.strikes_s = max(0.0, self.strikes_s + (step_s if accused else -step_s / 4))
-        self.doubted |= self.strikes_s >= _lasting_s(step_s)
-        self.spiky_s = max(0.0, self.spiky_s - step_s)
-        if self.doubted and self.cleared_s >= PROBATION_S and not self.spiky_s:
+        self.doubted |= self.strikes_s >= _lasting_s(step_s) or self.is_spiking
+        unsteady = self.doubted and (self.scatters or self.is_spiking)
+        self.relapse_s = RELAPSE_S if unsteady else max(0.0, self.relapse_s - step_s)
+        if self.doubted and self.cleared_s >= PROBATION_S and not self.is_spiking:
             self.doubted, self.strikes_s = False, 0.0
         aside = accused or self.doubted or self.seized or self.slow or self.shift_steps > 0
         self.aside_s = self.aside_s + step_s if aside else 0.0
+        self.blip &= aside and not self.doubted
         return aside
 
 

@@ -7,7 +7,9 @@ from building.clock import HOUR_S
 
 MAX_OVERSHOOT = 1.25
 FINE_K = 0.02
-_SPIKE_K, _SPIKE_FREE_S = 3.5, 3 * HOUR_S
+_LEAP_K = 3.5  # between two rapid readings: a spike is one leap away, and one back
+_SPIKE_FREE_S = 3 * HOUR_S  # a second spike within this time is a fault, which then lasts as long
+RELAPSE_S = 12 * HOUR_S  # for which a fault that comes and goes is taken to be still there
 _CHANCE_REPEATS = 0.2  # even a fine sensor repeats itself once or twice
 _NOISY_REVERSALS = 1 / 3  # half of white noise's, which turns back at two readings in three
 _SCATTER_K = 0.45
@@ -23,7 +25,8 @@ class TrackRecord:
     repeats: float = 1.0  # the recent share of readings that equal the one before
     reversals: float = 0.0  # the recent share of changes that turn back on the one before
     scatter_k: float = 0.0  # the recent mean bend between three readings in a row
-    spiky_s: float = 0.0  # how much longer it must go without a spike, once doubted for them
+    leaps: int = 0  # in the present run of spikes
+    leapt_s: float = -math.inf  # the time of the last one
     last_s: float = -math.inf
     last_c: float = math.nan
     last_change_k: float = math.nan
@@ -43,6 +46,15 @@ class TrackRecord:
     @property
     def scatters(self) -> bool:
         return self.scatter_k > _SCATTER_K + self.resolution_k
+
+    @property
+    def has_spiked(self) -> bool:
+        """It has spiked more than once, and may well again."""
+        return self.leaps > 2
+
+    @property
+    def is_spiking(self) -> bool:
+        return self.has_spiked and self.last_s - self.leapt_s < _SPIKE_FREE_S
 
     @property
     def rounding_k(self) -> float:
@@ -73,8 +85,10 @@ class TrackRecord:
             if not math.isnan(bend_k):  # capped, so that one spike is not taken for scatter
                 capped_k = min(max(0.0, bend_k - stirred_k), 2 * (_SCATTER_K + self.resolution_k))
                 self.scatter_k += (capped_k - self.scatter_k) / _RECENT_READINGS
-            if bend_k > _SPIKE_K and (self.scatters or self.spiky_s):
-                self.spiky_s = _SPIKE_FREE_S
+            if time_s - self.leapt_s > (RELAPSE_S if self.has_spiked else _SPIKE_FREE_S):
+                self.leaps = 0
+            if rapid and abs(change_k) > _LEAP_K:
+                self.leaps, self.leapt_s = self.leaps + 1, time_s
             self.last_s, self.last_c, self.last_change_k = time_s, value_c, change_k
         return changed
 

@@ -12,6 +12,7 @@ _DOUBTED_AFTER_S = 0.75 * HOUR_S
 _STILL_K, _UNANSWERED_K = 0.01, 3.0  # it has not moved, and the forecast has
 _JUMP_HELD_S = 12 * HOUR_S
 _CLOUD_EDGE_FACTOR, _SUN_SLACK_W_M2 = 1.3, 150.0
+_SUN_STILL_S, _DARK_W_M2 = 3 * HOUR_S, 20.0  # daylight never stands still for this long
 
 
 @dataclass
@@ -21,6 +22,8 @@ class WeatherSensor:
     believed_c: float = math.nan
     still_c: float = math.nan  # the reading, and the forecast, when the reading last moved
     forecast_then_c: float = math.nan
+    still_w_m2: float = math.nan  # a sun sensor's reading, and for how long it has stood
+    still_s: float = 0.0
     stuck: bool = False
     wrong_s: float = 0.0
     cleared_s: float = 0.0
@@ -45,7 +48,12 @@ class WeatherSensor:
             self.believed_c = air_c
 
     def judge_sun(self, ghi_w_m2: float, clear_sky_w_m2: float, step_s: float) -> None:
-        wrong = ghi_w_m2 > _CLOUD_EDGE_FACTOR * clear_sky_w_m2 + _SUN_SLACK_W_M2
+        """The clear sky is NaN when nothing could stand in for the sensor, which then passes."""
+        self.still_s = self.still_s + step_s if math.isclose(ghi_w_m2, self.still_w_m2) else 0.0
+        self.still_w_m2 = ghi_w_m2
+        lit = ghi_w_m2 > _DARK_W_M2 and not math.isnan(clear_sky_w_m2)
+        self.stuck = lit and self.still_s >= _SUN_STILL_S
+        wrong = self.stuck or ghi_w_m2 > _CLOUD_EDGE_FACTOR * clear_sky_w_m2 + _SUN_SLACK_W_M2
         self._note(ghi_w_m2, clear_sky_w_m2, step_s, wrong=wrong)
 
     def _note(self, value: float, instead: float, step_s: float, *, wrong: bool) -> None:

@@ -64,6 +64,20 @@ def test_a_thermostat_that_reads_warm_is_ridden_out_and_each_harm_would_be_score
     assert booking_failures(episode.world.site, run.trace, np.nan * run.booked_kw, late_hours=4)
 
 
+@pytest.mark.parametrize(
+    "number",
+    [
+        pytest.param(189, id="small spikes, which must not end the pre-cooling"),
+        pytest.param(61, id="noise that is only at times over the limit"),
+        pytest.param(96, id="spikes that pause for hours"),
+        pytest.param(57, id="a sun sensor that sticks at noon and is believable until dusk"),
+    ],
+)
+def test_a_fault_that_comes_and_goes_or_looks_likely_does_no_harm(number):
+    (outcome,) = run_episodes(draw_episodes([number], 7))
+    assert outcome.failures == ()
+
+
 def test_a_further_batch_of_kinds_changes_no_earlier_episode(monkeypatch):
     before = [str(episode) for episode in draw_episodes([0, 176, 319], 0)]
     kinds = [(name, episodes.KINDS["spikes"]) for name in ("one", "two")]

@@ -133,9 +133,10 @@ def _beyond_reach(
         return "a bias under 1 K looks like an unmetered gain" if small and failures else None
     if len(failures) > 1 or site.twin.thermostat_sensor == "own":
         return None
-    steps = np.nonzero(strayed)[0]
-    if steps.max() * site.step_s <= fault.start_hours * HOUR_S and site.twin.obey == "temperature":
+    began_s = site.step_s * np.arange(len(strayed))[:, None]
+    unplanned = (began_s <= fault.start_hours * HOUR_S) & (site.twin.obey == "temperature")
+    if not (later := strayed & ~unplanned).any():
         return _TOO_SOON
-    if run.trace.on_thermostat[strayed].all():
+    if run.trace.on_thermostat[later].all():
         return "the BMS had taken the zone back, and ran it on the bad sensor"
     return None
