@@ -1,6 +1,7 @@
 """The twin's core: messages in, messages out, and time passed in."""
 
 from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
@@ -60,6 +61,7 @@ class Twin:
         self._since_step: list[Floats] = []
         self._outbox: list[Message] = []
         self._conditions: Conditions  # of the last plant step
+        self._warm_until_s = -np.inf
 
         self._env = env = simpy.Environment(world.warmup_start_s)
         self._occupants = world.occupants()
@@ -102,6 +104,18 @@ class Twin:
         self.now_s = until_s
         sent, self._outbox = self._outbox, []
         return sent
+
+    def skip_warmup(self, warm: "Twin") -> None:
+        """Take over the plant's state from a twin that has run to the start of the same world.
+
+        The worlds may differ in faults that strike later. Call this before the first `step`.
+        """
+        ours = {id(warm.site): self.site, id(warm._faults): self._faults}
+        state = warm.plant, warm.actuators, warm._gateway, warm._own_sensors, warm._inputs
+        self.plant, self.actuators, self._gateway, self._own_sensors, self._inputs = deepcopy(
+            state, ours
+        )
+        self._warm_until_s = warm.now_s
 
     def announce(self) -> list[Message]:
         """The present readings and time, for a run that joins the wall clock between samples."""
@@ -157,6 +171,8 @@ class Twin:
         return np.array([conditions.lower_c, conditions.upper_c])
 
     def _run_plant(self, end_s: float) -> None:
+        if end_s <= self._warm_until_s:
+            return
         start_s = end_s - self.site.twin.plant_step_s
         conditions = self._surroundings.during(start_s)
         wanted = self._drive(start_s, conditions)

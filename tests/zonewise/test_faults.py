@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from simulator.twin import Twin
 from tests.support.healthy import run_log, run_simulated
 from zonewise.studies.faults import episodes
 from zonewise.studies.faults.campaign import run_episodes
@@ -76,6 +77,15 @@ def test_a_thermostat_that_reads_warm_is_ridden_out_and_each_harm_would_be_score
 def test_a_fault_that_comes_and_goes_or_looks_likely_does_no_harm(number):
     (outcome,) = run_episodes(draw_episodes([number], 7))
     assert outcome.failures == ()
+
+
+@pytest.mark.parametrize("number", [61, 330])
+def test_a_shared_warmup_changes_nothing_in_a_run(number):
+    (episode,) = draw_episodes([number], 0)
+    warm = Twin(episode.setting.world)
+    warm.step(warm.now_s)
+    alone, shared = (run_controlled(episode.world, 11, 0, warm=w).trace for w in (None, warm))
+    assert np.array_equal(alone.air_c, shared.air_c)
 
 
 def test_a_further_batch_of_kinds_changes_no_earlier_episode(monkeypatch):

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from itertools import groupby
 
 from controller.core import Controller
+from simulator.twin import Twin
 from zonewise.studies.faults.episodes import HISTORY_DAYS, Episode
 from zonewise.studies.faults.runs import run_controlled, run_on_thermostat
 from zonewise.studies.faults.scoring import Score, score
@@ -14,13 +15,15 @@ def by_setting(episodes: list[Episode]) -> Iterator[list[Episode]]:
 
 
 def run_episodes(episodes: list[Episode], make: type[Controller] = Controller) -> list[Score]:
-    """The episodes of one setting share its run without a fault."""
+    """The episodes of one setting share its warm-up, and its run without a fault."""
     scores = []
     for group in by_setting(episodes):
         hours = max(episode.hours for episode in group)
-        healthy = run_controlled(group[0].setting.world, hours, HISTORY_DAYS, make).trace
+        warm = Twin(group[0].setting.world)
+        warm.step(warm.now_s)
+        healthy = run_controlled(warm.world, hours, HISTORY_DAYS, make, warm=warm).trace
         for episode in group:
-            run = run_controlled(episode.world, episode.hours, HISTORY_DAYS, make)
-            on_thermostat = run_on_thermostat(episode.world, episode.hours)
+            run = run_controlled(episode.world, episode.hours, HISTORY_DAYS, make, warm=warm)
+            on_thermostat = run_on_thermostat(episode.world, episode.hours, warm)
             scores.append(score(episode, run, healthy, on_thermostat))
     return scores

@@ -39,6 +39,7 @@ def run_controlled(
     history_days: int,
     make: type[Controller] = Controller,
     plant: str = "rc",
+    warm: Twin | None = None,
 ) -> Watched:
     store, trace, alarms, certified = Store(None), list[Trace](), [], list[bool]()
     seed_history(store, world, history_days)
@@ -51,6 +52,8 @@ def run_controlled(
         certified.append(controller.written.summary.certificate.certified)
 
     with running_twin(world, plant, hours * HOUR_S, trace.append) as twin:
+        if warm:
+            twin.skip_warmup(warm)
         run_loop(twin, controller, _steps(world, hours), watch)
     readings = {
         point: recent.between(-np.inf, np.inf) for point, recent in controller.inbox.recent.items()
@@ -60,7 +63,10 @@ def run_controlled(
     return Watched(whole, alarms, np.array(certified), readings, booked_kw, np.array(by_hand))
 
 
-def run_on_thermostat(world: World, hours: float) -> Trace:
+def run_on_thermostat(world: World, hours: float, warm: Twin | None = None) -> Trace:
     trace = list[Trace]()
-    Twin(world, on_step=trace.append).step(world.start_s + _steps(world, hours) * world.site.step_s)
+    twin = Twin(world, on_step=trace.append)
+    if warm:
+        twin.skip_warmup(warm)
+    twin.step(world.start_s + _steps(world, hours) * world.site.step_s)
     return Trace.join(trace)
