@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.study_cases import CASES, DAYS, HISTORY_DAYS, OTHER_CASES, SHOPS_AND_OFFICES
+from benchmarks.study_cases import CASES, HISTORY_DAYS, OTHER_CASES, SHOPS_AND_OFFICES
 from tests.support.plain_run import plain_kwh
 from tests.support.sites import DATA, ROOT, without_fabric
 from zonewise.plots.compare import plot_comparison
@@ -42,11 +42,13 @@ def result_of(case, out, code):
     world = case.world()
     told = without_fabric(world.site, learning={"probe_k": 2}) if case.learns else None
     history_days = 0 if (told or world.site).learns else HISTORY_DAYS
-    setup = set_up(world, DAYS, history_days, case.plant, told)
+    setup = set_up(world, case.days, history_days, case.plant, told)
     done = compare(setup, planners=["zonewise"], parallel=False)
     result = done.report() | {"code": code, "meter_miss": None}
     if world.building:
-        plain = plain_kwh(setup.for_baselines().world, world.start_s, world.start_s + DAYS * 86_400)
+        plain = plain_kwh(
+            setup.for_baselines().world, world.start_s, world.start_s + case.days * 86_400
+        )
         ours = result["controllers"]["thermostat"]
         misses_kwh = (abs(ours[f]["kwh_m2"] * result["floor_area_m2"] - plain[f]) for f in plain)
         result["meter_miss"] = sum(misses_kwh) / sum(plain.values())

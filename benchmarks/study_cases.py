@@ -1,11 +1,11 @@
-"""The fixed cases of the study, of seven days each."""
+"""The fixed cases of the study, most of seven days."""
 
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 
 from building.series import SeriesOptions
 from tests.support.sites import DATA, example, home
-from zonewise.worlds import WorldRequest, build_world, open_world
+from zonewise.worlds import PriceRequest, WorldRequest, build_world, open_world
 
 DAYS, HISTORY_DAYS = 7, 365
 # The file has no dates. This start puts its mornings at local mornings.
@@ -18,10 +18,12 @@ class Case:
     plant: str
     start: str
     counts: str | None = None
-    site: dict = field(default_factory=dict)  # changes to the example
+    site: dict = field(default_factory=dict)  # changes to the example, or to a file's tariff
     example: str = "home"  # `home` is moved to Tucson
     learns: bool = False  # the controller is not told the example's fabric, and has a meter
     wraps: bool = False  # the rest of the file's year stands for the year before
+    prices: PriceRequest | None = None
+    days: int = DAYS
 
     def world(self):
         in_tucson = self.plant == "rc" and self.example == "home"
@@ -30,10 +32,13 @@ class Case:
             occupancy=self.counts and DATA / "occupancy" / self.counts,
             series=SERIES.get(self.counts, SeriesOptions()),
             start=self.start,
+            prices=self.prices,
         )
-        duration_s = (DAYS + 1) * 86_400
+        duration_s = (self.days + 1) * 86_400
         if self.plant != "rc":
-            return open_world(None, self.plant, request, duration_s, relocate=True)
+            world = open_world(None, self.plant, request, duration_s, relocate=True)
+            tariff = world.site.tariff.model_copy(update=self.site.get("tariff", {}))
+            return replace(world, site=world.site.model_copy(update={"tariff": tariff}))
         world = build_world(example(self.example, **self.site), request, duration_s, relocate=True)
         if self.wraps:
             weeks = world.recording.people[: 364 * 86_400 // world.site.step_s]
@@ -68,9 +73,43 @@ SHOPS_AND_OFFICES = [
     for month, start in (("August", "2019-08-26"), ("December", "2019-12-02"))
 ]
 
+_APARTMENTS = Case(
+    "apartments, Chicago, July", "RefBldgMidriseApartmentNew2004_Chicago", "2019-07-08"
+)
+
+_GERMANY = "Deutschland/Luxemburg [€/MWh] Originalauflösungen"
+_DAY_AHEAD = PriceRequest(DATA / "prices" / "day-ahead-2024.csv", _GERMANY, fee_per_kwh=0.1)
+_PEAKS = [("06:00", "10:00", 0.3), ("16:00", "21:00", 0.4)]
+_TWO_PEAKS = {
+    "tariff": {
+        "price_per_kwh": 0.1,
+        "periods": [{"start": a, "end": b, "price_per_kwh": price} for a, b, price in _PEAKS],
+    }
+}
+_PRICED_HOMES = [
+    Case("home, day-ahead, January", "rc", "2026-01-12", _GYM, _THERMOSTATS, prices=_DAY_AHEAD),
+    Case("home, day-ahead, July", "rc", "2026-07-06", _GYM, _THERMOSTATS, prices=_DAY_AHEAD),
+    Case("home, two peaks", "rc", "2026-07-06", _GYM, _THERMOSTATS | _TWO_PEAKS),
+]
+_CHARGED = {"tariff": {"peak_charge_per_kw": 15.0}}
+_TARIFFS = [
+    *_PRICED_HOMES,
+    *(
+        replace(c, name=f"{c.name}, no fabric", site=c.site | _METERED, learns=True)
+        for c in _PRICED_HOMES
+    ),
+    replace(_APARTMENTS, name="apartments, day-ahead, July", prices=_DAY_AHEAD),
+    # With their own people, as the university is empty in July.
+    *(
+        Case(f"{name}, July, peak charge", plant, "2019-07-01", site=_CHARGED, days=28)
+        for name, plant in _SHOPS_AND_OFFICES.items()
+        if "office, Chicago" in name
+    ),
+]
+
 CASES = [
     *SHOPS_AND_OFFICES,
-    Case("apartments, Chicago, July", "RefBldgMidriseApartmentNew2004_Chicago", "2019-07-08"),
+    _APARTMENTS,
     *_HOMES,
     *(replace(c, name=f"{c.name}, thermostats", site=c.site | _THERMOSTATS) for c in _HOMES),
     Case("example office, January", "rc", "2019-01-21", "ou44.txt", example="office", wraps=True),
@@ -86,6 +125,7 @@ CASES = [
         "office",
         learns=True,
     ),
+    *_TARIFFS,
 ]
 
 _STRIP_MALL = "RefBldgStripMallNew2004_Chicago"

@@ -1,15 +1,20 @@
-"""A weather forecast: the true weather, with an error that grows with the lead time."""
+"""The twin's forecasts: the weather with an error that grows with the lead time, and prices."""
+
+from datetime import datetime, timedelta
 
 import numpy as np
 
-from building.bus.messages import WeatherEntry, WeatherForecast
-from building.clock import HOUR_S, at
+from building.bus.messages import PriceEntry, PriceForecast, WeatherEntry, WeatherForecast
+from building.clock import HOUR_S, at, local_midnight_s
+from building.series.prices import SPACING_S as PRICE_SPACING_S
 from simulator.surroundings import Surroundings
+from simulator.world import World
 
 ISSUE_PERIOD_S = HOUR_S
 _SPACING_S = 1800
 _REFERENCE_LEAD_S = 12 * HOUR_S
 _ERROR_SHARE_AT_ISSUE = 0.3
+_AUCTION_HOUR = 13  # when Europe's day-ahead market gives tomorrow's prices
 
 
 def forecast(
@@ -39,3 +44,14 @@ def forecast(
             )
         ]
     )
+
+
+def day_ahead_prices(world: World, now_s: float) -> PriceForecast:
+    """Return today's prices, and from the afternoon's auction on tomorrow's too."""
+    zone = world.site.timezone
+    now = datetime.fromtimestamp(now_s, zone)
+    end = now.date() + timedelta(days=1 + (now.hour >= _AUCTION_HOUR))
+    first_s, end_s = local_midnight_s(now.date(), zone), local_midnight_s(end, zone)
+    times_s = np.arange(first_s, end_s, PRICE_SPACING_S)
+    entries = zip(times_s, world.price_per_kwh(times_s).round(6), strict=True)
+    return PriceForecast(series=[PriceEntry(time=at(t), price_per_kwh=p) for t, p in entries])

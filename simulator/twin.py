@@ -8,7 +8,7 @@ import numpy as np
 import simpy
 
 from building.arrays import Floats
-from building.bus.messages import Clock, Heartbeat, PartialSetpoint, Readback
+from building.bus.messages import Clock, Heartbeat, PartialSetpoint, PriceForecast, Readback
 from building.bus.payloads import decode_payload, validate
 from building.bus.topics import Message, Topics
 from building.clock import at
@@ -62,6 +62,7 @@ class Twin:
         self._outbox: list[Message] = []
         self._conditions: Conditions  # of the last plant step
         self._warm_until_s = -np.inf
+        self._prices_sent: PriceForecast | None = None
 
         self._env = env = simpy.Environment(world.warmup_start_s)
         self._occupants = world.occupants()
@@ -195,6 +196,11 @@ class Twin:
         sun = np.prod([f.value or 0.0 for f in self._faults.active(now_s, None, "forecast_sun")])
         issued = forecaster.forecast(self._surroundings, now_s, self.world.seed, bias_k, float(sun))
         self._outbox.append(Message.of(self.topics.weather_forecast, issued, retain=True))
+        if self.world.prices:
+            prices = forecaster.day_ahead_prices(self.world, now_s)
+            if prices != self._prices_sent:
+                self._outbox.append(Message.of(self.topics.price_forecast, prices, retain=True))
+            self._prices_sent = prices
 
     def _sense(self, now_s: float) -> None:
         if self._since_sample and not self.world.building:

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from building.arrays import Bools, Floats
-from building.clock import DAY_S, HOUR_S
+from building.clock import DAY_S, HOUR_S, wall_clock_s
 from building.network import require_fabric
+from building.series.prices import PriceRecord
 from building.site import Site
 from building.site.comfort import Vacant
 from building.weather import WeatherYear
@@ -40,10 +41,17 @@ class World:
     building: BuildingFile | None = None  # run in place of the site's own fabric and plant
     usual_week: Recording | None = None  # of that building's own people, as their history
     understood: tuple[str, ...] = ()  # how the user's files were read
+    prices: PriceRecord | None = None  # in place of the tariff's
 
     @property
     def warmup_start_s(self) -> float:
         return self.start_s - self.site.twin.warmup_days * DAY_S
+
+    def price_per_kwh(self, times_s: Floats) -> Floats:
+        """Return what electricity costs at these instants."""
+        if self.prices is None:
+            return self.site.price_per_kwh(times_s)
+        return self.prices.at(wall_clock_s(times_s, self.site.timezone))
 
     def occupants(self) -> Occupants:
         if recording := self.recording or self.usual_week:

@@ -9,6 +9,7 @@ from building.clock import DAY_S, at, local_midnight_s
 from building.errors import InputError
 from building.series import SeriesOptions
 from building.series.head_counts import read_head_counts
+from building.series.prices import PriceRecord, read_prices
 from building.site import Site, load_site
 from building.weather import read_weather
 from simulator.faults import read_faults
@@ -22,6 +23,16 @@ PLANT_KINDS = ("rc", "energyplus")
 
 
 @dataclass(frozen=True)
+class PriceRequest:
+    """A file of prices, and how to read it."""
+
+    path: Path
+    column: str | None = None
+    scale: float | None = None
+    fee_per_kwh: float = 0.0
+
+
+@dataclass(frozen=True)
 class WorldRequest:
     weather: Path | None = None
     occupancy: Path | None = None
@@ -30,6 +41,7 @@ class WorldRequest:
     start: str | None = None
     seed: int = 0
     faults: Path | None = None
+    prices: PriceRequest | None = None
 
 
 def open_world(
@@ -88,9 +100,19 @@ def build_world(site: Site, request: WorldRequest, duration_s: float, *, relocat
             scale_to_site(counts, site, request.peak_people), site, start_s, duration_s
         )
     faults = read_faults(request.faults, site) if request.faults else ()
-    return World(
-        site, weather, start_s, request.seed, recording, faults, understood=tuple(understood)
-    )
+    prices = _prices(request, site)
+    understood += prices.account if prices else ()
+    world = World(site, weather, start_s, request.seed, recording, faults)
+    return replace(world, understood=tuple(understood), prices=prices)
+
+
+def _prices(request: WorldRequest, site: Site) -> PriceRecord | None:
+    """The flags for a series file are the head counts', if there are any, and else the prices'."""
+    if (asked := request.prices) is None:
+        return None
+    options = SeriesOptions() if request.occupancy else request.series
+    options = replace(options, value_column=asked.column or options.value_column)
+    return read_prices(asked.path, options, asked.scale, asked.fee_per_kwh, site.timezone)
 
 
 def _start_s(text: str | None, site: Site) -> float:

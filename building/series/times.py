@@ -94,6 +94,12 @@ def _stamped(table: Table) -> list[int]:
     return [i for i in columns if table.mostly(i, stamping.looks_like_stamp)]
 
 
+def _ends_where_the_next_starts(table: Table, start: int, end: int) -> bool:
+    """Return whether two columns are the ends of each row's period, as exchanges give them."""
+    pairs = list(zip(table.cells(start)[1:], table.cells(end), strict=False))
+    return sum(a == b for a, b in pairs) > 0.9 * len(pairs)
+
+
 def _time_column(table: Table, wanted: str | None) -> int:
     if wanted:
         return table.find(wanted, "--time-column")
@@ -101,6 +107,8 @@ def _time_column(table: Table, wanted: str | None) -> int:
     found = _stamped(table) or [i for i in named if table.mostly(i, is_value)]
     # Home Assistant adds last_updated, which moves without the state changing.
     found = [i for i in found if plain_words(table.headings[i]) == "last changed"] or found
+    if len(found) == 2 and _ends_where_the_next_starts(table, *found):
+        return found[0]
     if len(found) != 1:
         seen = f"times in {[table.labels[i] for i in found]}" if found else "no times"
         raise InputError(f"{table.path}: found {seen}; name the column with --time-column")

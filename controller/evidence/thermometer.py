@@ -1,8 +1,8 @@
 """Decides, step by step, whether to believe one room's temperature sensor.
 
 There are three grounds for setting its readings aside. It has jumped away from what the model
-expects; it has stood still when heat or its own noise must have moved it; or it scatters or spikes as
-no air does. If a ground lasts, the sensor is doubted: it is named, and its zone falls back.
+expects; it has stood still when heat or its own noise must have moved it; or it scatters or spikes
+as no air does. If a ground lasts, the sensor is doubted: it is named, and its zone falls back.
 """
 
 import math

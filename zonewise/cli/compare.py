@@ -15,6 +15,7 @@ app = typer.Typer()
 
 @app.command(epilog="Example: zonewise compare --weather tucson.epw --start 2026-07-06 --days 14")
 @o.with_series_flags
+@o.with_price_flags
 def compare(
     *,
     site: o.TwinSiteOption = None,
@@ -37,6 +38,7 @@ def compare(
     seed: o.SeedOption = 0,
     out: o.OutOption = Path("zonewise-compare"),
     as_json: o.JsonOption = False,
+    price_file: o.PriceFlags,
     series: o.SeriesFlags,
 ) -> None:
     """Compare cost and comfort with a thermostat's and a timer's, in simulation.
@@ -48,7 +50,9 @@ def compare(
     from zonewise.studies import compare as study
     from zonewise.worlds import WorldRequest, open_world
 
-    request = WorldRequest(weather, occupancy, series.options(), peak_people, start, seed, faults)
+    request = WorldRequest(
+        weather, occupancy, series.options(), peak_people, start, seed, faults, price_file.request()
+    )
     world = open_world(site, plant, request, (days + 1) * 86_400, relocate=True)
     for line in world.understood:
         note(line)

@@ -18,6 +18,7 @@ _WATCHABLE_STEP_S = 0.15
 
 @app.command(epilog="Example: zonewise demo --start 2026-01-15 --days 3")
 @o.with_series_flags
+@o.with_price_flags
 def demo(
     *,
     days: Annotated[float, Option(min=0.01, max=3650, help="How long to run.")] = 2,
@@ -39,6 +40,7 @@ def demo(
     out: o.OutOption = Path("zonewise-demo"),
     web: Annotated[bool, Option(help="Serve the live page.")] = True,
     as_json: o.JsonOption = False,
+    price_file: o.PriceFlags,
     series: o.SeriesFlags,
 ) -> None:
     """Run a simulated building under control, with a live page.
@@ -49,7 +51,9 @@ def demo(
     from zonewise import demo as runner
     from zonewise.worlds import WorldRequest, open_world
 
-    request = WorldRequest(weather, occupancy, series.options(), peak_people, start, seed, faults)
+    request = WorldRequest(
+        weather, occupancy, series.options(), peak_people, start, seed, faults, price_file.request()
+    )
     world = open_world(site, plant, request, days * 86_400, relocate=True)
     for line in world.understood:
         note(line)
@@ -75,7 +79,7 @@ def demo(
         history_days,
         out,
         broker,
-        [*given, *series.arguments()],
+        [*given, *series.arguments(), *price_file.arguments()],
         o.as_arguments(web=port),
     )
     origin = f"recorded in {occupancy.name}" if occupancy else "simulated"
@@ -103,7 +107,7 @@ def demo(
         note(f"warning: {warning}")
     title = f"Simulated building '{world.site.name}'"
     title += f"; weather: {result['weather']}; occupancy: {origin}"
-    result["plot"] = str(plot_demo(world.site, outcome, title, out / "demo.png"))
+    result["plot"] = str(plot_demo(world, outcome, title, out / "demo.png"))
     print_json(result) if as_json else print(_demo_text(title, result))
 
 

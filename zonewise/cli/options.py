@@ -16,6 +16,7 @@ from building.errors import InputError
 
 if TYPE_CHECKING:
     from building.series import SeriesOptions
+    from zonewise.worlds import PriceRequest
 
 _Command = Callable[..., None]
 
@@ -123,6 +124,34 @@ class SeriesFlags:
         return as_arguments(**asdict(self))
 
 
+@dataclass(frozen=True)
+class PriceFlags:
+    """A file of prices for the twin to publish a day ahead."""
+
+    prices: Annotated[Path | None, Option(help="Electricity prices, in place of the tariff's.")] = (
+        None
+    )
+    price_column: Annotated[str | None, Option(help="Its heading or number.")] = None
+    price_scale: Annotated[
+        float | None, Option(help="To money for each kWh. [default: by the heading]")
+    ] = None
+    price_fee: Annotated[float | None, Option(help="Added to the price of each kWh.")] = None
+
+    def request(self) -> "PriceRequest | None":
+        from zonewise.worlds import PriceRequest
+
+        if self.prices:
+            return PriceRequest(
+                self.prices, self.price_column, self.price_scale, self.price_fee or 0
+            )
+        if given := self.arguments():
+            raise InputError(f"{given[0].partition('=')[0]}: needs --prices")
+        return None
+
+    def arguments(self) -> list[str]:
+        return as_arguments(**asdict(self))
+
+
 def with_flags(keyword: str, group: type) -> Callable[[_Command], _Command]:
     """Replace a command's keyword with one option for each field of a dataclass."""
     flags = inspect.signature(group).parameters
@@ -144,6 +173,7 @@ def with_flags(keyword: str, group: type) -> Callable[[_Command], _Command]:
 
 
 with_series_flags = with_flags("series", SeriesFlags)
+with_price_flags = with_flags("price_file", PriceFlags)
 
 
 def as_arguments(**options: object) -> list[str]:

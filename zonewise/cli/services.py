@@ -35,6 +35,7 @@ def broker(
 
 @app.command(epilog="Example: zonewise twin --site home --speed 60 --steps 96")
 @o.with_series_flags
+@o.with_price_flags
 def twin(
     *,
     site: o.TwinSiteOption = None,
@@ -66,6 +67,7 @@ def twin(
     trace: Annotated[Path | None, Option(help="Write what truly happened to this CSV.")] = None,
     log_json: o.LogJsonOption = False,
     as_json: o.JsonOption = False,
+    price_file: o.PriceFlags,
     series: o.SeriesFlags,
 ) -> None:
     """Run the simulated building as a service."""
@@ -79,7 +81,9 @@ def twin(
     start_logging(as_json=log_json)
     factor, address = o.parse_speed(speed), broker_from_url(broker)
     start = start or ("now" if factor == 1 else None)
-    request = WorldRequest(weather, occupancy, series.options(), peak_people, start, seed, faults)
+    request = WorldRequest(
+        weather, occupancy, series.options(), peak_people, start, seed, faults, price_file.request()
+    )
     world, duration_s = open_twin_world(site, plant, request, steps, zone_heat=zone_heat)
     for line in world.understood:
         logging.getLogger(__name__).info("%s", line)

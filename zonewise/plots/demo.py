@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from building.arrays import Floats
-from building.site import Site
+from simulator.world import World
 from zonewise.demo import Outcome
 from zonewise.plots import BAND, local_times, panels, plain, save, side_legend
 
 _MAX_ZONES_NAMED = 8
 
 
-def plot_demo(site: Site, outcome: Outcome, title: str, path: Path) -> Path:
-    trace = outcome.trace
+def plot_demo(world: World, outcome: Outcome, title: str, path: Path) -> Path:
+    site, trace = world.site, outcome.trace
     figure, axes = panels(6, 1, (11, 11), sharex=True, height_ratios=[2.2, 1, 1, 1, 1, 1.2])
     times = local_times(trace.end_s, site, axes[-1])
     names = [plain(zone.label or zone.id) for zone in site.zones]
@@ -39,7 +39,7 @@ def plot_demo(site: Site, outcome: Outcome, title: str, path: Path) -> Path:
         axis.set(ylabel=label, ylim=(-0.04 * top, top))
 
     if site.planning.objective == "cost":
-        _mark_dear_hours(axes[3:5], site, trace.end_s, times)
+        _mark_dear_hours(axes[3:5], world, trace.end_s, times)
 
     certificates = outcome.certificates[: len(times)]
     for name, colour in (("scenarios", "black"), ("support", "tab:purple")):
@@ -51,9 +51,9 @@ def plot_demo(site: Site, outcome: Outcome, title: str, path: Path) -> Path:
     return save(figure, path)
 
 
-def _mark_dear_hours(axes: Any, site: Site, ends_s: Floats, times: Any) -> None:
-    prices = site.price_per_kwh(ends_s - site.step_s / 2)
-    if (dear := prices > prices.min()).any():
+def _mark_dear_hours(axes: Any, world: World, ends_s: Floats, times: Any) -> None:
+    prices = world.price_per_kwh(ends_s - world.site.step_s / 2)
+    if (dear := prices > (prices.mean() if world.prices else prices.min())).any():
         style = {"step": "pre", "color": "0.9", "linewidth": 0, "zorder": 0, "label": "dear hours"}
         for axis in axes:
             axis.fill_between(times, 0, dear, transform=axis.get_xaxis_transform(), **style)

@@ -33,5 +33,5 @@ def plot_study(results: dict[str, dict[str, Any]], path: Path) -> Path:
     comfort.tick_params(axis="y", length=0)
     comfort.set(xlabel="occupied time too warm or too cold [%]", xlim=(0, None))
     figure.legend(loc="outside lower center", ncols=4, frameon=False)
-    figure.suptitle("One simulated week of heating, cooling and fans in each building")
+    figure.suptitle("Heating, cooling and fans in each simulated building")
     return save(figure, path)

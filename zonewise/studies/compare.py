@@ -110,7 +110,7 @@ def compare(
 
     with pool:
         baseline: Run = awaited(pool.apply_async(run_unplanned, (plain,)))
-        accounts = Accounts.against(world.site, baseline.trace)
+        accounts = Accounts.against(world.site, baseline.trace, world.price_per_kwh)
         peak_kw = float(accounts.power_kw(baseline.trace).max())
         told = with_peak_cap(setup, peak_kw) if cap_at_thermostat and peak_kw else setup
         names = planners or planners_for(setup)

@@ -1,5 +1,6 @@
 """Scores a run with BOPTEST's key performance indicators, under their names and units."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,9 +30,12 @@ class Accounts:
     debt_kwh_per_j: float  # positive where heat left behind must later be cooled away
 
     @classmethod
-    def against(cls, site: Site, baseline: Trace) -> "Accounts":
+    def against(
+        cls, site: Site, baseline: Trace, price_at: Callable[[Floats], Floats] | None = None
+    ) -> "Accounts":
+        """Set them up from the thermostats' run. `price_at` stands in for the tariff."""
         gain_j, baseline = _heat_gained_j(baseline), baseline.since(1)
-        prices = site.price_per_kwh(baseline.end_s - site.step_s / 2)
+        prices = (price_at or site.price_per_kwh)(baseline.end_s - site.step_s / 2)
         bought_kw = bought_kw_per_input(site, baseline.outdoor_c)
         last = slice(-(_SEASON_S // site.step_s), None)
         heated, cooled = baseline.heating_w_m2[last], baseline.cooling_w_m2[last]

@@ -19,6 +19,7 @@ LEAD_HOURS = (2.0, 5.0, 9.0, 14.0, 18.0)
 DEPTHS_K = (1.0, 3.0)
 _TRIMMED = {"all": 0.0, "most": 0.01}  # of the occupied time, from each end of the day
 _DEADBAND_K = 0.2
+_DEAR_HOURS = 6  # of an exchange's day, as in the examples' tariff
 _SET_BACK_K = 6.0  # a band this wide is no comfort band, and is not worth pre-heating in
 
 RunT = TypeVar("RunT")
@@ -55,7 +56,7 @@ class Schedule:
         lead_steps = round(timer.lead_hours * HOUR_S / site.step_s)
         times_s = world.start_s + site.step_s * (np.arange(float(steps + lead_steps)) + 0.5)
         ahead = np.lib.stride_tricks.sliding_window_view(
-            site.price_per_kwh(times_s), lead_steps + 1
+            _prices_by_the_clock(world, times_s, baseline), lead_steps + 1
         )
         self._deeper = ahead.max(axis=1) > ahead[:, 0]
         heated, cooled = (
@@ -80,6 +81,20 @@ class Schedule:
         return np.array(
             [lower_c, upper_c - depth_k] if self._cools else [lower_c + depth_k, upper_c]
         )
+
+
+def _prices_by_the_clock(world: World, times_s: Floats, baseline: Trace) -> Floats:
+    """Return the tariff, or for a file of prices 1 in the scored days' dearest hours and else 0."""
+    if world.prices is None:
+        return world.site.price_per_kwh(times_s)
+    scored_s = baseline.end_s - world.site.step_s / 2
+    scored, asked = (
+        (wall_clock_s(each_s, world.site.timezone) % DAY_S // HOUR_S).astype(int)
+        for each_s in (scored_s, times_s)
+    )
+    totals = np.bincount(scored, world.price_per_kwh(scored_s), 24)
+    means = totals / np.bincount(scored, minlength=24).clip(1)
+    return np.asarray(1.0 * (means > np.sort(means)[-_DEAR_HOURS - 1])[asked])
 
 
 def _within_hours(wall_s: Floats, occupied_s: Floats, timer: Timer) -> Bools:
@@ -115,7 +130,7 @@ def best_timer(
     if world.vacant:  # only then may an empty room leave the band
         hours = [Timer("all", early) for early in EARLY_HOURS]
         best = best_of(best, [*hours, *(replace(timer, hours="most") for timer in hours)])
-    if world.site.tariff.periods:
+    if world.site.tariff.periods or world.prices:
         moves = [{"lead_hours": h, "depth_k": k} for h in LEAD_HOURS for k in DEPTHS_K]
         best = best_of(best, [replace(best[0], **move) for move in moves])  # type: ignore[arg-type]
     return best
