@@ -1,6 +1,6 @@
 """Prints the processor seconds of the controller's mean cycle on `home`, and of its planner.
 
-The store has a year of history. It uses only what the first release had too, and times
+The store has a year of history. It uses only what the released controller has too, and times
 whichever is on the path.
 """
 

@@ -57,11 +57,11 @@ def trial_lines():
         kind = f"{'tied' if tied else 'continuous'}, {'two' if two_sided else 'one'}-sided"
         call = failure_share, procedure, tied, two_sided
         yield f"{kind}: {procedure}", procedure == "stop_at_stage_0", call
-    for kind in (*policy_trials.KINDS, policy_trials.KEPT_OUTLINE):
+    for kind in policy_trials.KINDS:
         for procedure in policy_trials.DAYS:
             yield f"{kind}: {procedure}", False, (policy_trials.failure_share, kind, procedure)
-        if wrong := policy_trials.WRONG.get(kind):
-            yield f"{kind}: as if {wrong}", True, (policy_trials.failure_share, kind, "wrong")
+        name = f"{kind}: as if {policy_trials.WRONG[kind]}"
+        yield name, True, (policy_trials.failure_share, kind, "wrong")
 
 
 def repeated_trials(pool, trials):

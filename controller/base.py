@@ -42,11 +42,11 @@ from controller.history.store import Store
 from controller.history.writer import Kept, StoreWriter
 from controller.outputs.commander import Caution, Commander, Commands
 from controller.outputs.home_assistant import Announced
-from controller.outputs.schedule import WrittenSchedule, write_schedule
-from controller.planning.long_view import long_view_steps
+from controller.outputs.schedule import schedule_of
 from controller.planning.presence import Presence
 from controller.planning.problem import Problem
 from controller.planning.scenarios import ScenarioSet
+from controller.planning.terminal_cost import long_view_steps
 from controller.readings.inbox import Inbox
 from controller.readings.operator import Operator
 from controller.savings.experiment import Experiment
@@ -87,9 +87,8 @@ class BaseController(ABC):
         self.experiment = Experiment(site, self.metering, self.weather, self.prices)
         self.commander = Commander(site, self.inbox, self.operator, shadow=shadow)
         self.commands: Commands | None = None
-        self.written: WrittenSchedule | None = None
+        self.schedule: Schedule | None = None
         self.refused_topics: set[str] = set()  # that the broker will not take from us
-        self.writes_schedule = True  # a run that nobody watches is quicker without
         self._beats = 0
         self._paused = np.zeros(len(site.zones), dtype=bool)  # by the last plan, for open windows
 
@@ -106,10 +105,6 @@ class BaseController(ABC):
     def _tell_the_estimator(
         self, decision: Decision, commands: Commands, weather: Weather
     ) -> None: ...
-
-    def _looks_far(self, boundary_s: float) -> bool:
-        """Whether this step's problem needs its long view."""
-        return True
 
     def learning(self) -> LearningReport | None:
         return None
@@ -200,10 +195,9 @@ class BaseController(ABC):
         self.experiment.begin(boundary_s)
         self.commander.look(now_s)
 
-        far, steps = self._looks_far(boundary_s), site.planning.horizon_steps
-        weather = self.weather.ahead(boundary_s, whole_days_of_steps(site) if far else steps)
-        prices = self.prices.ahead(boundary_s, long_view_steps(site) if far else steps)
-        problem = self._problem(boundary_s, weather, prices, far=far)
+        weather = self.weather.ahead(boundary_s, whole_days_of_steps(site))
+        prices = self.prices.ahead(boundary_s, long_view_steps(site))
+        problem = self._problem(boundary_s, weather, prices)
         self._paused = judge.windows.open(now_s)
         if self._paused.any():
             problem = with_windows_open(site, problem, self._paused)
@@ -221,14 +215,8 @@ class BaseController(ABC):
         self.writer.add_readings(estimator.take_records())
         self.writer.save_all()
         self.flush()
-        if not self.writes_schedule:
-            return commands.messages
-        self.written = write_schedule(site, decision, commands.commanded, weather, prices)
-        return [*commands.messages, self.written.message]
-
-    @property
-    def schedule(self) -> Schedule | None:
-        return self.written.whole if self.written else None
+        self.schedule = schedule_of(site, decision, commands.commanded, weather, prices)
+        return [*commands.messages, Message.of(self.topics.schedule, self.schedule, retain=True)]
 
     def _expect(self, decision: Decision, commands: Commands, weather: Weather) -> None:
         """Tell each part that will judge this step what was asked of it."""
@@ -260,13 +248,9 @@ class BaseController(ABC):
             self.audit.void()
         self.audit.review(boundary_s, self.history.grid)
 
-    def _problem(
-        self, boundary_s: float, weather: Weather, prices: Prices, *, far: bool
-    ) -> Problem:
+    def _problem(self, boundary_s: float, weather: Weather, prices: Prices) -> Problem:
         state_c, care = self.estimator.state_c.copy(), self.promise.care
-        problem = problem_at(
-            self.site, boundary_s, state_c, weather, prices, self.operator, care, far=far
-        )
+        problem = problem_at(self.site, boundary_s, state_c, weather, prices, self.operator, care)
         if self.experiment.plain_now:
             return on_the_plain_schedule(problem)
         return without_moving_load(problem) if self.experiment.stops_moving_load else problem
@@ -293,6 +277,10 @@ class BaseController(ABC):
             objections.append(f"set by hand: {', '.join(held)}")
         if aired := list(compress(self.site.zone_ids, self._paused | self.judge.windows.disturbed)):
             objections.append(f"a window is open, or was just now, in {', '.join(aired)}")
+        points = self.inbox.status(now_s)
+        counters = (f"{zone}/occupancy" for zone in self.site.zone_ids)
+        if silent := [n for n in counters if n in points and "silent" in (points[n].fault or "")]:
+            objections.append(f"silent: {', '.join(silent)}")
         if self._unreachable().any():
             objections.append("the broker refuses commands")
         if self.experiment.plain_now:
@@ -341,11 +329,9 @@ class BaseController(ABC):
         return messages
 
     def scenarios(self, problem: Problem, wanted: Presence | None) -> ScenarioSet:
-        history, far = self.history, problem.long_view is not None
+        history = self.history
         windows = history.grid.windows(problem.start_s)
         if self.judge.counts_set_aside.any():
             windows = replace(windows, before_now=self.people.believed(windows.before_now))
         widening, simulated = self.audit.tally.widening, history.simulated
-        return draw_scenarios(
-            self.site, windows, widening, wanted, long_view=far, simulated=simulated
-        )
+        return draw_scenarios(self.site, windows, widening, wanted, simulated=simulated)

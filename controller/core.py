@@ -54,21 +54,14 @@ class Controller(BaseController):
             dark.any() and (dark & self.site.is_occupied(self.people.at(now_s))).any()
         )
 
-    def _looks_far(self, boundary_s: float) -> bool:
-        valuer, experiment = self.planner.valuer, self.experiment
-        at_one_price = experiment.plain_now or experiment.stops_moving_load  # the long view's mean
-        return at_one_price or (valuer is not None and valuer.is_due(boundary_s))
-
     def _estimate(self, boundary_s: float, now_s: float) -> None:
         self.estimator.advance(boundary_s, now_s)
 
-    def _problem(
-        self, boundary_s: float, weather: Weather, prices: Prices, *, far: bool
-    ) -> Problem:
+    def _problem(self, boundary_s: float, weather: Weather, prices: Prices) -> Problem:
         kalman, inputs = self.estimator.kalman, self.estimator.last_inputs
         self.prices.note_use(boundary_s, plant_kw(self.site, inputs, weather.outdoor_c[0])[0])
         return replace(
-            super()._problem(boundary_s, weather, prices, far=far),
+            super()._problem(boundary_s, weather, prices),
             inputs_now=inputs,
             known_gains_w_m2=kalman.gains_w_m2 + self.judge.stuck_w_m2,
             peak_so_far_kw=self.prices.month_peak_kw,

@@ -18,6 +18,7 @@ from controller.forecasts.fetching import Fetcher, unmet_terms
 from controller.health.delivery import broker_alarms, cycle_alarm
 from controller.health.status import status_of
 from controller.outputs import home_assistant
+from controller.outputs.schedule import cut_to_fit
 from controller.pacing import BusPacer, WallPacer
 from controller.recording import Recorder
 from controller.web.board import Board
@@ -228,9 +229,12 @@ class ControllerService:
 
     def _send(self, commands: list[Message]) -> None:
         """The commands, and then as much of the schedule as the broker takes."""
-        if self._in_force() and (written := self.controller.written):
-            whole, fitting = written.message, written.cut_to_fit(self.link.refusals.max_bytes)
-            self._shortened = {} if fitting is whole else {whole.topic: packet_bytes(whole)}
+        if self._in_force() and (schedule := self.controller.schedule):
+            topic, max_bytes = self.controller.topics.schedule, self.link.refusals.max_bytes
+            whole = Message.of(topic, schedule, retain=True)
+            too_large = packet_bytes(whole) > max_bytes
+            fitting = cut_to_fit(topic, schedule, max_bytes) if too_large else whole
+            self._shortened = {topic: packet_bytes(whole)} if too_large else {}
             self.link.publish([*commands, fitting])
 
     def _send_answer_again(self) -> None:

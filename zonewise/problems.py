@@ -6,9 +6,9 @@ import numpy as np
 
 from building.arrays import Floats
 from controller.forecasts.prices import PriceForecaster
-from controller.planning.long_view import long_view_of, long_view_steps
 from controller.planning.prediction import Predictor
 from controller.planning.problem import Problem
+from controller.planning.terminal_cost import long_view_of, long_view_steps
 
 DEFAULT_START = date(2026, 7, 15)
 

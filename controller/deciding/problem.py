@@ -10,8 +10,8 @@ from building.site import Site
 from controller.deciding.care import margins_k
 from controller.forecasts.prices import Prices
 from controller.forecasts.weather import Weather
-from controller.planning.long_view import long_view_of
 from controller.planning.problem import Problem
+from controller.planning.terminal_cost import long_view_of
 from controller.readings.operator import Operator
 
 _NARROWEST_K = 0.5  # of a band that an override pushes against a hard limit
@@ -31,10 +31,8 @@ def problem_at(
     prices: Prices,
     operator: Operator,
     care: Floats,
-    *,
-    far: bool,
 ) -> Problem:
-    """If `far`, it has a long view for as long as the prices reach."""
+    """Return the problem over the horizon, with an outlook for as long as the prices reach."""
     steps, price_per_kwh = site.planning.horizon_steps, prices.with_carbon_per_kwh
     view = long_view_of(
         site, start_s, state_c, weather.outdoor_c, weather.facade_w_m2, price_per_kwh
@@ -56,7 +54,7 @@ def problem_at(
         closed_loop=True,
         price_per_kwh=price_per_kwh[:steps],
         start_s=start_s,
-        long_view=view if far else None,
+        long_view=view,
     )
 
 

@@ -19,7 +19,7 @@ _CATCHING_UP_S = HOUR_S
 
 def alarms_for(controller: BaseController, status: Status) -> Iterator[Alarm]:
     site, decision = controller.site, controller.decider.decision
-    schedule = controller.written.summary if controller.written else None
+    schedule = controller.schedule
     yield from _sensor_alarms(status)
     yield from map(_promise_alarm, compress(site.zone_ids, controller.promise.beyond_plant))
     if status.audit and status.audit.alarm:

@@ -9,9 +9,9 @@ from building.site import Site
 from controller.history.grid import Windows
 from controller.history.habits import Habits
 from controller.history.shifting import shifted
-from controller.planning.long_view import long_view_steps
 from controller.planning.presence import USUAL_RARITY, Presence, rarest, with_lead
-from controller.planning.scenarios import PastDays, ScenarioSet, mean_of_days
+from controller.planning.scenarios import PastDays, ScenarioSet
+from controller.planning.terminal_cost import long_view_steps
 from controller.scenario.calibrated import fewest_scenarios, fitting_mask
 
 PRIOR_UNTIL_DAYS = 32  # with fewer windows the prior is covered too, and nothing is fitted
@@ -25,7 +25,6 @@ def draw_scenarios(
     widening: float = 1.0,
     wanted: Presence | None = None,
     *,
-    long_view: bool = True,
     simulated: bool = False,
 ) -> ScenarioSet:
     """`wanted` says where the band applies in any case. Without it, it applies everywhere."""
@@ -49,7 +48,7 @@ def draw_scenarios(
         fitting, drawn = drawn[spent], drawn[~spent]
         chosen, fitted = np.concatenate([fitting, drawn]), len(fitting)
         people, found = shifted(site, windows, chosen, like_today[chosen], fitted)
-        habits = Habits(site, windows, fitting) if wanted or long_view else None
+        habits = Habits(site, windows, fitting)
         conditioned_on = (*conditioned_on, *found)
     else:
         people = windows.people[drawn].astype(float)  # so that a full room ties with the prior
@@ -68,7 +67,7 @@ def draw_scenarios(
             presence = replace(hours, held=hours.usual)
 
     per_person = site.gain_per_person_w_m2
-    mean_people = mean_of_days(people[fitted:]) if len(drawn) else None
+    mean_people = people[fitted:].mean(axis=0, dtype=float) if len(drawn) else None
     people *= np.full(people.shape[1:], per_person, people.dtype)  # from here on they are gains
     scenarios = ScenarioSet(
         people[fitted:],
@@ -88,7 +87,7 @@ def draw_scenarios(
             simulated,
         ),
     )
-    return _with_long_view(site, windows, scenarios, habits) if habits and long_view else scenarios
+    return _with_long_view(site, windows, scenarios, habits) if habits else scenarios
 
 
 def _rarity_today(site: Site, windows: Windows, habits: Habits) -> Floats:

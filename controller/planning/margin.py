@@ -148,8 +148,7 @@ class _Heat:
         return self._predictor.effects_k(gains_w_m2).reshape(gains_w_m2.shape)
 
     def scores(self, gains_w_m2: Floats) -> Floats:
-        """In single precision, which is twice as quick, and as close as the solvers come."""
-        gains_w_m2 = gains_w_m2.astype(np.float32, copy=False)
+        """Return for each scenario the least size of the set that holds it."""
         scores = self._air.scores(self._air_k(gains_w_m2), self._limited)
         if self._feedback is None:
             return scores

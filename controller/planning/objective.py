@@ -1,8 +1,6 @@
 """What a plan minimises."""
 
-from copy import copy
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -91,21 +89,10 @@ def _middling(values: Floats) -> float:
 
 def _tied_in_time(curvature: Floats, ties: Floats) -> sparse.csr_array:
     """A diagonal [step, actuator], and each actuator's tie between one step and the next."""
-    values = np.empty((*curvature.shape, 3))
-    values[..., 1], values[..., ::2] = curvature, ties[:, None]
-    matrix = copy(_three_diagonals(*curvature.shape))  # a new one would be checked, which is slow
-    matrix.data = values.take(matrix.data)
-    return matrix
-
-
-@lru_cache(maxsize=8)
-def _three_diagonals(steps: int, actuators: int) -> sparse.csr_array:
-    """Each entry is its own place in [step, actuator, (before, now, after)]."""
-    size = steps * actuators
-    columns = np.arange(size)[:, None] + np.array([-actuators, 0, actuators])
-    inside = (columns >= 0) & (columns < size)
-    entries = np.flatnonzero(inside), columns[inside], np.append(0, inside.cumsum()[2::3])
-    return sparse.csr_array(entries, shape=(size, size))
+    size, apart = curvature.size, len(ties)
+    beside = np.tile(ties, len(curvature) - 1)
+    bands = [beside, curvature.ravel(), beside]
+    return sparse.diags_array(bands, offsets=[-apart, 0, apart], shape=(size, size), format="csr")
 
 
 def _shade_worth(predictor: Predictor, problem: Problem) -> Floats:

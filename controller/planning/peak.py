@@ -26,7 +26,7 @@ def with_peak_rows(
     if tariff.peak_cap_kw is None and not charged:
         return qp, np.empty(0)
     bought_kw = predictor.bought_kw(problem) * ~predictor.burns_gas
-    qp = replace(qp, rows=_with_power(qp.rows, bought_kw, charged), groups=None)
+    qp = replace(qp, rows=_with_power(qp.rows, bought_kw, charged))
     cap_kw = tariff.peak_cap_kw or float((bought_kw @ predictor.limits).max()) or 1.0
     if not charged:
         return qp, np.full(steps, cap_kw)

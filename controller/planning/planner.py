@@ -11,7 +11,6 @@ import numpy as np
 from building.certificate import Certificate
 from building.site import Site
 from building.site.operation import Method
-from controller.planning.long_view import StoredHeatValuer
 from controller.planning.margin import calibrated_cover, can_calibrate, split_of
 from controller.planning.plan import Plan
 from controller.planning.prediction import Predictor
@@ -20,13 +19,13 @@ from controller.planning.program import Solution, WarmStart
 from controller.planning.qp import InfeasibleError
 from controller.planning.scenario_program import Cover, ScenarioProgram
 from controller.planning.scenarios import ScenarioSet
+from controller.planning.terminal_cost import StoredHeatValuer
 from controller.scenario import sizes
 from controller.scenario.after_the_fact import risk_bound
 from controller.scenario.extremes import Envelope
 from controller.scenario.incremental import incremental
 
 _SPARE_SUPPORT = 1
-_GLANCE = 4  # a first stage is judged hopeless on one in so many of its scenarios
 
 # Not bound, or a plan's matrices would be part of a cycle and wait for the collector.
 _Procedure = Callable[["_Procedures"], Plan | None]
@@ -140,22 +139,19 @@ class _Procedures:
         stages = sizes.stage_sizes(
             self._variables, self._epsilon, self._beta, explicit=rule.explicit_sizes
         )
-        hopeless = np.inf
+        reachable = list(takewhile(lambda size: size <= self._unbroken, stages))
         # Support seldom shrinks as scenarios are added. To give up is always valid, as each
         # procedure has its own β.
-        if program.problem.closed_loop and _Procedures._calibrated in self._to_try:
-            if not program.tries_incremental:
-                return None
-            stages = iter(reachable := list(takewhile(lambda n: n <= self._unbroken, stages)))
-            hopeless = len(reachable) + _SPARE_SUPPORT
-            if program.likely_support(reachable[0] // _GLANCE) > 2 * hopeless:
-                program.give_up_incremental()
-                return None
+        may_give_up = program.problem.closed_loop and _Procedures._calibrated in self._to_try
+        hopeless = len(reachable) + _SPARE_SUPPORT if may_give_up else np.inf
         stop = incremental(
-            program.solve_first, stages, self._unbroken, strict=rule.strict_stop, hopeless=hopeless
+            program.solve_first,
+            reachable,
+            self._unbroken,
+            strict=rule.strict_stop,
+            hopeless=hopeless,
         )
         if stop is None:
-            program.give_up_incremental()
             return None
         cover = program.cover_of_first(stop.scenarios)
         reason = f"the stop rule fired at stage {stop.stage}"

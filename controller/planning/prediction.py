@@ -3,10 +3,12 @@
 Rows of T and δ run over [step, zone]; U runs over [step, actuator].
 """
 
+from itertools import pairwise
+
 import numpy as np
 from scipy import sparse
 
-from building.arrays import Floats, Ints
+from building.arrays import Floats
 from building.energy import bought_kw_per_input
 from building.equipment import Equipment
 from building.input_kinds import BLIND, COOLING, HEATING, INPUT_KINDS
@@ -19,8 +21,6 @@ from controller.planning.response import Convolution, as_matrix
 from controller.planning.zone_rows import Plant, ZoneRows
 
 MOST_DENSE_ZONES = 4  # G and H grow with the square of the zones, so past this they are not built
-_LONGEST_STRIDE = 8  # steps that a small site's state is carried on in one product
-_MANY_SCENARIOS, _PARTS = 32, 3
 _MOST_SUN_W_M2, _MOST_GAINS_W_M2 = 1200.0, 200.0
 
 
@@ -51,7 +51,6 @@ class Predictor:
         self.shades = self.drives[self.kinds == BLIND, :, BLIND]  # [blind, zone]
         self._own_input = self._flat_drives.argmax(axis=1)
         self._shared = [pair for pair in enumerate(self.actuators) if pair[1].zone_indices[1:]]
-        self.groups = self._zone_groups()
 
         self.burns_gas = (self.drives * site.burns_gas).any(axis=(1, 2))  # [actuator]
 
@@ -64,20 +63,10 @@ class Predictor:
         )
         layout = _Dense if self.zones <= MOST_DENSE_ZONES else _Sparse
         self._responses = layout(self, *pulses_k)
-        self._powers = [self.model.transition]  # over 1, 2, 4, ... steps
-        while layout is _Dense and 2 ** len(self._powers) <= _LONGEST_STRIDE:
-            self._powers.append(self._powers[-1] @ self._powers[-1])
 
     @property
     def variables(self) -> int:
         return self.steps * len(self.actuators)
-
-    def _zone_groups(self) -> tuple[Ints, Ints] | None:
-        """Each variable's and row's zone, if every zone has actuators and shares none."""
-        served = [actuator.zone_indices for actuator in self.actuators]
-        if self.zones == 1 or set(served) != {(zone,) for zone in range(self.zones)}:
-            return None
-        return np.tile(np.ravel(served), self.steps), np.tile(np.arange(self.zones), self.steps)
 
     def _pulses_k(self, *per_units: Floats) -> list[Floats]:
         """The air's answers [lag, zone, input] to one step of inputs that act by [state, input]."""
@@ -91,13 +80,13 @@ class Predictor:
         drives_k = self.model.weather_drive_k(problem.outdoor_c, problem.facade_w_m2)
         drives_k += (problem.known_gains_w_m2 + np.zeros(self.zones)) @ self.model.per_air_w_m2.T
         drives_k[0] += self.model.transition @ problem.state_c
-        return _carried_on(drives_k, [power.T for power in self._powers])
+        return _carried_on(drives_k, self.model.transition.T)
 
-    def end_value_per_input(self, problem: Problem, value_per_k: Floats) -> Floats:
+    def terminal_per_input(self, problem: Problem, value_per_k: Floats) -> Floats:
         """How each input [variable] moves `value_per_k` · (the state at the horizon's end)."""
         at_the_end = np.zeros((self.steps, self.model.states))
         at_the_end[0] = value_per_k
-        values = _carried_on(at_the_end, self._powers)[::-1].copy()
+        values = _carried_on(at_the_end, self.model.transition)[::-1]
         sun = values @ self.model.per_window_sun_w * self.model.window_sun_w(problem.facade_w_m2)
         per_input = values @ self._per_plant - sun @ self.drives[:, :, BLIND].T
         return np.asarray(per_input.ravel())
@@ -147,52 +136,33 @@ class Predictor:
         return flat.reshape(self.steps, self.zones, -1)
 
 
-def _carried_on(rows: Floats, powers: list[Floats]) -> Floats:
-    """In place, each row gains the one before times a matrix, given to the powers 1, 2, 4, ..."""
-    # Each product doubles the steps that a row has taken in, and the longest one chains them.
-    *short, longest = powers
-    for exponent, power in enumerate(short):
-        rows[2**exponent :] += rows[: -(2**exponent)] @ power
-    span = 2 ** len(short)
-    for first in range(span, len(rows), span):
-        later = rows[first : first + span]
-        later += rows[first - span : first - span + len(later)] @ longest
+def _carried_on(rows: Floats, matrix: Floats) -> Floats:
+    """Add to each row in turn the one before it times the matrix, in place."""
+    for before, row in pairwise(rows):
+        row += before @ matrix
     return rows
 
 
 class _Dense:
+    """G and H written out, for a few zones."""
+
     def __init__(
         self, predictor: Predictor, gain_k: Floats, sun_k: Floats, plant_k: Floats
     ) -> None:
-        steps, self._shades = predictor.steps, predictor.shades
-        # All by [step acted, input, row], as the solvers pick out inputs.
-        self._per_gain, self._per_sun_w, self._per_flux = (
-            np.ascontiguousarray(as_matrix(pulse_k).T).reshape(steps, pulse_k.shape[2], -1)
-            for pulse_k in (gain_k, sun_k, plant_k)
-        )
-        self._per_gain_single = self._per_gain.astype(np.float32)
+        self._shading = predictor.drives[..., BLIND].T  # [zone, actuator]
+        self._per_gain, self._per_sun_w, self._per_flux = map(as_matrix, (gain_k, sun_k, plant_k))
 
     def per_input(self, sun_w: Floats) -> Floats:
-        per_input, blinds = np.empty(self._per_flux.shape), len(self._shades)
-        per_input[:, blinds:] = self._per_flux[:, blinds:]  # the blinds come first
-        np.matmul(-sun_w[:, None] * self._shades, self._per_sun_w, out=per_input[:, :blinds])
-        return per_input.reshape(-1, sun_w.size).T
+        per_closed = (self._per_sun_w * sun_w.ravel()).reshape(-1, sun_w.shape[1]) @ self._shading
+        return np.asarray(self._per_flux - per_closed.reshape(self._per_flux.shape))
 
     def effects_k(self, gains_w_m2: Floats) -> Floats:
-        steps, zones, rows = self._per_gain.shape
-        by_step = self._per_gain_single if gains_w_m2.dtype == np.float32 else self._per_gain
-        gains_w_m2, per_gain = gains_w_m2.reshape(-1, rows), by_step.reshape(rows, rows)
-        if len(gains_w_m2) < _MANY_SCENARIOS:
-            return gains_w_m2 @ per_gain
-        # No gain acts before its time, so the earlier rows need only a part of the product.
-        effects_k, stride = np.empty(gains_w_m2.shape, per_gain.dtype), -(-steps // _PARTS) * zones
-        for end in range(stride, rows + stride, stride):
-            part = slice(end - stride, end)
-            np.matmul(gains_w_m2[:, :end], per_gain[:end, part], out=effects_k[:, part])
-        return effects_k
+        return np.asarray(gains_w_m2.reshape(-1, len(self._per_gain)) @ self._per_gain.T)
 
 
 class _Sparse:
+    """G and H as convolutions, for many zones."""
+
     def __init__(
         self, predictor: Predictor, gain_k: Floats, sun_k: Floats, plant_k: Floats
     ) -> None:

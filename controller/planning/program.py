@@ -7,16 +7,13 @@ import numpy as np
 
 from building.arrays import Floats
 from building.input_kinds import COOLING, HEATING
-from controller.planning.block import Block
 from controller.planning.objective import Objective, cost, effort, with_tracking
-from controller.planning.outline import Outline
 from controller.planning.peak import with_peak_rows
 from controller.planning.prediction import Predictor
 from controller.planning.problem import Problem
-from controller.planning.qp import Accuracy, InfeasibleError, Limits, Optimum, Qp, SolveError
-from controller.planning.solver import SLIT, CheckedSolver
+from controller.planning.qp import InfeasibleError, Limits, Optimum, Qp, SolveError
+from controller.planning.solver import SLIT, solve
 from controller.planning.violation import least_violation_qp
-from controller.planning.zone_rows import ZoneRows
 from controller.scenario.extremes import Envelope
 
 # A relaxed plan may miss the least violation by this much, which leaves the objective some say.
@@ -37,12 +34,9 @@ class Solution:
 
 @dataclass
 class WarmStart:
-    """What one plan hands to the next. The optima are guesses at which limits will bind."""
+    """The last optimum of each kind of solve, as a guess at which limits will bind in the next."""
 
-    optimum: Optimum | None = None
-    draft: Optimum | None = None  # of the plan for the expected occupancy
-    outline: Outline | None = None
-    blocks: dict[int, Block] = field(default_factory=dict)
+    optima: dict[str, Optimum] = field(default_factory=dict)
 
     def advance(self, predictor: Predictor) -> None:
         """Move the guesses one step on, repeating their last step."""
@@ -51,22 +45,26 @@ class WarmStart:
             end = predictor.steps * per_step
             return np.concatenate([values[per_step:end], values[end - per_step :]])
 
-        self.optimum, self.draft = (
-            guess
-            and Optimum(
+        self.optima = {
+            kind: Optimum(
                 moved(guess.x, len(predictor.actuators)),
                 moved(guess.row_multipliers, predictor.zones),
                 moved(guess.bound_multipliers, len(predictor.actuators)),
             )
-            for guess in (self.optimum, self.draft)
-        )
+            for kind, guess in self.optima.items()
+        }
 
 
 class ComfortProgram:
-    """The first rows keep the band. Rows for the peak follow them, if the tariff has any.
+    """The quadratic program for the inputs U, given an envelope [low, high] of occupancy effects.
 
-    An envelope bounds the effect on each air temperature. Under feedback it goes on to bound the
-    heat that is taken out of each, and the inputs must leave the plant and the cap room for that.
+        minimise    J(U) + terminal cost
+        subject to  lower − low ≤ free + G U ≤ upper − high     [°C], for each step and zone
+                    least ≤ U ≤ most
+                    electricity(U) ≤ cap                        [kW], for each step
+
+    Under feedback the envelope goes on to bound the heat that is taken out of each room and the
+    electricity that this adds, and U must leave the plant and the cap room for them.
     """
 
     def __init__(
@@ -75,23 +73,26 @@ class ComfortProgram:
         problem: Problem,
         expected_k: Floats,
         warm: WarmStart | None = None,
-        end_value_per_k: Floats | None = None,
+        terminal_per_k: Floats | None = None,
     ) -> None:
-        """`expected_k` [row] is the occupancy effect at which the objective is taken."""
+        """`expected_k` [row] is the occupancy effect at which the objective is taken.
+
+        `terminal_per_k` [state] is the later cost of one more kelvin at the horizon's end.
+        """
         site, free_states_c = predictor.site, predictor.free_states_c(problem)
         self.free_c = free_states_c[:, : predictor.zones].ravel()
         self.per_input = predictor.per_input(problem)
         self.lowest_k, self.highest_k = problem.aimed_c.reshape(2, -1) - self.free_c
-        self._predictor, self.expected_k = predictor, expected_k
+        self.predictor, self.expected_k = predictor, expected_k
 
         by_cost = site.planning.objective == "cost"
         objective = cost(predictor, problem) if by_cost else effort(predictor)
-        if end_value_per_k is not None:
+        if terminal_per_k is not None:
             objective = Objective(
                 objective.hessian,
-                objective.linear + predictor.end_value_per_input(problem, end_value_per_k),
+                objective.linear + predictor.terminal_per_input(problem, terminal_per_k),
                 objective.usual_curvature,
-                objective.constant + float(end_value_per_k @ (free_states_c[-1] - problem.state_c)),
+                objective.constant + float(terminal_per_k @ (free_states_c[-1] - problem.state_c)),
             )
         if weight := site.planning.temperature_weight:
             offset_k = self.free_c + expected_k - site.comfort.target_c
@@ -99,36 +100,25 @@ class ComfortProgram:
 
         # The solvers' tolerances suit curvatures near 1, whatever the currency.
         self._scale, self._constant = objective.usual_curvature, objective.constant
-        objective.hessian.data /= self._scale
         qp = Qp(
-            objective.hessian,
+            objective.hessian / self._scale,
             objective.linear / self._scale,
             self.per_input,
             (predictor.limits + np.zeros((predictor.steps, 1))).ravel(),
-            predictor.groups,
             objective.air_curvature / self._scale,
         )
         self.qp, self._peak_limits_kw = with_peak_rows(qp, predictor, problem, self._scale)
         self.warm = warm or WarmStart()
-        thorough = not problem.closed_loop
-        # A relaxed plan is carried out, so it is exact wherever that is quick.
-        is_large = isinstance(self.per_input, ZoneRows)
-        self._relaxed_accuracy = Accuracy.ROUGH if is_large else Accuracy.EXACT
-        self._draft_accuracy = Accuracy.ROUGH if problem.closed_loop else self._relaxed_accuracy
-        self._solver = CheckedSolver(
-            self.qp, self.warm.optimum, thorough=thorough, kept=self.warm.blocks
-        )
-        self._drafter = CheckedSolver(self.qp, self.warm.draft, thorough=thorough)
         self._x_min, self._x_max = np.zeros(len(self.qp.x_max)), self.qp.x_max.copy()
         self.restrict(predictor.input_range(problem))
 
     def restrict(self, input_range: Floats) -> None:
         """Keep the inputs within [(least, most), step, zone, kind] from now on."""
-        least, most = self._predictor.actuator_range(input_range)
+        least, most = self.predictor.actuator_range(input_range)
         self.input_range, self._x_max[: len(most)] = input_range, np.maximum(most, SLIT)
         self._x_min[: len(least)] = np.maximum(np.minimum(least, most - SLIT), 0)
         # The inputs [step, zone, kind] that feedback can draw on. A slow emitter is too late.
-        self.prompt_most: Floats = input_range[1] * (self._predictor.equipment.lag_s == 0)
+        self.prompt_most: Floats = input_range[1] * (self.predictor.equipment.lag_s == 0)
 
     def _limits(
         self,
@@ -150,7 +140,7 @@ class ComfortProgram:
     def _solution(self, x: Floats, multipliers: Floats) -> Solution:
         inputs = np.where(self._x_max > SLIT, x.clip(self._x_min, self._x_max), 0.0)
         value = self._scale * float(inputs @ (self.qp.curvature_times(inputs) / 2 + self.qp.linear))
-        rows, variables = len(self.free_c), self._predictor.variables
+        rows, variables = len(self.free_c), self.predictor.variables
         return Solution(
             inputs[:variables], value + self._constant, self._scale * multipliers[:rows]
         )
@@ -163,30 +153,31 @@ class ComfortProgram:
         added_kw = envelope.high[2 * len(self.free_c) :]
         return added_kw if len(added_kw) else 0.0
 
-    def draft(self, envelope: Envelope) -> Solution:
-        """As `solve`, for a plan that only informs another. It has no feedback."""
-        limits = self._limits(*self._row_limits(envelope))
-        self.warm.draft = found = self._drafter.solve(limits, self._draft_accuracy)
-        return self._solution(found.x, found.row_multipliers)
+    def _solve(self, kind: str, qp: Qp, limits: Limits) -> Optimum:
+        self.warm.optima[kind] = solve(qp, limits, self.warm.optima.get(kind))
+        return self.warm.optima[kind]
 
-    def solve(self, envelope: Envelope, accuracy: Accuracy = Accuracy.EXACT) -> Solution:
-        """Raises InfeasibleError if no inputs keep the band."""
+    def solve(self, envelope: Envelope, kind: str = "scenario") -> Solution:
+        """Return the best inputs, starting from the last solve of this `kind`.
+
+        Raises InfeasibleError if no inputs keep the band.
+        """
         limits = self._limits(*self._row_limits(envelope), added_kw=self._added_kw(envelope))
-        rows, variables = len(self.free_c), self._predictor.variables
+        rows, variables = len(self.free_c), self.predictor.variables
         reacts = len(envelope.low) > rows
         if reacts:
             taken = envelope.low[rows : 2 * rows], envelope.high[rows : 2 * rows]
-            floor, room = _leaving_room(self._predictor, self.prompt_most, *taken)
+            floor, room = _leaving_room(self.predictor, self.prompt_most, *taken)
             limits.x_min[:variables] += floor
             limits.x_max[:variables] = (limits.x_max[:variables] - room).clip(SLIT)
-        self.warm.optimum = optimum = self._solver.solve(limits, accuracy)
+        optimum = self._solve(kind, self.qp, limits)
         solution = self._solution(optimum.x, optimum.row_multipliers)
-        if not reacts or accuracy is not Accuracy.EXACT:
+        if not reacts:
             return solution
         # A floor on heating or a ceiling on cooling comes from the most heat that is taken out.
         sides = np.sign(optimum.bound_multipliers)
         sides = np.where(limits.x_min > 0, sides, sides.clip(0))[:variables]
-        binding = -sides.reshape(self._predictor.steps, -1) @ self._predictor.heats
+        binding = -sides.reshape(self.predictor.steps, -1) @ self.predictor.heats
         of_cap = optimum.row_multipliers[rows : len(envelope.high) - rows]
         multipliers = solution.multipliers, binding.ravel(), of_cap
         return replace(solution, multipliers=np.concatenate(multipliers))
@@ -198,7 +189,7 @@ class ComfortProgram:
         sake of the envelope, and if the plant cannot hold even them, it serves them alone.
         """
         lower, upper = self._centred(envelope)
-        cap_kw = self._predictor.site.tariff.peak_cap_kw or 0.0
+        cap_kw = self.predictor.site.tariff.peak_cap_kw or 0.0
         added_kw = np.minimum(self._added_kw(envelope), _MOST_RESERVED * cap_kw)
         floor, ceiling = self._centred(likely) if likely else (-np.inf, np.inf)
         lower, upper = lower.clip(floor, ceiling - _SLIT_K), upper.clip(floor + _SLIT_K, ceiling)
@@ -217,7 +208,7 @@ class ComfortProgram:
         upper = np.where(reached > upper + 1e-6, reached + RELAXED_ALLOWANCE_K, upper + 1e-5)
         with suppress(InfeasibleError, SolveError):  # the first answer is checked too
             limits = self._limits(lower, upper, added_kw=added_kw)
-            x = CheckedSolver(self.qp).solve(limits, self._relaxed_accuracy).x
+            x = self._solve("relaxed", self.qp, limits).x
         return replace(self._solution(x, np.zeros(len(lower))), relaxed=True)
 
     def _centred(self, envelope: Envelope) -> tuple[Floats, Floats]:
@@ -233,8 +224,7 @@ class ComfortProgram:
     ) -> Floats:
         soft = least_violation_qp(self.qp, slack_k)
         limits = self._limits(lower, upper, slack_k, added_kw)
-        optimum = CheckedSolver(soft).solve(limits, self._relaxed_accuracy)
-        return optimum.x[: len(self.qp.linear)]
+        return self._solve("least violation", soft, limits).x[: len(self.qp.linear)]
 
 
 def _leaving_room(

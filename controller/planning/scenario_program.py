@@ -9,18 +9,17 @@ from functools import cached_property
 
 import numpy as np
 
-from building.arrays import Bools, Floats
+from building.arrays import Bools, Floats, Ints
 from building.certificate import Certificate
 from controller.planning.feedback import Feedback
-from controller.planning.long_view import StoredHeatValuer
+from controller.planning.nominal import fix_discrete_decisions
 from controller.planning.plan import Plan
 from controller.planning.prediction import Predictor
 from controller.planning.presence import Presence
 from controller.planning.problem import Problem
 from controller.planning.program import ComfortProgram, Solution, WarmStart
-from controller.planning.qp import Accuracy
 from controller.planning.scenarios import ScenarioSet
-from controller.planning.settling import Settling
+from controller.planning.terminal_cost import StoredHeatValuer
 from controller.scenario.extremes import Envelope, RunningExtremes
 
 # Widening also adds this share of the prior, or hours that used to be empty would stay bare.
@@ -59,11 +58,13 @@ class ScenarioProgram:
         self._slack_k = problem.slack_k(problem.aimed_c).reshape(2, -1)
         end_value = valuer.value_per_k(problem, scenarios) if valuer else None
         self.comfort = ComfortProgram(predictor, problem, self.expected_k, warm, end_value)
-        self._settling = Settling(predictor, problem, scenarios, self.comfort)
+        self._modes: tuple[Ints, ...] = ()
         self.feedback: Feedback | None = None
         if problem.closed_loop:
             usual = self.presence.usual
-            self.feedback = self._settling.settle(usual, lambda k: self._demands(Cover(k, usual)))
+            self.feedback, self._modes = fix_discrete_decisions(
+                self.comfort, problem, scenarios, lambda k: self._demands(Cover(k, usual))
+            )
 
         # A zone with no scenarios is empty in all of them, and may hold its prior on top.
         nobody = np.zeros(expected_w_m2.shape)
@@ -161,32 +162,11 @@ class ScenarioProgram:
         solution = self.comfort.solve(self._with_uncounted(self._extremes.envelope))
         return replace(solution, support=self._extremes.support(solution.multipliers))
 
-    def likely_support(self, count: int) -> int:
-        """Of the first scenarios, without a solve: those that hold the expected plan's limits."""
-        if self._settling.multipliers is None:
-            return 0
-        self.cover_of_first(count)
-        multipliers = np.zeros(len(self._uncounted))
-        multipliers[: len(self.expected_k)] = self._settling.multipliers
-        return len(self._extremes.support(multipliers))
-
-    @property
-    def tries_incremental(self) -> bool:
-        outline = self.comfort.warm.outline
-        return outline is None or outline.tries_incremental
-
-    def give_up_incremental(self) -> None:
-        """The plans that go on with this one's outline would fare no better."""
-        if outline := self.comfort.warm.outline:
-            self.comfort.warm.outline = replace(outline, tries_incremental=False)
-
     def solve_within(self, cover: Cover) -> Solution:
-        """A cover's risk is that of any plan that serves it, so only its cost needs the optimum."""
-        accuracy = Accuracy.FEASIBLE if self.problem.closed_loop else Accuracy.EXACT
-        return self.comfort.solve(self._with_uncounted(self._demands(cover)), accuracy)
+        """Return the best inputs that serve every occupancy in the set."""
+        return self.comfort.solve(self._with_uncounted(self._demands(cover)), "set")
 
     def relax_within(self, cover: Cover) -> Solution:
-        self.comfort.warm.outline = None
         likely = self._with_uncounted(self._demands(Cover(self._likely(), cover.in_use)), 0.5)
         solution = self.comfort.relax(self._with_uncounted(self._demands(cover)), likely)
         return replace(solution, support=self._most_crowded())
@@ -223,7 +203,7 @@ class ScenarioProgram:
             in_use=cover.in_use,
             vacant_slack_k=problem.slack_k(problem.band_c) if self.scenarios.presence else None,
             feedback=self.feedback and self.feedback.within(inputs, self.comfort.prompt_most),
-            modes=self._settling.modes,
+            modes=self._modes,
         )
 
     def _most_crowded(self) -> tuple[int, ...]:

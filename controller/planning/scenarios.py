@@ -10,12 +10,6 @@ from building.site import Site
 from controller.planning.presence import Presence
 
 
-def mean_of_days(values: Floats) -> Floats:
-    """Over the first axis of [day, step, zone], as a product, which is quicker than `mean`."""
-    totals = np.ones(len(values), values.dtype) @ values.reshape(len(values), -1)
-    return (totals.astype(float) / len(values)).reshape(values.shape[1:])
-
-
 @dataclass(frozen=True)
 class PastDays:
     """Which past days the scenarios are."""
@@ -50,21 +44,13 @@ class ScenarioSet:
     def is_uncounted(self) -> Bools:
         return np.zeros(self.gains_w_m2.shape[2], dtype=bool) | self.uncounted
 
-    @cached_property
-    def _fitting_mean_w_m2(self) -> Floats | None:
-        fitting_w_m2 = self.fitting_w_m2
-        return (
-            None
-            if fitting_w_m2 is None or not len(fitting_w_m2)
-            else mean_of_days(fitting_w_m2.astype(float))
-        )
-
     def expected_w_m2(self, site: Site) -> Floats:
         """δ̄ [step, zone]. The objective and the feedback must not see the certifying scenarios."""
         half_prior_w_m2 = site.usual_max_people * site.gain_per_person_w_m2 / 2
-        if self._fitting_mean_w_m2 is None:
+        if self.fitting_w_m2 is None or not len(self.fitting_w_m2):
             return np.broadcast_to(half_prior_w_m2, self.gains_w_m2.shape[1:])
-        return self._fitting_mean_w_m2 + half_prior_w_m2 * self.is_uncounted
+        mean_w_m2 = self.fitting_w_m2.mean(axis=0, dtype=float)
+        return np.asarray(mean_w_m2 + half_prior_w_m2 * self.is_uncounted)
 
     def expected_people(self, site: Site) -> Floats:
         """The best guess [step, zone], for the estimator and for display."""

@@ -19,17 +19,11 @@ def least_violation_qp(qp: Qp, slack_k: Floats) -> Qp:
     """
     rows = len(slack_k) // 2
     curvature = np.concatenate([_EFFORT_WEIGHT / qp.x_max**2, np.ones(2 * rows)])
-    relaxed = Qp(
+    return Qp(
         sparse.diags_array(2 * curvature, format="csr"),
         np.concatenate([np.zeros_like(qp.linear), np.ones(2 * rows)]),
         _with_slack(qp.rows, rows),
         np.concatenate([qp.x_max, slack_k]),
-    )
-    if qp.groups is None or isinstance(qp.rows, ZoneRows):
-        return relaxed
-    variables, row_groups = qp.groups
-    return replace(
-        relaxed, groups=(np.concatenate([variables, row_groups, row_groups]), row_groups)
     )
 
 

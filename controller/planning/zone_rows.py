@@ -107,9 +107,3 @@ class ZoneRows:
 
     def written_out(self) -> Floats:
         return np.array([weights @ self for weights in np.eye(len(self))])
-
-    def own_part(self, zone: int, variables: Ints) -> Floats:
-        """One zone's rows, in some of the variables that serve it."""
-        steps, actuators = np.divmod(variables, self.plant.sources.shape[1])
-        kinds = (self.plant.serving[zone, :, None] == actuators).argmax(axis=0)
-        return self.own[zone, kinds, :, steps].T

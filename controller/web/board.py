@@ -9,7 +9,6 @@ from building.bus.reports import SavingsDay, Schedule, Status
 from controller.base import BaseController
 from controller.health.alarms import NO_PLAN_ADVICE
 from controller.outputs.commander import VALID_STEPS
-from controller.outputs.schedule import WrittenSchedule
 from controller.web.past import PastDay
 from controller.web.replies import Health, Overview, Past, SiteFacts
 
@@ -40,7 +39,7 @@ class Board:
             has_vacant_band=site.comfort.vacant is not None,
             zones={zone.id: zone.label or zone.id for zone in site.zones},
         )
-        self._posted: tuple[Status | None, WrittenSchedule | None, Past | None] = None, None, None
+        self._posted: tuple[Status | None, Schedule | None, Past | None] = None, None, None
         self._savings_days: list[SavingsDay] = []
         self.broker_connected = False
         self._turned_s = time.monotonic()
@@ -52,19 +51,17 @@ class Board:
 
     def post(self, status: Status) -> None:
         controller, (_, shown, past) = self._controller, self._posted
-        written = controller.written
-        if written and controller.commands and written is not shown:
-            schedule = written.summary
+        schedule = controller.schedule
+        if schedule and controller.commands and schedule is not shown:
             if not schedule.failed:
                 self._planned_s = (*self._planned_s[-8:], time.monotonic())
             past = self._past_day.up_to(schedule.time.timestamp(), controller.commands.sent)
-        self._posted = status, written, past
+        self._posted = status, schedule, past
         self._savings_days = controller.experiment.days if status.savings else []
 
     @property
     def snapshot(self) -> tuple[Status | None, Schedule | None, Past | None]:
-        status, written, past = self._posted
-        return status, written.whole if written else None, past
+        return self._posted
 
     @property
     def loop_is_turning(self) -> bool:
@@ -85,13 +82,13 @@ class Board:
 
     def _problem(self, plan_age_s: float | None) -> tuple[str, str] | None:
         """The gravest one, and what to do about it."""
-        written = self._posted[1]
+        schedule = self._posted[1]
         if not self.loop_is_turning:
             return "the control loop has stalled", "Restart the controller, and keep its log."
         if not self.broker_connected:
             advice = "Check the broker and the network. Setpoints expire meanwhile."
             return "the broker is not connected", advice
-        if written and written.summary.failed:
+        if schedule and schedule.failed:
             return "the last step had no plan", NO_PLAN_ADVICE
         if plan_age_s is None:
             return "there is no plan yet", "The first plan follows the first temperature reading."

@@ -217,6 +217,13 @@ def test_a_wrong_outdoor_sensor_is_named_and_no_room_sensor_is(point, value):
     assert strayed_k(run) < 0.5
 
 
+def test_no_plan_is_certified_while_a_counter_is_silent():
+    run = run_with(JANUARY_S, 5, fault("dropout", COUNTER, start_hours=1, duration_hours=3))
+    silent = raised(run, "sensor_silent", COUNTER)
+    assert silent.any()
+    assert (run.certified == ~silent).all()
+
+
 def test_with_every_sensor_dead_there_is_no_heartbeat():
     bench = Bench()
     bench.step()

@@ -1,23 +1,18 @@
 """What a certificate says is true, for every kind of plant, or it says nothing."""
 
-import json
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 from building.weather import read_weather
 from controller.history.store import Store
 from controller.making import controller_for
-from controller.planning.blocks import BlockSolver
-from controller.planning.qp import Accuracy
 from simulator.trace import Trace
 from simulator.twin import Twin
 from simulator.world import World
 from tests.support import plant_kinds
 from tests.support.bench import Bench, brief
 from tests.support.plant_kinds import CELLS, START_C, STEPS, WEATHERS, Cell, breaks, trial
-from tests.support.sites import JANUARY_S, lumped_site
+from tests.support.sites import JANUARY_S
 from zonewise.loop import run_loop, seed_history
 
 WINTER, SUMMER = 0, 1
@@ -88,26 +83,3 @@ def test_thermostats_keep_a_peak_cap_that_is_too_low_for_the_band():
     trace = Trace.join(steps)
     assert trace.air_c.min() < site.comfort.min_c - 0.5
     assert (trace.heating_w_m2 @ site.floor_areas_m2 / 1000 / 3).max() <= 0.4
-
-
-@pytest.mark.parametrize("wrong", [np.nan, 0.0])
-def test_a_rough_answer_that_is_wrong_is_never_followed(monkeypatch, wrong):
-    site, solve, spoilt = lumped_site(6), BlockSolver.solve, []
-
-    def first_setpoint():
-        sent = Bench(site).step(10.0, site.zone_ids)  # too cold for any plan to keep the band
-        assert sent["schedule"]["mode"] == "relaxed"
-        assert "NaN" not in json.dumps(sent)
-        return sent["setpoint/room-0"]["heating_w_m2"]
-
-    def spoil(self, limits, accuracy):
-        answer = solve(self, limits, accuracy)
-        if accuracy is not Accuracy.ROUGH:
-            return answer
-        spoilt.append(answer)
-        return replace(answer, x=np.full_like(answer.x, wrong))
-
-    right_w_m2 = first_setpoint()
-    monkeypatch.setattr(BlockSolver, "solve", spoil)
-    assert first_setpoint() == pytest.approx(right_w_m2, rel=0.02)
-    assert spoilt

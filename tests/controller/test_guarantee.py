@@ -61,10 +61,6 @@ def test_the_guarantee_holds_with_presence_and_feedback(kind, procedure):
     assert policy_trials.failure_share(kind, procedure, trials=30) <= BETA
 
 
-def test_the_guarantee_holds_on_an_outline_from_the_step_before():
-    assert policy_trials.failure_share(policy_trials.KEPT_OUTLINE, "calibrated", trials=30) <= BETA
-
-
 @pytest.mark.parametrize("kind", policy_trials.KINDS)
 def test_a_plan_that_takes_too_much_for_granted_fails_the_same_check(kind):
     assert policy_trials.failure_share(kind, "wrong", trials=20) > 2 * BETA

@@ -79,9 +79,9 @@ def test_rows_that_are_never_written_out_give_the_same_plan(case, monkeypatch):
         == dense.relaxed
         == (case in ("a cap that is too low", "a room with no plant"))
     )
-    share, error_k = (0.02, 0.05) if large.relaxed else (1e-4, 2e-3)  # that is only near the best
+    share, error_k = 1e-4, 2e-3
     assert large.inputs[..., 1:].sum() == pytest.approx(dense.inputs[..., 1:].sum(), rel=share)
-    assert large.relaxed or large.cost == pytest.approx(dense.cost, rel=share)
+    assert large.cost == pytest.approx(dense.cost, rel=share)
     np.testing.assert_allclose(large.expected_c, dense.expected_c, atol=error_k)
     assert large.support_scenarios == dense.support_scenarios
     assert large.certificate == dense.certificate
@@ -93,7 +93,7 @@ def test_the_rows_are_written_out_if_the_interior_point_method_fails(monkeypatch
     planning = {"horizon_steps": STEPS} | TRACKING["planning"]
     site = block_of_flats(6, 1, planning=planning, tariff={"peak_charge_per_kw": 5.0})
     right = plan_for(site, 1)
-    monkeypatch.setattr("controller.planning.interior._MOST_STEPS", 2)
+    monkeypatch.setattr("controller.planning.interior_point._MOST_STEPS", 2)
     np.testing.assert_allclose(plan_for(site, 1).inputs, right.inputs, atol=1e-3)
     monkeypatch.setattr(solver, "MAX_VARIABLES_TO_WRITE_OUT", 0)
     with pytest.raises(SolveError, match="did not settle"):

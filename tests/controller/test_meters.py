@@ -55,7 +55,6 @@ class House:
     def restart(self):
         self.site = annex(inputs=self.inputs, savings=ONE_BLOCK)
         self.core = controller_for(self.site, self.store)
-        self.core.writes_schedule = False
 
     def run(self, until_hour, sent):
         """`sent` gives, for an hour, the (hour stamped, value) that came since the one before."""

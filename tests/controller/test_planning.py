@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from building.site import load_site
-from controller.planning import qp
 from controller.planning.planner import Planner
 from controller.planning.scenario_program import ScenarioProgram
 from controller.planning.scenarios import ScenarioSet
@@ -74,12 +73,3 @@ def test_the_fast_path_equals_the_full_program_and_its_support_reproduces_it(see
 def test_the_lowest_index_wins_a_tie():
     *_, solve = small_problem(1)
     assert solve([*range(15), *range(15)]).support == solve(list(range(15))).support
-
-
-def test_a_wrong_answer_from_daqp_is_caught_and_osqp_answers(monkeypatch):
-    *_, solve = small_problem(1)
-    right, honest = solve([0, 1]).inputs, qp.ActiveSetSolver.solve_stacked
-    monkeypatch.setattr(
-        qp.ActiveSetSolver, "solve_stacked", lambda *a: (0.9 * honest(*a)[0], honest(*a)[1])
-    )
-    np.testing.assert_allclose(solve([0, 1]).inputs, right, atol=1e-4)

@@ -20,10 +20,10 @@ from zonewise.studies.kpis import Accounts
 class Wasteful(Controller):
     """Takes the dear hours for the cheap ones."""
 
-    def _problem(self, boundary_s, weather, prices, *, far):
+    def _problem(self, boundary_s, weather, prices):
         known = prices.with_carbon_per_kwh
         turned = replace(prices, with_carbon_per_kwh=known.max() + known.min() - known)
-        return super()._problem(boundary_s, weather, turned, far=far)
+        return super()._problem(boundary_s, weather, turned)
 
 
 def hourly(name, *, meters=False, **savings):

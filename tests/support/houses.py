@@ -112,7 +112,6 @@ def run_house(site, start_s, days, lead_days=3, history_days=130):
     seed_history(store := Store(None), world, setup.history_days)
     controller, steps, writes = Controller(site, store), [], defaultdict(list)
     twin, certified, alarms = Twin(world, on_step=steps.append), [], set()
-    controller.writes_schedule = False
 
     def note():
         for message in controller.commands.messages:

@@ -18,7 +18,6 @@ from tests.support.trials import BETA, EPSILON, STEPS, UntestedError, planned, r
 from zonewise.problems import settled_problem
 
 KINDS = ("presence", "thermostat", "affine")
-KEPT_OUTLINE = "affine, on the last step's outline"
 DAYS = {"incremental": 1500, "after_the_fact": 48, "calibrated": 120}
 START_C = {"presence": 25.0, "thermostat": 23.5, "affine": 24.0}
 FRESH = 4000
@@ -95,20 +94,8 @@ def wrongly_planned(kind, problem, scenarios):
     return planned(Planner(site), problem, scenarios, "incremental")
 
 
-def planned_a_step_later(planner, problem, people, procedure):
-    """The first plan's days are the second's too, and share all steps but one with them."""
-    site = planner.site
-    planned(planner, problem, scenarios_of(site, people[:, :-1]), procedure)
-    later = replace(problem, start_s=problem.start_s + site.step_s)
-    plan = planned(planner, later, scenarios_of(site, people[:, 1:], site.step_s), procedure)
-    if not (kept := planner.warm.outline) or kept.made_for.start_s != problem.start_s:
-        raise UntestedError("the outline was made anew")
-    return plan
-
-
 def failure_share(kind, procedure, trials, seed=0):
     """`procedure` may also be `wrong`. A few trials may find no plan, and so claim nothing."""
-    keeps_outline, kind = kind == KEPT_OUTLINE, kind.partition(",")[0]
     rng, planner = np.random.default_rng(seed), Planner(site_of(kind))
     # The calibrated margin bounds every step's gain at once, and so needs a cooler start.
     start_c = START_C[kind] - 0.2 * ((kind, procedure) == ("thermostat", "calibrated"))
@@ -122,10 +109,6 @@ def failure_share(kind, procedure, trials, seed=0):
         with suppress(UntestedError):
             if procedure == "wrong":
                 plan = wrongly_planned(kind, problem, scenarios)
-            elif keeps_outline:
-                before = people_of(kind, rng, len(people))[:, :1]
-                both = np.concatenate([before, people], axis=1)
-                plan = planned_a_step_later(planner, problem, both, procedure)
             else:
                 plan = planned(planner, problem, scenarios, procedure)
             failed.append(true_risk(planner, problem, plan, fresh) > plan.certificate.risk_bound)

@@ -54,7 +54,6 @@ def run_rooms(
     built = changed("twin", twin=twin, planning=planning, **building)
     known = {"outputs": outputs, "planning": planning, "learning": {"probe_k": 0}} | (site or {})
     controller = controller_for(built if fabric else annex(**known), Store(None))
-    controller.writes_schedule = False
     world = World(built, read_weather(), start_s, faults=tuple(Fault(**each) for each in faults))
     steps, statuses, applied_k = [], [], []
     simulated = Twin(world, on_step=steps.append)

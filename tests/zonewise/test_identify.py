@@ -39,7 +39,6 @@ def test_identify_finds_the_twins_heat_loss_from_a_shadow_store(tmp_path):
     setback = {"periods": [{"start": "23:00", "end": "06:00", "min_c": 18}]}
     site = home(comfort=setback, blinds=[{}], planning={"objective": "effort", "horizon_steps": 2})
     controller = Controller(site, Store(tmp_path), shadow=True)
-    controller.writes_schedule = False
     run_loop(Twin(World(site, read_weather(), JANUARY_S)), controller, 21 * 96)
     report = cli("identify --json", tmp_path, "--out", tmp_path / "site.toml")
     assert report["heat_loss_w_k"] == pytest.approx(

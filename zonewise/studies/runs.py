@@ -103,7 +103,6 @@ def run_one(setup: Setup, name: str, count_step: Callable[[], None] = lambda: No
 
     def after_plan() -> None:
         count_step()
-        controller.writes_schedule = twin.now_s + world.site.step_s >= scored_from_s
         if twin.now_s < scored_from_s:
             return
         decision = controller.decider.decision

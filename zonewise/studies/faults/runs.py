@@ -46,10 +46,10 @@ def run_controlled(
     controller, by_hand = make(world.site, store), list[bool]()
 
     def watch() -> None:
-        assert controller.written
+        assert controller.schedule
         alarms.append((status := status_of(controller, twin.now_s)).alarms)
         by_hand.append(any(zone.set_by_hand for zone in status.zones.values()))
-        certified.append(controller.written.summary.certificate.certified)
+        certified.append(controller.schedule.certificate.certified)
 
     with running_twin(world, plant, hours * HOUR_S, trace.append) as twin:
         if warm:

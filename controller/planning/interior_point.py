@@ -1,6 +1,8 @@
-"""Mehrotra's interior-point method, for large sites whose zones are tied together.
+"""Mehrotra's interior-point method, for large sites.
 
-Its number of steps hardly grows with the site, and does not depend on how many limits bind.
+Its number of steps hardly grows with the site, and each takes work linear in the zones. A general
+sparse solver must factorise the ties between all of the walls' states: on 12 layered zones PIQP
+takes 30 times as long.
 """
 
 from dataclasses import dataclass
@@ -11,7 +13,6 @@ from building.arrays import Floats
 from controller.planning.newton import Border, Curvature, NewtonSystem
 from controller.planning.qp import (
     FEASIBILITY_TOLERANCE,
-    Accuracy,
     InfeasibleError,
     Limits,
     Optimum,
@@ -23,8 +24,6 @@ from controller.planning.zone_rows import ZoneRows
 
 _MOST_STEPS = 80
 _TO_THE_EDGE = 0.995
-_ROUGH_SHARE, _ROUGH_OFF = 0.005, 1e-3
-_NEAR = 0.02  # in a rough answer, a limit this near counts as reached
 _STIFF, _LIMP = 1e20, 1e-9  # the curvature of a fixed variable, and of a row with no limit
 _LEAST_GIVE = 1e-10  # keeps the system definite where more rows bind than variables are free
 _SIDES = np.array([[-1.0], [1.0]])
@@ -38,13 +37,13 @@ class _Move:
     row_pull: Floats
 
 
-def solve_from_inside(qp: Qp, rows: ZoneRows, limits: Limits, accuracy: Accuracy) -> Optimum:
-    """A rough answer is within a small share of the best. Any other is exact."""
-    search, rough = _Search(qp, rows, limits), accuracy is Accuracy.ROUGH
+def solve_by_interior_point(qp: Qp, rows: ZoneRows, limits: Limits) -> Optimum:
+    """Return the optimum of a program with these rows. Raises InfeasibleError or SolveError."""
+    search = _Search(qp, rows, limits)
     for _ in range(_MOST_STEPS):
         if search.proves_infeasible():
             raise InfeasibleError
-        if answer := search.near_optimum() if rough else search.optimum():
+        if answer := search.optimum():
             return answer
         search.step()
     raise SolveError(f"the interior-point method did not settle in {_MOST_STEPS} steps")
@@ -99,15 +98,6 @@ class _Search:
         on_bounds = np.where(self._fixed, -self._gradient, pull[: self._count])
         answer = Optimum(self._x, pull[self._count :], on_bounds)
         return answer if is_optimal(self._qp, self._limits, answer) else None
-
-    def near_optimum(self) -> Optimum | None:
-        qp, count = self._qp, self._count
-        at_stake = abs(self._x * (qp.curvature_times(self._x) + qp.linear)) @ ~self._fixed
-        gap = self._gap * self._applies.sum()
-        if abs(self._off).max() > _ROUGH_OFF or gap > _ROUGH_SHARE * at_stake:
-            return self.optimum()
-        pull = (_SIDES * self._multipliers * (self._slacks < _NEAR)).sum(axis=0)
-        return Optimum(self._x, pull[count:], pull[:count])
 
     def step(self) -> None:
         count, products = self._count, self._slacks * self._multipliers

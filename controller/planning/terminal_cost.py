@@ -118,7 +118,7 @@ class StoredHeatValuer:
             self._warm,
         )
         try:
-            multipliers = program.draft(Envelope(nobody, nobody)).multipliers
+            multipliers = program.solve(Envelope(nobody, nobody)).multipliers
         except InfeasibleError:
             return np.zeros((self._merged, fine.model.states))
         except SolveError as error:

@@ -1,8 +1,4 @@
-"""Rounds a plan's blinds and modes to a few deliberate changes, which the plan then has to keep.
-
-The plan that is rounded is the one for the expected occupancy. It has not seen the certifying
-scenarios, so the program that is left is convex and its certificate is as good as any.
-"""
+"""Rounds the nominal plan's blinds and modes to a few changes, by dynamic programming."""
 
 import numpy as np
 
@@ -59,10 +55,10 @@ def _cheapest_paths(
     return paths
 
 
-def with_blinds_settled(predictor: Predictor, problem: Problem, inputs: Floats) -> Floats:
-    """The inputs' range [(least, most), step, zone, kind] with each counted blind on one path.
+def round_blinds(predictor: Predictor, problem: Problem, inputs: Floats) -> Floats:
+    """Return the inputs' range [(least, most), step, zone, kind], with each counted blind fixed.
 
-    That is near the free plan's `inputs` while the sun is on it. Scarce moves cost more.
+    Its path is near the nominal plan's `inputs` while the sun is on it. Scarce moves cost more.
     """
     positions, input_range = problem.positions, predictor.input_range(problem).copy()
     assert positions
@@ -97,23 +93,10 @@ def with_blinds_settled(predictor: Predictor, problem: Problem, inputs: Floats) 
     return input_range
 
 
-def moves_a_blind(predictor: Predictor, problem: Problem, settled: Floats) -> bool:
-    """Whether this range's first step moves one that could have stayed."""
-    assert problem.positions
-    closed, most = problem.positions.blinds, predictor.input_range(problem)[1, 0, :, BLIND]
-    least_now, most_now = settled[:, 0, :, BLIND]
-    return bool(
-        (
-            (least_now > closed + SAME_POSITION)
-            | (most_now < np.minimum(closed, most) - SAME_POSITION)
-        ).any()
-    )
-
-
-def settle_modes(
+def round_modes(
     predictor: Predictor, problem: Problem, input_range: Floats, inputs: Floats, air_c: Floats
 ) -> tuple[Ints, ...]:
-    """Narrow the range in place, by the free plan's inputs and air. Returns each group's modes."""
+    """Narrow the range in place, by the nominal inputs and air. Returns each group's modes."""
     positions, paths = problem.positions, []
     assert positions
     for index, group in enumerate(predictor.equipment.mode_groups):
