@@ -17,22 +17,9 @@ from building.input_kinds import BLIND
 from building.network import Facade
 from building.point_scales import readback_name
 from building.site import Site
-from controller.deciding.audit import BaseAudit
-from controller.deciding.care import presence_wanted
-from controller.deciding.decider import Decision
-from controller.deciding.people import People
-from controller.deciding.plant_limits import withheld
-from controller.deciding.problem import (
-    on_the_plain_schedule,
-    problem_at,
-    whole_days_of_steps,
-    without_moving_load,
-)
-from controller.deciding.promise import Promise
-from controller.deciding.restrictions import with_windows_open
-from controller.estimation.sensing import Sensing
-from controller.evidence.judge import Judge
-from controller.evidence.limits import Guard
+from controller.estimation.base import BaseEstimator
+from controller.fault_detection.detector import FaultDetector
+from controller.fault_detection.limits import Guard
 from controller.forecasts.feed import ForecastFeed
 from controller.forecasts.prices import PriceForecaster, Prices
 from controller.forecasts.weather import Weather, WeatherForecaster
@@ -46,11 +33,24 @@ from controller.outputs.schedule import schedule_of
 from controller.planning.presence import Presence
 from controller.planning.problem import Problem
 from controller.planning.scenarios import ScenarioSet
-from controller.planning.terminal_cost import long_view_steps
+from controller.planning.terminal_cost import outlook_steps
 from controller.readings.inbox import Inbox
 from controller.readings.operator import Operator
 from controller.savings.experiment import Experiment
 from controller.savings.metering import Metering
+from controller.supervision.audit import BaseAudit
+from controller.supervision.back_off import presence_wanted
+from controller.supervision.decider import Decision
+from controller.supervision.people import People
+from controller.supervision.plant_limits import withheld
+from controller.supervision.problem import (
+    on_the_plain_schedule,
+    problem_at,
+    whole_days_of_steps,
+    without_moving_load,
+)
+from controller.supervision.promise import Promise
+from controller.supervision.restrictions import with_windows_open
 
 
 class Decides(Protocol):
@@ -63,8 +63,8 @@ class Decides(Protocol):
 class BaseController(ABC):
     """A subclass brings the estimator, the decider and the audit, and then calls `_resume`."""
 
-    judge_type = Judge
-    estimator: Sensing
+    detector_type = FaultDetector
+    estimator: BaseEstimator
     audit: BaseAudit
     decider: Decides
 
@@ -80,8 +80,8 @@ class BaseController(ABC):
         self.weather = WeatherForecaster(site, facades, self.inbox)
         self.prices = PriceForecaster(site)
         self.forecasts = ForecastFeed(site, self.weather, self.prices, self.rejections)
-        self.judge = self.judge_type(site, self.inbox, self.weather)
-        self.people = People(site, self.inbox, self.judge)
+        self.detector = self.detector_type(site, self.inbox, self.weather)
+        self.people = People(site, self.inbox, self.detector)
         self.promise = Promise(site)
         self.metering = Metering(site, self.inbox, self.writer.add_readings)
         self.experiment = Experiment(site, self.metering, self.weather, self.prices)
@@ -122,7 +122,7 @@ class BaseController(ABC):
             audit=self.audit,
             prices=self.prices,
             weather_forecast=self.weather,
-            evidence=self.judge,
+            evidence=self.detector,
             promise=self.promise,
             metering=self.metering,
             savings=self.experiment,
@@ -132,7 +132,7 @@ class BaseController(ABC):
         for device in self.commander.devices.all:
             if edits.redefines(device.output):
                 self.history.redefined |= {device.readback_name, readback_name(device.output)}
-                self.judge.trust_devices_again(device.output.zone)
+                self.detector.trust_devices_again(device.output.zone)
         for zone in edits.zones_with_other_thermometers():
             self.history.redefined.add(f"{zone}/temperature")
             self.estimator.time_s = None
@@ -173,10 +173,10 @@ class BaseController(ABC):
         was_enabled, site_was_enabled = self.operator.enabled, self.operator.site_enabled
         self.operator.receive(message)
         for zone in np.array(self.site.zone_ids)[self.operator.enabled & ~was_enabled]:
-            self.judge.trust_again(str(zone))
+            self.detector.trust_again(str(zone))
         if self.operator.site_enabled and not site_was_enabled:
             self.experiment.start_again_after_a_loss()
-        self.writer.save(self.operator, self.judge, self.experiment)
+        self.writer.save(self.operator, self.detector, self.experiment)
 
     def flush(self) -> bool:
         """Write what has been received to the store. False if the store is failing."""
@@ -185,7 +185,7 @@ class BaseController(ABC):
 
     def step(self, now_s: float) -> list[Message]:
         """Plan for the step that holds `now_s`. Returns the setpoints, and then the schedule."""
-        site, estimator, judge = self.site, self.estimator, self.judge
+        site, estimator, detector = self.site, self.estimator, self.detector
         boundary_s = site.boundary_s(now_s)
         self.inbox.tick(now_s)
         self.operator.expire(now_s)
@@ -196,12 +196,12 @@ class BaseController(ABC):
         self.commander.look(now_s)
 
         weather = self.weather.ahead(boundary_s, whole_days_of_steps(site))
-        prices = self.prices.ahead(boundary_s, long_view_steps(site))
+        prices = self.prices.ahead(boundary_s, outlook_steps(site))
         problem = self._problem(boundary_s, weather, prices)
-        self._paused = judge.windows.open(now_s)
+        self._paused = detector.windows.open(now_s)
         if self._paused.any():
             problem = with_windows_open(site, problem, self._paused)
-        seen = estimator.alive(now_s) & ~judge.blind
+        seen = estimator.alive(now_s) & ~detector.sensor_failed
         decision = self._decide(now_s, problem, seen)
         if objections := self.commander.objections(now_s, decision):
             certificate = withheld(decision.certificate, objections)
@@ -223,7 +223,7 @@ class BaseController(ABC):
         start_s = decision.boundary_s
         judged = commands.ours & self._air_believed()
         band_c = np.where(judged, decision.problem.band_c[:, 0], np.nan)
-        self.judge.note(commands.orders)
+        self.detector.note(commands.orders)
         self.metering.expect(commands.orders)
         self._tell_the_estimator(decision, commands, weather)
         self.promise.expect(start_s, band_c, binds=not self.experiment.plain_now)
@@ -231,26 +231,28 @@ class BaseController(ABC):
 
     def _air_believed(self) -> Bools:
         """[zone]: its thermometer is not in doubt, and no open window disturbs it."""
-        return ~(self.judge.readings_set_aside | self.judge.windows.disturbed)
+        return ~(self.detector.readings_set_aside | self.detector.windows.disturbed)
 
     def _review(self, boundary_s: float, now_s: float) -> None:
         """Hold what was measured against the orders, the promise and the past certificates."""
-        judge, read_c = self.judge, self.estimator.read_c(now_s)
-        judge.watch(boundary_s, read_c, self.estimator.air_c)
+        detector, read_c = self.detector, self.estimator.read_c(now_s)
+        detector.watch(boundary_s, read_c, self.estimator.air_c)
         zones_outside = self.promise.review(
             boundary_s,
             self.people.exposure_until(boundary_s, self._air_believed() & ~np.isnan(read_c)),
-            ~(judge.unsteerable | self._unreachable()),
+            ~(detector.unsteerable | self._unreachable()),
         )
         self.metering.review(boundary_s, read_c)
         self.experiment.review(boundary_s, self.people.in_step_until(boundary_s), zones_outside)
-        if judge.counts_set_aside.any():
+        if detector.counts_set_aside.any():
             self.audit.void()
         self.audit.review(boundary_s, self.history.grid)
 
     def _problem(self, boundary_s: float, weather: Weather, prices: Prices) -> Problem:
-        state_c, care = self.estimator.state_c.copy(), self.promise.care
-        problem = problem_at(self.site, boundary_s, state_c, weather, prices, self.operator, care)
+        state_c, back_off = self.estimator.state_c.copy(), self.promise.back_off
+        problem = problem_at(
+            self.site, boundary_s, state_c, weather, prices, self.operator, back_off
+        )
         if self.experiment.plain_now:
             return on_the_plain_schedule(problem)
         return without_moving_load(problem) if self.experiment.stops_moving_load else problem
@@ -259,23 +261,25 @@ class BaseController(ABC):
         if problem.vacant_c is None:
             return None
         someone_in, unknown = self.people.lately_in(now_s), np.isnan(self.people.at(now_s)) | ~seen
-        return presence_wanted(self.site, problem, self.promise.care, someone_in, unknown)
+        return presence_wanted(self.site, problem, self.promise.back_off, someone_in, unknown)
 
     def is_overtaken(self, now_s: float) -> bool:
         """Whether a window has moved since the last plan, or someone is where it expects nobody."""
         decision = self.decider.decision
-        if decision and (self.judge.windows.open(now_s) != self._paused).any():
+        if decision and (self.detector.windows.open(now_s) != self._paused).any():
             return True
         if decision is None or decision.scenarios.presence is None:
             return False
         return bool((self.site.is_occupied(self.people.at(now_s)) & ~decision.in_use_now).any())
 
     def _objections(self, now_s: float) -> list[str]:
-        objections = self.judge.objections()
+        objections = self.detector.objections()
         # A blind that is held is planned around, so the bound still covers it.
         if held := [d.name for d in self.commander.devices.held(now_s) if d.kind != BLIND]:
             objections.append(f"set by hand: {', '.join(held)}")
-        if aired := list(compress(self.site.zone_ids, self._paused | self.judge.windows.disturbed)):
+        if aired := list(
+            compress(self.site.zone_ids, self._paused | self.detector.windows.disturbed)
+        ):
             objections.append(f"a window is open, or was just now, in {', '.join(aired)}")
         points = self.inbox.status(now_s)
         counters = (f"{zone}/occupancy" for zone in self.site.zone_ids)
@@ -290,9 +294,11 @@ class BaseController(ABC):
     def _caution(self, now_s: float, decision: Decision) -> Caution:
         air_c, read_c = self.estimator.air_c, self.estimator.read_c(now_s)
         guard = self._guard(now_s, decision)
-        unsteerable = self.judge.unsteerable | self._unreachable()
-        aside = self.judge.readings_set_aside
-        wary = (aside & ~self.judge.blips) | (self.site.has_thermostat & self.experiment.plain_now)
+        unsteerable = self.detector.unsteerable | self._unreachable()
+        aside = self.detector.readings_set_aside
+        wary = (aside & ~self.detector.blips) | (
+            self.site.has_thermostat & self.experiment.plain_now
+        )
         return Caution(
             guard, wary, unsteerable, air_c, np.where(aside, read_c, np.nan), self._paused
         )
@@ -330,8 +336,8 @@ class BaseController(ABC):
 
     def scenarios(self, problem: Problem, wanted: Presence | None) -> ScenarioSet:
         history = self.history
-        windows = history.grid.windows(problem.start_s)
-        if self.judge.counts_set_aside.any():
-            windows = replace(windows, before_now=self.people.believed(windows.before_now))
+        past = history.grid.daily_counts(problem.start_s)
+        if self.detector.counts_set_aside.any():
+            past = replace(past, before_now=self.people.believed(past.before_now))
         widening, simulated = self.audit.tally.widening, history.simulated
-        return draw_scenarios(self.site, windows, widening, wanted, simulated=simulated)
+        return draw_scenarios(self.site, past, widening, wanted, simulated=simulated)

@@ -8,13 +8,8 @@ from building.arrays import Bools, nan_to
 from building.input_kinds import BLIND
 from building.site import Site
 from controller.base import BaseController
-from controller.deciding.audit import Audit
-from controller.deciding.decider import Decider, Decision
-from controller.deciding.restrictions import with_blinds_held, with_daylight
-from controller.deciding.retest import with_retests
-from controller.deciding.trajectory import next_air_c
 from controller.estimation.estimator import Estimator
-from controller.evidence.limits import Guard, guard_of
+from controller.fault_detection.limits import Guard, guard_of
 from controller.forecasts.prices import Prices
 from controller.forecasts.weather import Weather
 from controller.history.store import Store
@@ -23,6 +18,11 @@ from controller.planning.planner import Planner
 from controller.planning.problem import Problem
 from controller.planning.scenarios import ScenarioSet
 from controller.savings.metering import plant_kw
+from controller.supervision.audit import Audit
+from controller.supervision.decider import Decider, Decision
+from controller.supervision.restrictions import with_blinds_held, with_daylight
+from controller.supervision.retest import with_retests
+from controller.supervision.trajectory import next_air_c
 
 
 class Controller(BaseController):
@@ -34,16 +34,16 @@ class Controller(BaseController):
         self.planner = Planner(site)
         model = self.planner.predictor.model
         super().__init__(site, store, model.network.facades, shadow=shadow)
-        self.estimator = Estimator(site, model, self.inbox, self.weather, self.judge)
+        self.estimator = Estimator(site, model, self.inbox, self.weather, self.detector)
         self.audit = Audit(self.planner.predictor, self.writer.add_audit)
         self.decider = Decider(self.planner, self.audit, self.operator)
         self._left_dark = np.zeros(len(site.zones), dtype=bool)  # by day, as nobody was in
-        valuer = {"stored_heat_value": self.planner.valuer} if self.planner.valuer else {}
+        terminal_cost = self.planner.terminal_cost
         self._resume(
-            observer_doubts=self.estimator.doubts,
+            observer_doubts=self.estimator.saved_covariance,
             observer=self.estimator,
             last_good=self.decider,
-            **valuer,
+            **({"stored_heat_value": terminal_cost} if terminal_cost else {}),
         )
 
     def is_overtaken(self, now_s: float) -> bool:
@@ -63,7 +63,7 @@ class Controller(BaseController):
         return replace(
             super()._problem(boundary_s, weather, prices),
             inputs_now=inputs,
-            known_gains_w_m2=kalman.gains_w_m2 + self.judge.stuck_w_m2,
+            known_gains_w_m2=kalman.gains_w_m2 + self.detector.stuck_w_m2,
             peak_so_far_kw=self.prices.month_peak_kw,
             peak_charge_share=self.prices.peak_charge_share(boundary_s),
         )
@@ -74,7 +74,7 @@ class Controller(BaseController):
         decision = self.decider.decide(
             problem.start_s, problem, scenarios, seen, self._objections(now_s)
         )
-        return with_retests(decision, self.planner.predictor, self.judge.to_retest)
+        return with_retests(decision, self.planner.predictor, self.detector.to_retest)
 
     def _for_the_equipment(self, now_s: float, problem: Problem, scenarios: ScenarioSet) -> Problem:
         site, commander = self.site, self.commander

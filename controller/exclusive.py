@@ -40,7 +40,7 @@ def locked(directory: Path) -> Iterator[None]:
         yield
 
 
-class Claim:
+class SiteLock:
     """A retained `online` may be a dead controller's, so only a live one counts against us."""
 
     def __init__(self, site_name: str, store_id: str) -> None:

@@ -8,18 +8,18 @@ from building.network import HORIZONTAL
 from building.point_names import METERS
 from building.site import Site
 from controller.base import BaseController
-from controller.deciding.decider import Decision
-from controller.evidence.limits import Guard, guard_of
+from controller.fault_detection.limits import Guard, guard_of
 from controller.forecasts.weather import Weather
 from controller.history.store import Store
-from controller.learning.learner import Learner
-from controller.learning.versions import STATE_KEY
+from controller.identification.learner import Learner
+from controller.identification.versions import STATE_KEY
 from controller.outputs.commander import Commands
 from controller.planning.problem import Problem
-from controller.steering.cover import CoverAudit
-from controller.steering.decider import SetpointDecider, Terms
-from controller.steering.report import report_of
-from controller.steering.tracker import Tracker
+from controller.setpoint_rules.cover import CoverAudit
+from controller.setpoint_rules.decider import SetpointDecider, Terms
+from controller.setpoint_rules.report import report_of
+from controller.setpoint_rules.tracker import Tracker
+from controller.supervision.decider import Decision
 
 
 class LearningController(BaseController):
@@ -30,7 +30,7 @@ class LearningController(BaseController):
     def __init__(self, site: Site, store: Store, *, shadow: bool = False) -> None:
         super().__init__(site, store, (HORIZONTAL,), shadow=shadow)
         self.learner = Learner(site, store)
-        self.estimator = Tracker(site, self.inbox, self.weather, self.judge)
+        self.estimator = Tracker(site, self.inbox, self.weather, self.detector)
         self.audit = CoverAudit(site, self.writer.add_audit)
         self.decider = SetpointDecider(site, self.estimator, self.learner, self.audit)
         models = {STATE_KEY: self.learner.versions}
@@ -57,7 +57,7 @@ class LearningController(BaseController):
         # A probe that nobody carries out would teach nothing, and use up its days.
         metered = self.metered & (not self.commander.shadow)
         plain = self.experiment.plain_now or self.learner.versions.pinned == 0
-        terms = Terms(wanted, self.promise.care, self.promise.strained, metered, plain)
+        terms = Terms(wanted, self.promise.back_off, self.promise.strained, metered, plain)
         scenarios = self.scenarios(problem, wanted)
         return self.decider.decide(problem, scenarios, terms, seen, self._objections(now_s))
 

@@ -12,9 +12,9 @@ from building.bus.topics import Message
 from building.errors import InputError
 from building.site import Site, load_site, write_site
 from controller.base import BaseController
+from controller.factory import controller_for
 from controller.history.store import FILE_NAME, Store
 from controller.learning_core import LearningController
-from controller.making import controller_for
 
 log = logging.getLogger(__name__)
 

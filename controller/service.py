@@ -13,7 +13,7 @@ from building.bus.topics import Message
 from building.clock import at
 from building.watchdog import Watchdog, notify
 from controller.base import BaseController
-from controller.exclusive import Claim
+from controller.exclusive import SiteLock
 from controller.forecasts.fetching import Fetcher, unmet_terms
 from controller.health.delivery import broker_alarms, cycle_alarm
 from controller.health.status import status_of
@@ -48,7 +48,7 @@ class ControllerService:
         self.board = board
         site, topics, store_id = controller.site, controller.topics, controller.writer.store.id
         self.pacer = BusPacer(controller, self._tick) if clock == "bus" else WallPacer(controller)
-        self._claim = Claim(site.name, store_id)
+        self._claim = SiteLock(site.name, store_id)
         self._offline = Message(topics.status, b'{"state":"offline"}', retain=True)
         self._birth_topic = home_assistant.birth_topic(site)
         self._config_topic = home_assistant.config_topic(site)

@@ -11,11 +11,11 @@ from building.bus.reports import PointStatus
 from building.network import build_network
 from building.reduction import planning_network
 from building.site import Site
-from controller.deciding.plant_limits import why_uncertifiable
 from controller.planning.prediction import decision_variables
 from controller.readings.inbox import Inbox
 from controller.scenario.calibrated import fewest_scenarios
 from controller.scenario.sizes import stage_size
+from controller.supervision.plant_limits import why_uncertifiable
 from zonewise.feed_check import FeedCheck
 from zonewise.lifetime import stop_event
 from zonewise.memory import needed_mb

@@ -8,7 +8,7 @@ from building.arrays import Floats
 from controller.forecasts.prices import PriceForecaster
 from controller.planning.prediction import Predictor
 from controller.planning.problem import Problem
-from controller.planning.terminal_cost import long_view_of, long_view_steps
+from controller.planning.terminal_cost import outlook_of, outlook_steps
 
 DEFAULT_START = date(2026, 7, 15)
 
@@ -30,9 +30,9 @@ def settled_problem(
     else:
         state_c = float(uniform_c) * model.network.from_nodes.sum(axis=1)
     facade_w_m2 = np.broadcast_to(facade_w_m2, (predictor.steps, len(model.network.facades)))
-    prices = PriceForecaster(site).ahead(start_s, long_view_steps(site)).with_carbon_per_kwh
+    prices = PriceForecaster(site).ahead(start_s, outlook_steps(site)).with_carbon_per_kwh
     view, steps = (
-        long_view_of(site, start_s, state_c, outdoor_c, facade_w_m2, prices),
+        outlook_of(site, start_s, state_c, outdoor_c, facade_w_m2, prices),
         predictor.steps,
     )
     return Problem(
@@ -43,5 +43,5 @@ def settled_problem(
         view.upper_c[:steps],
         None if view.vacant_c is None else view.vacant_c[:, :steps],
         price_per_kwh=prices[:steps],
-        long_view=view,
+        outlook=view,
     )

@@ -38,7 +38,7 @@ class PriceRecord:
         into_s = wall_s - self.first_wall_s
         inside = (into_s >= 0) & (into_s < span_s)
         into_s = np.where(inside, into_s, into_s % (span_s // unit_s * unit_s))
-        return self.per_kwh[(into_s // SPACING_S).astype(int)]
+        return np.asarray(self.per_kwh[(into_s // SPACING_S).astype(int)])
 
 
 def read_prices(

@@ -12,12 +12,12 @@ from building.network import Network
 from building.point_names import OUTDOOR_TEMPERATURE, sent_name
 from building.site import Site
 from building.thermal import ThermalModel
-from controller.estimation.doubts import Doubts
+from controller.estimation.base import BaseEstimator, Readings
 from controller.estimation.kalman import KalmanFilter
-from controller.estimation.sensing import Readings, Sensing
-from controller.evidence.counter import Count
-from controller.evidence.judge import Judge
-from controller.evidence.thermometer import Expected, Verdict
+from controller.estimation.saved_covariance import SavedCovariance
+from controller.fault_detection.counter import Count
+from controller.fault_detection.detector import FaultDetector
+from controller.fault_detection.thermometer import Expected, Verdict
 from controller.forecasts.weather import Weather, WeatherForecaster
 from controller.readings.inbox import Inbox
 
@@ -26,22 +26,24 @@ _UNKNOWN_INPUT_SHARE = 0.25  # of the capacity
 _PROMPT_S, _LATEST_S = 300, 2 * HOUR_S  # a reading between these ages is brought up to date
 
 
-class Estimator(Sensing):
+class Estimator(BaseEstimator):
     def __init__(
         self,
         site: Site,
         model: ThermalModel,
         inbox: Inbox,
         forecaster: WeatherForecaster,
-        judge: Judge | None = None,
+        detector: FaultDetector | None = None,
     ) -> None:
-        super().__init__(site, inbox, judge or Judge(site, inbox, forecaster))
+        super().__init__(site, inbox, detector or FaultDetector(site, inbox, forecaster))
         self._model, self._forecaster, self._limits = model, forecaster, site.input_limits
         self.kalman = KalmanFilter(site, model)
         reduction = model.network.reduction
         networks = [model.network, reduction.whole] if reduction else [model.network]
         self._fingerprints = [_fingerprint(site, network) for network in networks]
-        self.doubts = Doubts(self.kalman, self.model_error, self._fingerprints, lambda: self.time_s)
+        self.saved_covariance = SavedCovariance(
+            self.kalman, self.model_error, self._fingerprints, lambda: self.time_s
+        )
         self._sent = np.full(self._limits.shape, np.nan)
         self._sent_is_exact = np.zeros(model.zones, dtype=bool)
         self._planned_for: Weather | None = None
@@ -76,7 +78,7 @@ class Estimator(Sensing):
             start_s, self.time_s = self.time_s, self.time_s + self._site.step_s
             self._step(start_s, now_s if self.time_s == boundary_s else self.time_s)
             self._sent, self._planned_for = np.full(self._limits.shape, np.nan), None
-        self.kalman.forget_gains(self._judge.blind | ~self.alive(now_s))
+        self.kalman.forget_gains(self._detector.sensor_failed | ~self.alive(now_s))
 
     def _mean_outdoor_c(self, now_s: float) -> float:
         day_c = self._forecaster.readings(OUTDOOR_TEMPERATURE).mean(now_s - DAY_S, DAY_S)
@@ -85,13 +87,13 @@ class Estimator(Sensing):
 
     def _step(self, start_s: float, now_s: float) -> None:
         """Predict one step, have the readings judged against that, and take in those that pass."""
-        site, kalman, judge = self._site, self.kalman, self._judge
-        judge.weigh_weather(start_s)
+        site, kalman, detector = self._site, self.kalman, self._detector
+        detector.weigh_weather(start_s)
         weather, read = (
             self._forecaster.past(start_s),
             self._inbox.step_means(INPUT_FIELDS, start_s),
         )
-        judge.windows.during((start_s, now_s, float(weather.outdoor_c[0])))
+        detector.windows.during((start_s, now_s, float(weather.outdoor_c[0])))
         unknown_w_m2 = self._take_inputs(start_s, read)
         counted = self._inbox.occupancy.step_mean(start_s)
         people = np.where(np.isnan(counted), self._expected_people, counted)
@@ -102,7 +104,7 @@ class Estimator(Sensing):
         per_person_k = self._model.per_air_w_m2.diagonal() * site.gain_per_person_w_m2
         self._weigh_counts(counted, per_person_k, readings.air_c - counted_c, unknown_w_m2)
 
-        uncounted = np.isnan(counted) | judge.counts_set_aside
+        uncounted = np.isnan(counted) | detector.counts_set_aside
         people = np.where(uncounted, self._expected_people, counted)
         planned_c = self._predicted_c(self._planned_for or weather, people)
         people_doubt_w_m2 = uncounted * site.usual_max_people / 2 * site.gain_per_person_w_m2
@@ -118,7 +120,7 @@ class Estimator(Sensing):
         # The thermometer is not to blame for a wrong count or weather sensor, or for a thermostat.
         most_people = np.fmax(counted, site.usual_max_people)
         miscounted_k = np.array([-people, most_people - people]) * per_person_k
-        held_c, pushed_k, forced_k = judge.allow_for_thermostats(
+        held_c, pushed_k, forced_k = detector.allow_for_thermostats(
             start_s, readings.air_c, kalman.untaught_c - untaught_before_c, read
         )
         otherwise_k = nan_to(np.array([planned_c, *held_c]) - kalman.air_c, 0.0)
@@ -127,12 +129,12 @@ class Estimator(Sensing):
         expected = self._expected(
             kalman.air_c, kalman.sigma_k, doubts_k, pushed_k, forced_k, tests_model
         )
-        tests_model &= ~judge.windows.disturbed
+        tests_model &= ~detector.windows.disturbed
         believed_c = self._correct(now_s, readings, expected, np.ones(len(expected), dtype=bool))
         # The walls start as a guess, so the first errors are the estimate's and not the model's.
-        tests_model &= np.array([each.is_settled for each in judge.thermometers.values()])
+        tests_model &= np.array([each.is_settled for each in detector.thermometers.values()])
         self.model_error.add(np.where(tests_model, believed_c - planned_c, np.nan))
-        judge.weigh_model(self.model_error.rms_k, kalman.gains_w_m2)
+        detector.weigh_model(self.model_error.rms_k, kalman.gains_w_m2)
 
     def _look_again(self, now_s: float) -> None:
         """Within a step, only a sensor that is heard for the first time or after a silence tells
@@ -172,20 +174,20 @@ class Estimator(Sensing):
     def _weigh_counts(
         self, counted: Floats, per_person_k: Floats, surprise_k: Floats, unknown_w_m2: Floats
     ) -> None:
-        site, judge = self._site, self._judge
-        untold = judge.readings_set_aside | judge.windows.disturbed | (unknown_w_m2 > 0)
+        site, detector = self._site, self._detector
+        untold = detector.readings_set_aside | detector.windows.disturbed | (unknown_w_m2 > 0)
         surprise_k = np.where(untold, np.nan, surprise_k)
-        errors_k = [sensor.noise_k for sensor in judge.thermometers.values()]
+        errors_k = [sensor.noise_k for sensor in detector.thermometers.values()]
         columns = counted, site.usual_max_people, site.max_people, per_person_k, surprise_k
         rows = np.array([*columns, np.fmax(errors_k, self.kalman.sigma_k)]).T.tolist()
         for zone, row in zip(site.zone_ids, rows, strict=True):
-            judge.weigh_count(zone, Count(*row))
+            detector.weigh_count(zone, Count(*row))
 
     def _correct(
         self, now_s: float, readings: Readings, expected: list[Expected], judged: Bools
     ) -> Floats:
         """Have these zones' readings judged, and take in the believed ones, which are returned."""
-        judge, kalman = self._judge, self.kalman
+        detector, kalman = self._detector, self.kalman
         verdicts = self._verdicts(readings, expected, judged)
         afresh = verdicts == Verdict.BELIEVE_AFRESH
         if (retracted := afresh | (verdicts == Verdict.RETRACT)).any():
@@ -194,7 +196,7 @@ class Estimator(Sensing):
         believed_c = np.where(afresh | (verdicts == Verdict.BELIEVE), readings.air_c, np.nan)
         steps_old = ((now_s - readings.times_s) / self._site.step_s).clip(0, 1)
         kalman.correct(believed_c, _STALE_READING_K * steps_old)
-        kalman.confirm(judged & [sensor.has_answered for sensor in judge.thermometers.values()])
+        kalman.confirm(judged & [sensor.has_answered for sensor in detector.thermometers.values()])
         return believed_c
 
     def dump(self) -> dict[str, Any]:
@@ -217,7 +219,7 @@ class Estimator(Sensing):
             self.time_s, self._used_s = saved["time_s"], saved["used_s"]
             self.kalman.resume(saved["mean"], saved.get("taught"))
             if "covariance" in saved:  # as the first release kept it
-                self.doubts.restore(saved)
+                self.saved_covariance.restore(saved)
             self._sent, self._sent_is_exact = saved["sent"], saved["sent_is_exact"] > 0
             self._expected_people = saved["expected_people"]
             self._planned_for = saved["planned_for"] and Weather(*saved["planned_for"])

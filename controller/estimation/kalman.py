@@ -21,6 +21,13 @@ _SUN_NOISE = 0.2  # of the sun on the windows
 
 
 class KalmanFilter:
+    """Estimates the node temperatures x [°C] and a disturbance d [W/m²] in each zone's air.
+
+        x' = A x + B u + E (w + d),    d' = d + noise,    reading = air + noise
+
+    `mean` and `covariance` are those of x and then d.
+    """
+
     def __init__(self, site: Site, model: ThermalModel) -> None:
         self._model, self._noise, self._target_c = model, site.estimation, site.comfort.target_c
         states, zones = model.states, model.zones

@@ -7,10 +7,10 @@ from building.bus.reports import Alarm, Status
 from building.clock import HOUR_S, at
 from building.site import Site
 from controller.base import BaseController
-from controller.deciding.decider import Decision
 from controller.health.feeds import feed_alarms
 from controller.learning_core import LearningController
 from controller.readings.clocks import CLOCK_FAULT
+from controller.supervision.decider import Decision
 
 # The health check gives it too, which is how the page knows the two for one problem.
 NO_PLAN_ADVICE = "Check the temperature sensors first, then the controller's log."

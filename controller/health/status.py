@@ -7,11 +7,11 @@ from building.bus.reports import Action, Status, ZoneStatus
 from building.clock import at
 from building.input_kinds import HEATING
 from controller.base import BaseController
-from controller.deciding.problem import asked_band_c
-from controller.evidence.findings import IMPLAUSIBLE
+from controller.fault_detection.findings import IMPLAUSIBLE
 from controller.health.alarms import alarms_for
 from controller.health.delivery import device_alarms
-from controller.health.keeping import keeping_alarms
+from controller.health.storage import storage_alarms
+from controller.supervision.problem import asked_band_c
 
 _IDLE_W_M2, _HELD_K = 0.05, 0.2
 
@@ -37,10 +37,10 @@ def status_of(controller: BaseController, now_s: float | None) -> Status:
         points=controller.inbox.status(now_s) if now_s else {},
     )
     alarms = [
-        *controller.judge.alarms(),
+        *controller.detector.alarms(),
         *controller.metering.alarms,
         *alarms_for(controller, status),
-        *keeping_alarms(controller),
+        *storage_alarms(controller),
         *device_alarms(controller.commander.devices.all, now_s or 0.0),
     ]
     if not alarms:
@@ -60,11 +60,11 @@ def _zones(controller: BaseController, now_s: float) -> dict[str, ZoneStatus]:
     outside_shares, site, windows = (
         promise.outside_shares(),
         controller.site,
-        controller.judge.windows,
+        controller.detector.windows,
     )
     band_c = np.array(site.band_c(np.array([now_s])))
     band_c = asked_band_c(site, now_s + 1 - site.step_s, controller.operator, band_c)[:, 0].round(2)
-    limits_c, cares = nullable_lists(band_c.T), promise.care.round(3).tolist()
+    limits_c, back_offs = nullable_lists(band_c.T), promise.back_off.round(3).tolist()
     held, contacts_open = controller.commander.devices.held(now_s), windows.contacts_open(now_s)
     for index, zone in enumerate(controller.site.zone_ids):
         until_s, error_k = controller.commander.overridden_until_s(zone), errors_k[index]
@@ -78,7 +78,7 @@ def _zones(controller: BaseController, now_s: float) -> dict[str, ZoneStatus]:
             prediction_error_k=error_k and round(error_k, 3),
             band=decision and ("occupied" if decision.in_use_now[index] else "vacant"),
             outside_share=outside_shares[index],
-            care=cares[index],
+            care=back_offs[index],
             min_c=min_c,
             max_c=max_c,
             action=_action(controller, index),

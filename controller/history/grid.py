@@ -1,4 +1,4 @@
-"""Head counts on a grid of control steps, and the daily windows cut from it."""
+"""Head counts on a grid of control steps, and each past day's horizon cut from it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,17 +11,17 @@ from building.site import Site
 
 
 @dataclass(frozen=True)
-class Windows:
-    """One for each past day with no gap over the horizon from this time of day, newest first."""
+class DailyCounts:
+    """Counts over the horizon from this time of day, on past days with no gap, newest first."""
 
-    start_wall_s: Floats  # [window]
-    people: Floats  # [window, step, zone]; 0 in uncounted zones
-    before: Floats  # [window, zone]: the step before each window, NaN if unknown
+    start_wall_s: Floats  # [day]
+    people: Floats  # [day, step, zone]; 0 in uncounted zones
+    before: Floats  # [day, zone]: the step before each day, NaN if unknown
     uncounted: Bools  # [zone]
     now_wall_s: float
     before_now: Floats  # [zone]
-    left_out: Bools  # [window]: it has an impossible count, or touches an excluded day
-    # For some of the windows, the 24 hours [window, step, zone] from their starts; NaN in gaps.
+    left_out: Bools  # [day]: it has an impossible count, or touches an excluded day
+    # For some of the days, the 24 hours [day, step, zone] from their starts; NaN in gaps.
     whole_days: Callable[[Ints], Floats]
 
 
@@ -53,7 +53,7 @@ class OccupancyGrid:
         return np.where(inside[:, None], people, np.nan)
 
     def note_changes(self, changed_from_s: float) -> None:
-        """Lets `windows` pass over the time before the first count, which is often years."""
+        """Lets `daily_counts` pass over the time before the first count, which is often years."""
         if (first := self.index(max(self.first_s, changed_from_s))) <= self._empty_steps:
             self._empty_steps = first + int(np.isnan(self.people[first:]).all(axis=1).argmin())
 
@@ -81,12 +81,12 @@ class OccupancyGrid:
     def _possible(self, people: Floats) -> Floats:
         return np.where(people > self._max_people, np.nan, people.astype(float))
 
-    def windows(self, now_s: float) -> Windows:
+    def daily_counts(self, now_s: float) -> DailyCounts:
         site, now = self._site, self.index(now_s)
         steps = site.planning.horizon_steps
         starts = self._starts_like(now)
         people = self._runs(steps)[starts]
-        # Most windows are whole and possible, which one pass shows.
+        # Most days are whole and possible, which one pass shows.
         flat = people.reshape(len(starts), self._most_people.size)
         odd = np.asarray(~(flat <= self._most_people).all(axis=1))
         whole = np.ones((len(starts), len(site.zones)), dtype=bool)
@@ -94,7 +94,7 @@ class OccupancyGrid:
         uncounted = ~site.senses_people
         if odd.any():
             whole[odd] = ~np.isnan(np.ones(steps) @ people[odd])
-            # A zone with far less history than the rest would take their windows down with it.
+            # A zone with far less history than the rest would take their days down with it.
             uncounted = uncounted | (2 * whole.sum(axis=0) < whole.sum(axis=0).max())
         if odd.any() or uncounted.any():
             usable = whole[:, ~uncounted].all(axis=1) & ~uncounted.all()
@@ -108,7 +108,7 @@ class OccupancyGrid:
         if site.history.excluded_days:
             walls_s = self._wall_s[starts[:, None] + np.arange(steps)]
             left_out |= site.history.is_excluded(walls_s).any(axis=1)
-        return Windows(
+        return DailyCounts(
             self._wall_s[starts],
             people,
             self._possible(before),
@@ -120,7 +120,7 @@ class OccupancyGrid:
         )
 
     def _starts_like(self, now: int) -> Ints:
-        """The steps at this time of day from which a window may be cut, newest first."""
+        """The steps at this time of day from which a day may be cut, newest first."""
         site, now_wall_s = self._site, self._wall_s[now]
         steps, of_day_s = site.planning.horizon_steps, now_wall_s % DAY_S
         first, end = self._times_of_day_s.searchsorted([of_day_s, of_day_s + 1])
@@ -129,7 +129,7 @@ class OccupancyGrid:
         starts = starts[first:end]
         starts = starts[~np.isnan(self.people.take(starts, axis=0).T, order="C").all(axis=0)]
         days_ago = (now_wall_s - self._wall_s[starts]).astype(int) // DAY_S
-        # Windows must not overlap, even on a day of 23 hours; a repeated hour counts once.
+        # Horizons must not overlap, even on a day of 23 hours; a repeated hour counts once.
         stride_days = -(-(steps * site.step_s + HOUR_S) // DAY_S)
         wanted = (days_ago > 0) & (days_ago <= site.history.max_age_days)
         wanted[1:] &= days_ago[1:] != days_ago[:-1]

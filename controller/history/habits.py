@@ -6,8 +6,8 @@ import numpy as np
 
 from building.arrays import Bools, Floats, Ints
 from building.site import Site
-from controller.history.grid import Windows
-from controller.planning.presence import rarity_of
+from controller.history.grid import DailyCounts
+from controller.planning.presence import surprisal_of
 
 _FEWEST_OF_A_TYPE = 3
 _PRIOR_DAYS = 6  # the days that began in one state count against this many of the general share
@@ -15,14 +15,14 @@ _EMPTY, _OCCUPIED, _UNKNOWN = range(3)
 
 
 class Habits:
-    """Steps count from the time of day at which the windows start. Each has its own date's type,
+    """Steps count from the time of day at which the days start. Each has its own date's type,
     so that a Sunday evening is a rest day's and the Monday morning after it a working day's.
     """
 
-    def __init__(self, site: Site, windows: Windows, chosen: Ints) -> None:
-        self._site, self._before = site, windows.before[chosen]
-        self._counts = counts = windows.whole_days(chosen)
-        resting = self.resting(windows.start_wall_s[chosen], counts.shape[1])
+    def __init__(self, site: Site, past: DailyCounts, chosen: Ints) -> None:
+        self._site, self._before = site, past.before[chosen]
+        self._counts = counts = past.whole_days(chosen)
+        resting = self.resting(past.start_wall_s[chosen], counts.shape[1])
         # [step, (working, rest), day], so that a product sums over the days of each type
         self._of_type = np.array([~resting, resting], dtype=float).transpose(2, 0, 1)
         self._known = known = ~np.isnan(counts)
@@ -36,7 +36,7 @@ class Habits:
         return np.asarray(self._of_type @ values.astype(float).swapaxes(0, 1)).swapaxes(0, 1)
 
     @cached_property
-    def _rarity(self) -> Floats:
+    def _surprisal(self) -> Floats:
         """[state of the zone in the step before, (working, rest), step, zone]."""
         summed, seen = self._summed, self._days >= _FEWEST_OF_A_TYPE
         occupied = self._site.is_occupied(self._counts)
@@ -47,7 +47,7 @@ class Habits:
             / (summed(self._known & began) + _PRIOR_DAYS)
             for began in (states == _EMPTY, states == _OCCUPIED)
         ]
-        return rarity_of(np.where(seen, [*shares, share], 1.0), self._site.step_s)
+        return surprisal_of(np.where(seen, [*shares, share], 1.0), self._site.step_s)
 
     def _states(self, people_before: Floats) -> Ints:
         """[..., 1, zone]."""
@@ -64,11 +64,11 @@ class Habits:
         """The mean head count [step, zone] on steps of these types."""
         return np.asarray(self._people[resting.astype(int), self._of_day(resting)])
 
-    def rarity(self, resting: Bools, people_before: Floats | None = None) -> Floats:
+    def surprisal(self, resting: Bools, people_before: Floats | None = None) -> Floats:
         """[..., step, zone] on steps of these types, given the counts [..., zone] just before."""
         states = _UNKNOWN if people_before is None else self._states(people_before)
         steps, zones = self._of_day(resting)[:, None], np.arange(len(self._site.zones))
-        return np.asarray(self._rarity[states, resting[..., None].astype(int), steps, zones])
+        return np.asarray(self._surprisal[states, resting[..., None].astype(int), steps, zones])
 
     def _of_day(self, resting: Bools) -> Ints:
         return np.asarray(np.arange(resting.shape[-1]) % self._people.shape[1])

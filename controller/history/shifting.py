@@ -1,11 +1,11 @@
-"""Shifts past windows to today, by a regression on the present head count and the day type."""
+"""Shifts past days to today, by a regression on the present head count and the day type."""
 
 import numpy as np
 
 from building.arrays import Bools, Floats, Ints, nan_to
 from building.clock import HOUR_S
 from building.site import Site
-from controller.history.grid import Windows
+from controller.history.grid import DailyCounts
 from controller.scenario.calibrated import moving_mean
 
 _PERSISTENCE_S = 2 * HOUR_S
@@ -16,15 +16,15 @@ _ROUNDING = 1e-12  # of a sum of squares
 
 
 def shifted(
-    site: Site, windows: Windows, chosen: Ints, like_today: Bools, spent: int
+    site: Site, past: DailyCounts, chosen: Ints, like_today: Bools, spent: int
 ) -> tuple[Floats, tuple[str, ...]]:
-    """The chosen windows, each moved by what today would have changed in it.
+    """The chosen days, each moved by what today would have changed in it.
 
     That is found by a regression on the first `spent` of them.
     """
-    people, zones = windows.people.take(chosen, axis=0), len(site.zones)
-    known = ~np.isnan(windows.before_now) & ~windows.uncounted & site.history.condition_on_present
-    surplus = nan_to((windows.before.take(chosen, axis=0) - windows.before_now) * known, 0.0)
+    people, zones = past.people.take(chosen, axis=0), len(site.zones)
+    known = ~np.isnan(past.before_now) & ~past.uncounted & site.history.condition_on_present
+    surplus = nan_to((past.before.take(chosen, axis=0) - past.before_now) * known, 0.0)
     found = ("present head count",) if known.any() else ()
 
     alike = like_today[:spent]
@@ -45,7 +45,7 @@ def shifted(
 
 
 class _Sums:
-    """Over the fitting windows. Those by [type, ...] have today's type first."""
+    """Over the fitting days. Those by [type, ...] have today's type first."""
 
     def __init__(self, people: Floats, surplus: Floats, like_today: Bools) -> None:
         of_type = np.array([like_today, ~like_today], dtype=float)
@@ -77,6 +77,6 @@ class _Regression:
         self.other_type_excess: Floats = levels[-1] - levels[0]
         explained = np.vdot(self.slope, 2 * covariance - self.slope * variance)
         left = sums.people_squares - np.vdot(people, mean_people) - explained
-        # Generalised cross-validation: an estimate of the error on windows not fitted.
+        # Generalised cross-validation: an estimate of the error on days not fitted.
         freedom = sums.days.sum() - 1 - len(days)
         self.error = float(max(left, _ROUNDING * sums.people_squares) / freedom**2)

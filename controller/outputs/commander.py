@@ -12,9 +12,8 @@ from building.bus.topics import Message, Topics
 from building.clock import at
 from building.input_kinds import BLIND, COOLING, HEATING
 from building.site import Site
-from controller.deciding.decider import Decision
-from controller.evidence.limits import Guard
-from controller.evidence.plant import Orders
+from controller.fault_detection.limits import Guard
+from controller.fault_detection.plant import Orders
 from controller.history.edits import Edits
 from controller.outputs.device_set import DeviceSet, ZoneCommand
 from controller.outputs.feasibility import Rehearsal, flux_limits_w_m2, within_the_devices_range
@@ -30,6 +29,7 @@ from controller.outputs.thermostats import (
 from controller.planning.problem import Problem
 from controller.readings.inbox import Inbox
 from controller.readings.operator import Operator
+from controller.supervision.decider import Decision
 
 VALID_STEPS = 2  # so that one lost message does not hand the zone back
 _PLANT_MODES: dict[float, PlantMode] = {1: "heating", -1: "cooling", 0: "off"}

@@ -14,7 +14,7 @@ from building.equipment import Equipment
 from building.input_kinds import BLIND, COOLING, HEATING, INPUT_FIELDS
 from building.site import Site
 from building.site.outputs import MODES, SETPOINTS
-from controller.evidence.plant import Orders
+from controller.fault_detection.plant import Orders
 from controller.history.edits import Edits
 from controller.outputs.devices import Device
 from controller.outputs.limits import Terms

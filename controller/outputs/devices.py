@@ -11,7 +11,7 @@ from building.input_kinds import BLIND, OUTPUT_KINDS
 from building.point_scales import numbered, readback_name
 from building.site import Site
 from building.site.outputs import OutputPoint
-from controller.evidence.plant import ECHO_TOLERANCE_K
+from controller.fault_detection.plant import ECHO_TOLERANCE_K
 from controller.outputs.echo_lag import EchoLag
 from controller.outputs.limits import Limits, Terms
 from controller.readings.inbox import Inbox

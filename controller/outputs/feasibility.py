@@ -11,13 +11,13 @@ from building.budget import DailyBudget
 from building.equipment import Equipment
 from building.input_kinds import BLIND, COOLING, HEATING
 from building.site import Site
-from controller.deciding.decider import Decision
-from controller.evidence.plant import ECHO_TOLERANCE_K
+from controller.fault_detection.plant import ECHO_TOLERANCE_K
 from controller.outputs.device_set import SIGNS
 from controller.outputs.devices import Device
 from controller.outputs.limits import Terms
 from controller.outputs.thermostats import IDLE_W_M2
 from controller.planning.problem import Problem
+from controller.supervision.decider import Decision
 
 _FLUX_TOLERANCE = 0.01  # of the capacity, so that a valve in steps of 2 % is taken as exact
 _BLIND_TOLERANCE = 0.05  # of its travel: the same for a blind in steps of 10 %

@@ -12,12 +12,12 @@ from building.clock import at
 from building.equipment import Equipment
 from building.input_kinds import HEATING, INPUT_FIELDS
 from building.site import Site
-from controller.deciding.decider import Decision
-from controller.deciding.plant_limits import why_uncertifiable
 from controller.forecasts.prices import Prices
 from controller.forecasts.weather import Weather
 from controller.scenario.after_the_fact import risk_bound
 from controller.scenario.calibrated import fewest_scenarios
+from controller.supervision.decider import Decision
+from controller.supervision.plant_limits import why_uncertifiable
 
 
 def schedule_of(

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from building.clock import HOUR_S
-from controller.evidence.room import OUTSIDE_K
+from controller.fault_detection.room import OUTSIDE_K
 
 MAX_OFFSET_K = 4.0  # owners report 1.5 to 2.5 K; much more is a fault that someone should see
 MAX_STEP_K = 1.0  # what a room is put out by, if the step turns out to be wrong

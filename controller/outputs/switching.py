@@ -13,10 +13,10 @@ from building.input_kinds import BLIND, COOLING, HEATING, OUTPUT_KINDS
 from building.reduction import planning_network
 from building.site import Site
 from building.thermal import ThermalModel
-from controller.deciding.decider import Decision
 from controller.outputs.relays import Relay, needed_for_the_band
 from controller.outputs.thermostats import IDLE_W_M2
 from controller.planning.problem import Positions
+from controller.supervision.decider import Decision
 
 _PUNCTUAL_S = 10  # a plan this soon after the step's start counts as made at it
 _LEAST_S = 300  # for a relay with no stated times, against plans that come out of turn

@@ -1,6 +1,6 @@
 """The calibrated margin for a building: how much heat people may bring, and at which hours.
 
-A scenario's score is the least size whose cover holds it, so the bound of `scenario.calibrated`
+A scenario's score is the least size whose set holds it, so the bound of `scenario.calibrated`
 applies whatever the shapes are. They decide only what the plan costs.
 """
 
@@ -9,8 +9,8 @@ import numpy as np
 from building.arrays import Bools, Floats
 from building.site import Site
 from building.site.operation import Planning
-from controller.planning.presence import Presence, rarest, rarity_of
-from controller.planning.scenario_program import Cover, ScenarioProgram
+from controller.planning.presence import Presence, rarest, surprisal_of
+from controller.planning.scenario_program import ScenarioProgram, UncertaintySet
 from controller.planning.scenarios import ScenarioSet
 from controller.scenario.calibrated import (
     Shape,
@@ -27,7 +27,7 @@ from controller.scenario.extremes import TIE, Envelope
 
 # Empty hours are where the money is, so most of the risk is spent on them.
 _HEAT_RISK_SHARE = 0.25
-_RARITY_PER_SIZE = 3.0  # where the scenarios are too few to size the two apart
+_SURPRISAL_PER_SIZE = 3.0  # where the scenarios are too few to size the two apart
 # Reserve in the plant is nearly free, so little of the risk is spent on it.
 _RESERVE_PRIOR_SHARE, _CROWDS = 0.3, 1.5
 # In closed loop only the first step is carried out, so it gets the narrowest margin.
@@ -59,12 +59,12 @@ def can_calibrate(planning: Planning, scenarios: ScenarioSet) -> bool:
     return bool(enough and spent.sum() >= 2 and drawn >= fewest)
 
 
-def calibrated_cover(
+def calibrated_set(
     program: ScenarioProgram, spent: Bools
-) -> tuple[Cover, tuple[Size, ...]] | None:
+) -> tuple[UncertaintySet, tuple[Size, ...]] | None:
     """Shaped on the fitting scenarios, or else on those `spent`, and sized by the others.
 
-    None if no cover that fits in the band holds enough of them.
+    None if no set that fits in the band holds enough of them.
     """
     scenarios, fitting_w_m2 = program.scenarios, program.scenarios.fitting_w_m2
     heat = _Heat(program, scenarios.gains_w_m2[spent] if fitting_w_m2 is None else fitting_w_m2)
@@ -72,7 +72,7 @@ def calibrated_cover(
     size, in_use, sizes = calibrated_sizes(
         program.predictor.site, scenarios, program.presence, scores
     )
-    return None if size == np.inf else (Cover(heat.effects(size), in_use), sizes)
+    return None if size == np.inf else (UncertaintySet(heat.effects(size), in_use), sizes)
 
 
 def calibrated_sizes(
@@ -83,28 +83,31 @@ def calibrated_sizes(
     `scores` are those of the heat, for the scenarios that are not spent.
     """
     planning, (spent, left_out) = site.planning, split_of(site.planning, scenarios)
-    rarity, rarities = _hours(presence, spent, site.step_s)
+    surprisal, surprisals = _hours(presence, spent, site.step_s)
     both = size_of(
-        np.maximum(scores, rarities / _RARITY_PER_SIZE), planning.epsilon, planning.beta, left_out
+        np.maximum(scores, surprisals / _SURPRISAL_PER_SIZE),
+        planning.epsilon,
+        planning.beta,
+        left_out,
     )
     sizes: tuple[Size, ...] = (both,)
-    most_rarity = _RARITY_PER_SIZE * both.value
+    most_surprisal = _SURPRISAL_PER_SIZE * both.value
     if both.discarded and presence.occupied is not None:
-        sizes = two_sizes(rarities, scores, both.discarded, _HEAT_RISK_SHARE)
-        most_rarity = sizes[0].value
+        sizes = two_sizes(surprisals, scores, both.discarded, _HEAT_RISK_SHARE)
+        most_surprisal = sizes[0].value
     widening = _SIZE_PER_WIDENING * (scenarios.widening - 1)
-    in_use = rarity <= most_rarity + presence.extra_rarity + widening + TIE
+    in_use = surprisal <= most_surprisal + presence.extra_surprisal + widening + TIE
     return sizes[-1].value + widening, in_use | presence.held, sizes
 
 
 def _hours(presence: Presence, spent: Bools, step_s: int) -> tuple[Floats, Floats]:
-    """The rarity [step, zone], and the rarest presence in each scenario that is not spent."""
+    """The surprisal [step, zone], and the rarest presence in each scenario that is not spent."""
     if presence.occupied is None:
         return np.full(presence.held.shape, np.inf), np.full((~spent).sum(), -np.inf)
-    if presence.rarity is not None and presence.scores is not None:
-        return presence.rarity, presence.scores[~spent]
-    rarity = rarity_of(presence.occupied[spent].mean(axis=0), step_s)
-    return rarity, rarest(rarity, presence.occupied[~spent] & ~presence.held)
+    if presence.surprisal is not None and presence.scores is not None:
+        return presence.surprisal, presence.scores[~spent]
+    surprisal = surprisal_of(presence.occupied[spent].mean(axis=0), step_s)
+    return surprisal, rarest(surprisal, presence.occupied[~spent] & ~presence.held)
 
 
 def _reserve_shape(site: Site, fitting_w_m2: Floats, prompt: Bools) -> Shape:

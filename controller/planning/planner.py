@@ -11,15 +11,15 @@ import numpy as np
 from building.certificate import Certificate
 from building.site import Site
 from building.site.operation import Method
-from controller.planning.margin import calibrated_cover, can_calibrate, split_of
+from controller.planning.margin import calibrated_set, can_calibrate, split_of
 from controller.planning.plan import Plan
 from controller.planning.prediction import Predictor
 from controller.planning.problem import Problem
 from controller.planning.program import Solution, WarmStart
 from controller.planning.qp import InfeasibleError
-from controller.planning.scenario_program import Cover, ScenarioProgram
+from controller.planning.scenario_program import ScenarioProgram, UncertaintySet
 from controller.planning.scenarios import ScenarioSet
-from controller.planning.terminal_cost import StoredHeatValuer
+from controller.planning.terminal_cost import TerminalCost
 from controller.scenario import sizes
 from controller.scenario.after_the_fact import risk_bound
 from controller.scenario.extremes import Envelope
@@ -27,7 +27,7 @@ from controller.scenario.incremental import incremental
 
 _SPARE_SUPPORT = 1
 
-# Not bound, or a plan's matrices would be part of a cycle and wait for the collector.
+# Unbound methods, so that a large plan's matrices are in no reference cycle and are freed at once.
 _Procedure = Callable[["_Procedures"], Plan | None]
 
 
@@ -40,13 +40,19 @@ class Rule:
 
 
 class Planner:
+    """Solves the scenario program of one site, and bounds the risk of its plan.
+
+    A certified plan has P(risk > ε) ≤ β for each procedure that was tried, where the risk is the
+    chance that a new day's occupancy takes a room out of its band within the horizon.
+    """
+
     def __init__(self, site: Site, rule: Rule | None = None) -> None:
         self.site = site
         self.predictor = Predictor(site)
         self.rule = rule or Rule()
         self.warm = WarmStart()
-        self.valuer = (
-            StoredHeatValuer(self.predictor) if site.planning.objective == "cost" else None
+        self.terminal_cost = (
+            TerminalCost(self.predictor) if site.planning.objective == "cost" else None
         )
 
     def plan(
@@ -55,8 +61,8 @@ class Planner:
         scenarios: ScenarioSet,
         method: Method | Literal["standard"] | None = None,
     ) -> Plan:
-        """Raises SolveError if no solver gives an answer that passes the checks."""
-        program = ScenarioProgram(self.predictor, problem, scenarios, self.warm, self.valuer)
+        """Return the plan, which may be a relaxed one. Raises SolveError if solvers fail."""
+        program = ScenarioProgram(self.predictor, problem, scenarios, self.warm, self.terminal_cost)
         return _Procedures(program, self.rule, method or self.site.planning.method).plan()
 
 
@@ -72,12 +78,14 @@ class _Procedures:
         self._left_out = len(self._scenarios.left_out_at)
         # The incremental theorem knows nothing of scenarios left out, so it stops at the first.
         self._unbroken = min(self._scenarios.left_out_at, default=self._available)
-        self._wanted: tuple[str, int, Cover] | None = None  # what to relax, if it comes to that
+        self._wanted: tuple[str, int, UncertaintySet] | None = None  # what to relax if need be
         self._to_try = self._allowed(method)
 
     def plan(self) -> Plan:
-        """The first that answers. The incremental plan must serve the rarest visitor of all, so
-        where rooms may stand empty the calibrated one is made too, and the cheaper is taken.
+        """Return the plan of the first procedure that answers, or else the relaxed one.
+
+        The incremental plan must serve the rarest visitor of all. So where rooms may stand empty
+        the calibrated one is made too, and the cheaper is taken.
         """
         plans: list[Plan] = []
         for procedure in self._to_try:
@@ -87,7 +95,7 @@ class _Procedures:
         return min(plans, key=lambda plan: plan.cost) if plans else self._relaxed()
 
     def _allowed(self, method: str) -> list[_Procedure]:
-        """The procedures to try in turn, which no kept scenario's value has a say in."""
+        """Return the procedures to try in turn, by the number of scenarios alone."""
         if not self._available:
             return [_Procedures._prior]
         if method == "deterministic":
@@ -116,25 +124,29 @@ class _Procedures:
 
     def _prior(self) -> Plan:
         reason = "no history: planned for 0 to usual_max_people in each zone"
-        solution, cover = self._program.solve_first(0), self._program.cover_of_first(0)
-        return self._plan(solution, cover, ("prior", 0, 1.0), reason)
+        solution, uncertainty = self._program.solve_first(0), self._program.set_of_first(0)
+        return self._plan(solution, uncertainty, ("prior", 0, 1.0), reason)
 
     def _deterministic(self) -> Plan:
         mean = self._program.effects(self._scenarios.gains_w_m2.mean(axis=0, keepdims=True))[0]
         presence = self._program.presence
         mostly_in = presence.occupied is not None and presence.occupied.mean(axis=0) >= 0.5
-        cover = Cover(Envelope(mean, mean), presence.held | mostly_in)
-        self._wanted = "deterministic", 1, cover
-        solution, reason = self._program.solve_within(cover), "planned for the mean occupancy alone"
-        return self._plan(solution, cover, ("deterministic", 1, 1.0), reason)
+        uncertainty = UncertaintySet(Envelope(mean, mean), presence.held | mostly_in)
+        self._wanted = "deterministic", 1, uncertainty
+        solution, reason = (
+            self._program.solve_within(uncertainty),
+            "planned for the mean occupancy alone",
+        )
+        return self._plan(solution, uncertainty, ("deterministic", 1, 1.0), reason)
 
     def _standard(self) -> Plan:
         size = self._standard_size()
-        solution, cover = self._program.solve_first(size), self._program.cover_of_first(size)
+        solution, uncertainty = self._program.solve_first(size), self._program.set_of_first(size)
         reason = f"{size} scenarios suffice whatever the support"
-        return self._plan(solution, cover, ("standard", size, self._epsilon), reason)
+        return self._plan(solution, uncertainty, ("standard", size, self._epsilon), reason)
 
     def _incremental(self) -> Plan | None:
+        """Solve with N₀, N₁, … scenarios until stage j has at most j support scenarios."""
         program, rule = self._program, self._rule
         stages = sizes.stage_sizes(
             self._variables, self._epsilon, self._beta, explicit=rule.explicit_sizes
@@ -153,36 +165,40 @@ class _Procedures:
         )
         if stop is None:
             return None
-        cover = program.cover_of_first(stop.scenarios)
+        uncertainty = program.set_of_first(stop.scenarios)
         reason = f"the stop rule fired at stage {stop.stage}"
         return self._plan(
-            stop.solution, cover, ("incremental", stop.scenarios, self._epsilon), reason
+            stop.solution, uncertainty, ("incremental", stop.scenarios, self._epsilon), reason
         )
 
     def _calibrated(self) -> Plan | None:
+        """Plan for a set that is shaped on some scenarios, and holds all but r of the others."""
         (spent, left_out), fitting = (
             split_of(self._planning, self._scenarios),
             self._scenarios.fitting_w_m2,
         )
-        if not (margin := calibrated_cover(self._program, spent)):
+        if not (margin := calibrated_set(self._program, spent)):
             return None
-        (cover, found), sizing = margin, np.flatnonzero(~spent)
-        self._wanted = "calibrated", len(sizing), cover
+        (uncertainty, found), sizing = margin, np.flatnonzero(~spent)
+        self._wanted = "calibrated", len(sizing), uncertainty
         support = tuple(sorted(int(sizing[size.deciding]) for size in found))
-        solution = replace(self._program.solve_within(cover), support=support)
+        solution = replace(self._program.solve_within(uncertainty), support=support)
         discarded = sum(size.discarded for size in found) + left_out
         drawn = len(sizing) + left_out
         reason = (
             f"a margin shaped on {spent.sum() if fitting is None else len(fitting)} scenarios "
             f"covers all but {discarded} of {drawn} others"
         )
-        return self._plan(solution, cover, ("calibrated", drawn, self._epsilon), reason, left_out)
+        return self._plan(
+            solution, uncertainty, ("calibrated", drawn, self._epsilon), reason, left_out
+        )
 
     def _after_the_fact(self) -> Plan:
+        """Plan for all of the scenarios, and bound the risk by the support that is found."""
         program, left_out, drawn = self._program, self._left_out, self._available + self._left_out
-        solution, cover = (
+        solution, uncertainty = (
             program.solve_first(self._available),
-            program.cover_of_first(self._available),
+            program.set_of_first(self._available),
         )
         bound = risk_bound(len(solution.support) + left_out, drawn, self._beta)
         reason = f"all {drawn} scenarios used"
@@ -192,22 +208,22 @@ class _Procedures:
             tried = _Procedures._calibrated in self._to_try
             cause = "no plan keeps the calibrated margin" if tried else "too little history"
             reason = f"{cause}: {reason}, and the bound is above {self._epsilon:g}"
-        return self._plan(solution, cover, ("after_the_fact", drawn, bound), reason, left_out)
+        return self._plan(solution, uncertainty, ("after_the_fact", drawn, bound), reason, left_out)
 
     def _relaxed(self) -> Plan:
-        method, count, cover = self._wanted or (
+        method, count, uncertainty = self._wanted or (
             "after_the_fact" if self._available else "prior",
             self._available,
-            self._program.cover_of_first(self._available),
+            self._program.set_of_first(self._available),
         )
         reason = "the band cannot be held: planned for the least violation"
-        solution = self._program.relax_within(cover)
-        return self._plan(solution, cover, (method, count, 1.0), reason, self._left_out)
+        solution = self._program.relax_within(uncertainty)
+        return self._plan(solution, uncertainty, (method, count, 1.0), reason, self._left_out)
 
     def _plan(
         self,
         solution: Solution,
-        cover: Cover,
+        uncertainty: UncertaintySet,
         bound: tuple[str, int, float],
         reason: str,
         left_out: int = 0,
@@ -229,4 +245,4 @@ class _Procedures:
             left_out=left_out,
             policy=program.feedback.policy if program.feedback else "fixed",
         )
-        return program.plan_of(solution, cover, certificate)
+        return program.plan_of(solution, uncertainty, certificate)

@@ -18,7 +18,7 @@ from building.site import Site
 from building.thermal import ThermalModel
 from controller.planning.problem import Problem
 from controller.planning.response import Convolution, as_matrix
-from controller.planning.zone_rows import Plant, ZoneRows
+from controller.planning.zone_rows import SiteResponse, ZoneRows
 
 MOST_DENSE_ZONES = 4  # G and H grow with the square of the zones, so past this they are not built
 _MOST_SUN_W_M2, _MOST_GAINS_W_M2 = 1200.0, 200.0
@@ -31,7 +31,11 @@ def decision_variables(site: Site) -> int:
 
 
 class Predictor:
-    """Holds the matrices that depend on the site alone."""
+    """Condenses the model x' = A x + B u + E w over the horizon into T = free + G U + H δ.
+
+    T is the air [°C], U holds the blinds' closed shares and the fluxes [W/m²], and δ is people's
+    heat [W/m²]. It keeps the parts of G and H that depend on the site alone.
+    """
 
     def __init__(self, site: Site, network: Network | None = None) -> None:
         require_fabric(site, "a plan for fluxes")
@@ -169,7 +173,7 @@ class _Sparse:
         drives, is_flux = predictor.drives, predictor.kinds != BLIND
         self._per_gain = Convolution(gain_k, np.full(predictor.zones, _MOST_GAINS_W_M2))
         most_sun_w = _MOST_SUN_W_M2 * predictor.model.network.aperture_m2.sum(axis=1)
-        self._plant = Plant(
+        self._plant = SiteResponse(
             Convolution(
                 np.concatenate([-sun_k, plant_k[..., is_flux]], axis=2),
                 np.append(most_sun_w, predictor.limits[is_flux]),

@@ -42,7 +42,7 @@ class Problem:
     peak_so_far_kw: float = 0.0
     peak_charge_share: float = 1.0
     start_s: float = 0.0
-    long_view: "Problem | None" = None  # a rough idea of the next days, from the same start
+    outlook: "Problem | None" = None  # a rough idea of the next days, from the same start
 
     @property
     def band_c(self) -> Floats:

@@ -19,7 +19,7 @@ from controller.planning.presence import Presence
 from controller.planning.problem import Problem
 from controller.planning.program import ComfortProgram, Solution, WarmStart
 from controller.planning.scenarios import ScenarioSet
-from controller.planning.terminal_cost import StoredHeatValuer
+from controller.planning.terminal_cost import TerminalCost
 from controller.scenario.extremes import Envelope, RunningExtremes
 
 # Widening also adds this share of the prior, or hours that used to be empty would stay bare.
@@ -30,7 +30,7 @@ _SUDDEN_MOST = 1.1  # of the prior; the tenth is for what the neighbours' change
 
 
 @dataclass(frozen=True)
-class Cover:
+class UncertaintySet:
     """Occupancies that a plan must serve: one scenario each along a leading axis, or a range."""
 
     # [..., row]: the air's rows [K]; under feedback, the heat that it takes out [W/m²]; and under
@@ -40,7 +40,13 @@ class Cover:
 
 
 class ScenarioProgram:
-    """The comfort program with the first n scenarios as constraints, for growing n."""
+    """The comfort program with the first n scenarios as constraints, for growing n.
+
+        lower_i ≤ free + G U + H (δ_i − f(δ_i)) ≤ upper_i     [°C], for i = 1 … n
+
+    δ_i is people's heat [W/m²] in scenario i, f is the heat that feedback takes out, and the limits
+    are the band where someone is in and the vacant band elsewhere.
+    """
 
     def __init__(
         self,
@@ -48,7 +54,7 @@ class ScenarioProgram:
         problem: Problem,
         scenarios: ScenarioSet,
         warm: WarmStart | None = None,
-        valuer: StoredHeatValuer | None = None,
+        terminal_cost: TerminalCost | None = None,
     ) -> None:
         site, uncounted = predictor.site, scenarios.is_uncounted
         self.predictor, self.problem, self.scenarios = predictor, problem, scenarios
@@ -56,14 +62,14 @@ class ScenarioProgram:
         self.expected_k = predictor.steady_effect_k(expected_w_m2)
         self.presence = scenarios.presence or Presence(np.ones(expected_w_m2.shape, dtype=bool))
         self._slack_k = problem.slack_k(problem.aimed_c).reshape(2, -1)
-        end_value = valuer.value_per_k(problem, scenarios) if valuer else None
+        end_value = terminal_cost.value_per_k(problem, scenarios) if terminal_cost else None
         self.comfort = ComfortProgram(predictor, problem, self.expected_k, warm, end_value)
         self._modes: tuple[Ints, ...] = ()
         self.feedback: Feedback | None = None
         if problem.closed_loop:
             usual = self.presence.usual
             self.feedback, self._modes = fix_discrete_decisions(
-                self.comfort, problem, scenarios, lambda k: self._demands(Cover(k, usual))
+                self.comfort, problem, scenarios, lambda k: self._demands(UncertaintySet(k, usual))
             )
 
         # A zone with no scenarios is empty in all of them, and may hold its prior on top.
@@ -72,10 +78,10 @@ class ScenarioProgram:
         self._prior_w_m2, self._centre_w_m2 = prior_w_m2 * ~uncounted, expected_w_m2 * ~uncounted
         empty, unseen = self.effects(np.array([nobody, prior_w_m2 * uncounted]))
         self._uncounted = (unseen - empty).clip(0)
-        self._cover: Cover | None = None
+        self._set: UncertaintySet | None = None
 
     @cached_property
-    def _always(self) -> Cover | None:
+    def _always(self) -> UncertaintySet | None:
         """What is covered whatever the scenarios are."""
         always = [self._centre_w_m2] if self.feedback else []
         if self.scenarios.cover_prior or not len(self.scenarios.gains_w_m2):
@@ -101,7 +107,7 @@ class ScenarioProgram:
         return np.asarray(self._prior_w_m2 * (0.5 + shares * np.concatenate([sides, -sides])))
 
     def effects(self, gains_w_m2: Floats) -> Floats:
-        """The rows of a `Cover` [scenario, row], for gains [scenario, step, zone]."""
+        """The rows of an `UncertaintySet` [scenario, row], for gains [scenario, step, zone]."""
         gains_w_m2 = gains_w_m2.astype(float, copy=False)
         if self.feedback is None:
             return self.predictor.effects_k(gains_w_m2)
@@ -110,9 +116,9 @@ class ScenarioProgram:
         added_kw = self.feedback.added_kw(taken_w_m2, taken_w_m2)
         return np.concatenate([air_k, taken_w_m2.reshape(air_k.shape), added_kw], axis=1)
 
-    def _range_of(self, gains_w_m2: Floats, in_use: Bools) -> Cover:
+    def _range_of(self, gains_w_m2: Floats, in_use: Bools) -> UncertaintySet:
         effects = self._widened(gains_w_m2)
-        return Cover(Envelope(effects.low.min(axis=0), effects.high.max(axis=0)), in_use)
+        return UncertaintySet(Envelope(effects.low.min(axis=0), effects.high.max(axis=0)), in_use)
 
     def _widened(self, gains_w_m2: Floats) -> Envelope:
         """The scenarios' effects. An audit in alarm adds a more extreme copy of each."""
@@ -123,12 +129,16 @@ class ScenarioProgram:
         copies = self.effects((gains_w_m2 + extra * further_w_m2).clip(0))
         return Envelope(np.minimum(effects, copies), np.maximum(effects, copies))
 
-    def _demands(self, cover: Cover) -> Envelope:
+    def _demands(self, uncertainty: UncertaintySet) -> Envelope:
         """The effects, less the slack of the vacant band where nobody is in."""
-        if cover.in_use.all():
-            return cover.effects
-        empty = ~cover.in_use.reshape(*cover.in_use.shape[:-2], -1)
-        low, high, rows = cover.effects.low.copy(), cover.effects.high.copy(), empty.shape[-1]
+        if uncertainty.in_use.all():
+            return uncertainty.effects
+        empty = ~uncertainty.in_use.reshape(*uncertainty.in_use.shape[:-2], -1)
+        low, high, rows = (
+            uncertainty.effects.low.copy(),
+            uncertainty.effects.high.copy(),
+            empty.shape[-1],
+        )
         low[..., :rows] += empty * self._slack_k[0]
         high[..., :rows] -= empty * self._slack_k[1]
         return Envelope(low, high)
@@ -136,7 +146,7 @@ class ScenarioProgram:
     def _with_uncounted(self, envelope: Envelope, share: float = 1.0) -> Envelope:
         return Envelope(envelope.low, envelope.high + share * self._uncounted)
 
-    def cover_of_first(self, count: int) -> Cover:
+    def set_of_first(self, count: int) -> UncertaintySet:
         """Take in the scenarios up to this one. Returns the range of all taken in so far."""
         if count < (seen := self._extremes.seen):
             raise ValueError("scenarios cannot be taken back")
@@ -144,48 +154,52 @@ class ScenarioProgram:
             in_use, occupied = self.presence.held[None], self.presence.occupied
             in_use = in_use if occupied is None else in_use | occupied[seen:count]
             effects = self._widened(self.scenarios.gains_w_m2[seen:count])
-            demands = self._demands(Cover(effects, in_use))
+            demands = self._demands(UncertaintySet(effects, in_use))
             added = self._extremes.add(demands.low, demands.high)
             low, high = added.low, added.high
             if demands is not effects:
                 low, high = effects.low.min(axis=0), effects.high.max(axis=0)
             used = np.asarray(in_use.any(axis=0))
-            before = self._cover or self._always or Cover(Envelope(low, high), used)
+            before = self._set or self._always or UncertaintySet(Envelope(low, high), used)
             low, high = np.minimum(low, before.effects.low), np.maximum(high, before.effects.high)
-            self._cover = Cover(Envelope(low, high), used | before.in_use)
-        cover = self._cover or self._always
-        assert cover
-        return cover
+            self._set = UncertaintySet(Envelope(low, high), used | before.in_use)
+        uncertainty = self._set or self._always
+        assert uncertainty
+        return uncertainty
 
     def solve_first(self, count: int) -> Solution:
-        self.cover_of_first(count)
+        self.set_of_first(count)
         solution = self.comfort.solve(self._with_uncounted(self._extremes.envelope))
         return replace(solution, support=self._extremes.support(solution.multipliers))
 
-    def solve_within(self, cover: Cover) -> Solution:
+    def solve_within(self, uncertainty: UncertaintySet) -> Solution:
         """Return the best inputs that serve every occupancy in the set."""
-        return self.comfort.solve(self._with_uncounted(self._demands(cover)), "set")
+        return self.comfort.solve(self._with_uncounted(self._demands(uncertainty)), "set")
 
-    def relax_within(self, cover: Cover) -> Solution:
-        likely = self._with_uncounted(self._demands(Cover(self._likely(), cover.in_use)), 0.5)
-        solution = self.comfort.relax(self._with_uncounted(self._demands(cover)), likely)
+    def relax_within(self, uncertainty: UncertaintySet) -> Solution:
+        likely = self._with_uncounted(
+            self._demands(UncertaintySet(self._likely(), uncertainty.in_use)), 0.5
+        )
+        solution = self.comfort.relax(self._with_uncounted(self._demands(uncertainty)), likely)
         return replace(solution, support=self._most_crowded())
 
-    def plan_of(self, solution: Solution, cover: Cover, certificate: Certificate) -> Plan:
+    def plan_of(
+        self, solution: Solution, uncertainty: UncertaintySet, certificate: Certificate
+    ) -> Plan:
         problem, inputs = self.problem, self.predictor.zone_inputs(solution.inputs)
         air_c = self.comfort.free_c + self.comfort.per_input @ solution.inputs
         unoccupied_c, low_k, expected_k, high_k, uncounted_k = (
             rows[: len(air_c)].reshape(problem.lower_c.shape)
             for rows in (
                 air_c,
-                cover.effects.low,
+                uncertainty.effects.low,
                 self.expected_k,
-                cover.effects.high,
+                uncertainty.effects.high,
                 self._uncounted,
             )
         )
         lowest_c, highest_c = unoccupied_c + low_k, unoccupied_c + high_k + uncounted_k
-        limits_c = problem.where_empty(problem.band_c, cover.in_use)
+        limits_c = problem.where_empty(problem.band_c, uncertainty.in_use)
         return Plan(
             inputs=inputs,
             cost=solution.cost,
@@ -200,7 +214,7 @@ class ScenarioProgram:
             upper_limit_c=limits_c[1],
             room_below_k=problem.lower_c - unoccupied_c,
             room_above_k=problem.upper_c - unoccupied_c - uncounted_k,
-            in_use=cover.in_use,
+            in_use=uncertainty.in_use,
             vacant_slack_k=problem.slack_k(problem.band_c) if self.scenarios.presence else None,
             feedback=self.feedback and self.feedback.within(inputs, self.comfort.prompt_most),
             modes=self._modes,

@@ -34,7 +34,7 @@ class ScenarioSet:
     left_out_at: tuple[int, ...] = ()
     present_w_m2: Floats | None = None  # [zone]: who is in now; NaN where that is not known
     presence: Presence | None = None  # without it, the band always applies
-    # [step, zone] over the long view, from the fitting days
+    # [step, zone] over the outlook, from the fitting days
     usual_w_m2: Floats | None = None
     usually_in_use: Bools | bool = True
     mean_people: Floats | None = None  # [step, zone], of all the scenarios

@@ -1,4 +1,4 @@
-"""The value of heat left in the building when the horizon ends.
+"""The terminal cost: the value of heat left in the building when the horizon ends.
 
 A coarse plan over the next days, for the expected occupancy, says what one more kelvin in each
 wall would cost or save later. That gradient prices the state at the horizon's end.
@@ -30,13 +30,13 @@ _CAPACITY_FACTOR = 20
 _SMOOTHING_S = 1.5 * HOUR_S
 
 
-def long_view_steps(site: Site) -> int:
-    """How many control steps the long view covers."""
+def outlook_steps(site: Site) -> int:
+    """How many control steps the outlook covers."""
     span_s = site.planning.horizon_steps * site.step_s + BEYOND_HORIZON_S
     return -(-span_s // COARSE_STEP_S) * COARSE_STEP_S // site.step_s
 
 
-def long_view_of(
+def outlook_of(
     site: Site,
     start_s: float,
     state_c: Floats,
@@ -55,12 +55,18 @@ def long_view_of(
     return Problem(state_c, *weather, lower_c, upper_c, vacant_c, price_per_kwh=price_per_kwh)
 
 
-class StoredHeatValuer:
+class TerminalCost:
+    """Prices the state x_N at the horizon's end as pᵀ x_N, with p in money for each kelvin.
+
+    p = Σ_k (C Aᵏ)ᵀ y_k, where y_k are the multipliers of the band's limits k steps beyond the
+    horizon, in a coarse plan over the outlook. C picks the air out of the state.
+    """
+
     def __init__(self, predictor: Predictor) -> None:
         site = predictor.site
         self._fine, self._merged = predictor, COARSE_STEP_S // site.step_s
         coarse = site.with_planning(
-            step_minutes=COARSE_STEP_S // 60, horizon_steps=long_view_steps(site) // self._merged
+            step_minutes=COARSE_STEP_S // 60, horizon_steps=outlook_steps(site) // self._merged
         )
         no_peak = site.tariff.model_copy(update={"peak_cap_kw": None, "peak_charge_per_kw": 0.0})
         self._coarse = Predictor(
@@ -105,7 +111,7 @@ class StoredHeatValuer:
     def _values(self, problem: Problem, scenarios: ScenarioSet) -> Floats:
         """[plan, state], for this plan and those that follow it. A failure stands for one."""
         fine, coarse = self._fine, self._coarse
-        if problem.long_view is None:
+        if problem.outlook is None:
             return np.zeros((1, fine.model.states))
         # Coarse steps that moved on with each plan would make the value, and the plant, hunt.
         skipped = round(-problem.start_s % COARSE_STEP_S / fine.site.step_s)
@@ -113,7 +119,7 @@ class StoredHeatValuer:
         nobody = np.zeros(coarse.steps * coarse.zones)
         program = ComfortProgram(
             coarse,
-            self._coarsened(problem, problem.long_view, scenarios, skipped),
+            self._coarsened(problem, problem.outlook, scenarios, skipped),
             nobody,
             self._warm,
         )
@@ -122,7 +128,7 @@ class StoredHeatValuer:
         except InfeasibleError:
             return np.zeros((self._merged, fine.model.states))
         except SolveError as error:
-            log.warning("stored heat keeps its last price: %s", error)
+            log.warning("the terminal cost keeps its last price: %s", error)
             return self._latest[-1:]
         # The horizon's end, in fine steps from the coarse start
         return self._carried_back(multipliers.reshape(coarse.steps, -1), fine.steps - skipped)
@@ -176,5 +182,5 @@ class StoredHeatValuer:
             known_gains_w_m2=problem.known_gains_w_m2 + people_w_m2,
             margins_k=0.0,
             input_range=input_range,
-            long_view=None,
+            outlook=None,
         )

@@ -12,7 +12,7 @@ from controller.planning.response import Convolution, toeplitz
 
 
 @dataclass(frozen=True)
-class Plant:
+class SiteResponse:
     """What a site's rows have in common from one plan to the next."""
 
     response: Convolution  # to the sun that each zone keeps out [W], and then to the fluxes
@@ -28,7 +28,7 @@ class ZoneRows:
     below and above. The rows are the air [step, zone] and the power bought [step].
     """
 
-    plant: Plant
+    plant: SiteResponse
     sun_w: Floats  # [step, zone]
     bought_kw: Floats | None = None  # B [step, actuator]
     raises_peak: bool = False

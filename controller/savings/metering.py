@@ -15,10 +15,10 @@ from building.energy import bought_kw_per_input
 from building.input_kinds import HEATING, INPUT_FIELDS
 from building.point_names import LOGGED_METERS, METERS
 from building.site import Site
-from controller.evidence.findings import IMPLAUSIBLE
-from controller.evidence.meter import Circumstances, Finding, Judged, judge_power
-from controller.evidence.plant import Orders
-from controller.evidence.register import judge_total
+from controller.fault_detection.findings import IMPLAUSIBLE
+from controller.fault_detection.meter import Circumstances, Finding, Judged, judge_power
+from controller.fault_detection.plant import Orders
+from controller.fault_detection.register import judge_total
 from controller.readings.clocks import LATEST_METER_READING_S, Lateness
 from controller.readings.inbox import Accepted, Inbox
 from controller.readings.points import Point

@@ -128,25 +128,25 @@ CHANGES = {
 }
 # These take weeks, a learnt model or a server to show.
 SHOWN_BY = {
-    "controller/test_feeds.py": [
+    "controller/forecasts/test_feeds.py": [
         "inputs.url",
         "inputs.sun_path",
         "inputs.fetch_minutes",
         "inputs.contact",
     ],
-    "controller/test_forecasts.py": ["inputs.file"],
-    "controller/test_price_feeds.py": ["inputs.offset"],
-    "controller/test_history.py": ["history.keep_sensor_days"],
-    "controller/test_bad_plant.py": ["estimation.refit_error_k"],
-    "controller/test_motion.py": ["zones.hold_minutes", "comfort.periods.vacant"],
-    "controller/test_steering.py": ["learning.probe_k"],
-    "controller/test_meters.py": ["twin.solar_kw"],
-    "controller/test_learning.py": [
+    "controller/forecasts/test_forecasts.py": ["inputs.file"],
+    "controller/forecasts/test_price_feeds.py": ["inputs.offset"],
+    "controller/history/test_store.py": ["history.keep_sensor_days"],
+    "controller/fault_detection/test_bad_plant.py": ["estimation.refit_error_k"],
+    "controller/readings/test_motion.py": ["zones.hold_minutes", "comfort.periods.vacant"],
+    "controller/setpoint_rules/test_decider.py": ["learning.probe_k"],
+    "controller/savings/test_meters.py": ["twin.solar_kw"],
+    "controller/identification/test_fitting.py": [
         "learning.running_kw",
         "learning.base_load",
         "learning.plant_hours",
     ],
-    "controller/test_devices.py": ["outputs.watchdog", "outputs.readback_grace_minutes"],
+    "controller/outputs/test_devices.py": ["outputs.watchdog", "outputs.readback_grace_minutes"],
     "bacnet/test_bridge.py": ["inputs.bacnet", "outputs.bacnet"],
     "building/test_site.py": ["format"],
 }

@@ -13,8 +13,8 @@ from building.clock import at
 from building.errors import InputError
 from building.site import Site, load_site
 from simulator.buildings.file import open_building
+from simulator.factory import running_twin
 from simulator.faults import Fault
-from simulator.making import running_twin
 from simulator.trace import Trace
 from tests.support.plain_run import plain_kwh
 from tests.support.processes import cli

@@ -10,7 +10,7 @@ from building.site import Site, load_site
 from building.weather import read_weather
 from controller.health.status import status_of
 from controller.history.store import Store
-from controller.learning.logs import Logs
+from controller.identification.logs import Logs
 from controller.learning_core import LearningController
 from simulator.faults import Fault
 from simulator.trace import Trace

@@ -3,9 +3,9 @@
 import json
 
 from building.bus.topics import Message
+from controller.factory import controller_for
 from controller.health.status import status_of
 from controller.history.store import Store
-from controller.making import controller_for
 from tests.support.sites import JANUARY_S, ZONES, home
 
 

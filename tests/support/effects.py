@@ -10,10 +10,10 @@ from building.bus.topics import Message
 from building.clock import DAY_S, HOUR_S, rfc3339
 from building.thermal import ThermalModel
 from building.weather import read_weather
+from controller.factory import controller_for
 from controller.health.status import status_of
 from controller.history.store import Origin, Store
 from controller.history.transfer import seed_counts
-from controller.making import controller_for
 from controller.savings.blocks import block_of
 from controller.web.board import Board
 from simulator.energyplus.model import epjson

@@ -6,10 +6,10 @@ import numpy as np
 
 from building.bus.topics import Message
 from building.clock import DAY_S, HOUR_S, wall_clock_s
+from controller.factory import controller_for
 from controller.health.status import status_of
 from controller.history.store import Origin, Store
 from controller.history.transfer import seed_counts
-from controller.making import controller_for
 from tests.support.sites import JANUARY_S
 
 OUTDOOR_C = 2.0

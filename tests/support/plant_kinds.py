@@ -14,9 +14,9 @@ from scipy.stats import binom
 from building.clock import DAY_S
 from controller.history.store import Origin, Store
 from controller.history.transfer import seed_counts
-from controller.learning.model import Model
-from controller.learning.rooms import MASS_LAGS_S
-from controller.learning.versions import OFFERED_KEY, offer_of
+from controller.identification.model import Model
+from controller.identification.rooms import MASS_LAGS_S
+from controller.identification.versions import OFFERED_KEY, offer_of
 from tests.support import fresh_days
 from tests.support.bench import Bench
 from tests.support.sites import JANUARY_S, home, without_fabric

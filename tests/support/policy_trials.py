@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.history.grid import Windows
+from controller.history.grid import DailyCounts
 from controller.history.sampling import draw_scenarios
 from controller.planning.planner import Planner
 from controller.planning.presence import Presence
@@ -53,7 +53,7 @@ def people_of(kind, rng, days):
 def scenarios_of(site, people, now_s=0.0):
     days, unknown = len(people), np.full(3, np.nan)
     whole = np.pad(people, ((0, 0), (0, 96 - STEPS), (0, 0)))
-    windows = Windows(
+    past = DailyCounts(
         now_s - 86_400.0 * np.arange(1, days + 1),
         people,
         np.tile(unknown, (days, 1)),
@@ -64,7 +64,7 @@ def scenarios_of(site, people, now_s=0.0):
         lambda chosen: whole[chosen],
     )
     wanted = Presence(np.zeros((STEPS, 3), dtype=bool)) if site.comfort.vacant else None
-    return draw_scenarios(site, windows, wanted=wanted)
+    return draw_scenarios(site, past, wanted=wanted)
 
 
 def true_risk(planner, problem, plan, people):

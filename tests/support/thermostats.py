@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from building.weather import read_weather
+from controller.factory import controller_for
 from controller.health.status import status_of
 from controller.history.store import Store
-from controller.making import controller_for
 from simulator.faults import Fault
 from simulator.trace import Trace
 from simulator.twin import Twin

@@ -51,7 +51,7 @@ def failure_share(procedure, tied, two_sided, trials, seed=0):
             program = ScenarioProgram(planner.predictor, problem, scenarios)
             size = stage_size(0, planner.predictor.variables, EPSILON, BETA)
             claimed = Certificate(procedure, size, 0, EPSILON, 1 - BETA, True, "")
-            plan = program.plan_of(program.solve_first(size), program.cover_of_first(size), claimed)
+            plan = program.plan_of(program.solve_first(size), program.set_of_first(size), claimed)
         else:
             plan = planned(planner, problem, scenarios, procedure)
         air_c = plan.unoccupied_c + fresh_k

@@ -12,9 +12,9 @@ import typer
 
 import zonewise
 from controller.core import Controller
+from controller.factory import controller_for
 from controller.health.status import status_of
 from controller.history.store import FILE_NAME, Store
-from controller.making import controller_for
 from controller.web.board import Board
 from controller.web.routes import create_app
 from tests.support.bench import Bench

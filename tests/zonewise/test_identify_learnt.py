@@ -8,7 +8,7 @@ import pytest
 
 from building.errors import InputError
 from building.site import load_site
-from controller.learning.model_file import read_model
+from controller.identification.model_file import read_model
 from tests.support.annex import TUTORIAL, annex, known_logs
 from tests.support.processes import cli
 from tests.support.sites import ROOT

@@ -17,7 +17,7 @@ from zonewise.cli.output import print_json, print_lines, print_table, progress_b
 
 if TYPE_CHECKING:
     from building.site import Site
-    from controller.learning.logs import Logs as Steps
+    from controller.identification.logs import Logs as Steps
     from zonewise.identify.logs import Logs
 
 app = typer.Typer()
@@ -169,7 +169,7 @@ def _write(
 
 
 def _learn(site: "Site", logs: "Steps", notes: list[str], out: Path, *, as_json: bool) -> None:
-    from controller.learning.model_file import write_model
+    from controller.identification.model_file import write_model
     from zonewise.identify.files import explained
     from zonewise.identify.learnt import learn
     from zonewise.plots.identify import plot_learnt
@@ -197,7 +197,7 @@ def _from_state(directory: Path, known: "Site | None") -> tuple["Logs | Steps", 
     """The controller's own log of its steps, if its site has no fabric and no zone's heat."""
     from building.site import Site
     from controller.history.store import SITE_KEY, Store
-    from controller.learning.logs import read_logs
+    from controller.identification.logs import read_logs
     from zonewise.identify.logs import from_store
 
     with closing(Store(directory, create=False)) as store:

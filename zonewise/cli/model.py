@@ -15,7 +15,7 @@ from zonewise.cli.output import print_json, print_table
 if TYPE_CHECKING:
     from building.site import Site
     from controller.history.store import Store
-    from controller.learning.versions import Versions
+    from controller.identification.versions import Versions
 
 app = typer.Typer(
     help="Show or choose the learnt model of a site with no fabric.",
@@ -30,7 +30,7 @@ def _opened(state: Path) -> Iterator[tuple["Store", "Site", "Versions"]]:
     from building.site import Site
     from building.site.file import validated
     from controller.history.store import SITE_KEY, Store
-    from controller.learning.versions import PINNED_KEY, STATE_KEY, Versions
+    from controller.identification.versions import PINNED_KEY, STATE_KEY, Versions
 
     with closing(Store(state, create=False)) as store:
         if not (content := store.get(SITE_KEY)):
@@ -51,7 +51,7 @@ def _opened(state: Path) -> Iterator[tuple["Store", "Site", "Versions"]]:
 def list_versions(state: o.StateOption, as_json: o.JsonOption = False) -> None:
     """List the kept versions, and say what the one in use has learnt."""
     from building.clock import rfc3339
-    from controller.learning.findings import findings_of
+    from controller.identification.findings import findings_of
 
     with _opened(state) as (_, site, versions):
         in_use, pinned = versions.in_use, versions.pinned == versions.in_use.number
@@ -84,7 +84,7 @@ def use(
     state: o.StateOption,
 ) -> None:
     """Go back to a version and stay on it, or follow the newest again."""
-    from controller.learning.versions import PINNED_KEY
+    from controller.identification.versions import PINNED_KEY
 
     with _opened(state) as (store, _, versions):
         choices = {str(number): number for number in (0, *(each.number for each in versions.kept))}
@@ -106,8 +106,8 @@ def add(
     state: o.StateOption,
 ) -> None:
     """Make a model that identify fitted the newest version."""
-    from controller.learning.model_file import read_model
-    from controller.learning.versions import OFFERED_KEY, offer_of
+    from controller.identification.model_file import read_model
+    from controller.identification.versions import OFFERED_KEY, offer_of
 
     with _opened(state) as (store, site, _):
         offer = offer_of(site, read_model(file, site))

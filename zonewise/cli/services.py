@@ -73,7 +73,7 @@ def twin(
     """Run the simulated building as a service."""
     stop = stop_event()
     from building.bus.address import broker_from_url
-    from simulator.making import running_twin
+    from simulator.factory import running_twin
     from simulator.service import Pace, TwinService
     from simulator.trace import TraceWriter
     from zonewise.worlds import WorldRequest, open_twin_world
@@ -118,8 +118,8 @@ def controller(
     from building.bus.address import broker_from_url
     from building.site import load_site
     from controller.exclusive import locked
+    from controller.factory import controller_for
     from controller.history.writer import open_for_daemon
-    from controller.making import controller_for
     from controller.recording import Recorder
     from controller.service import ControllerService
     from controller.web.board import Board

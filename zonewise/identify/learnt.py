@@ -13,13 +13,13 @@ from building.errors import InputError
 from building.series import SeriesOptions
 from building.site import Site
 from building.site.file import validated
-from controller.learning.findings import findings_of
-from controller.learning.fitting import fit
-from controller.learning.logs import MAX_DAYS, Logs
-from controller.learning.model import Model
-from controller.learning.observed import Observed
-from controller.learning.rooms import Rooms
-from controller.learning.trial import (
+from controller.identification.findings import findings_of
+from controller.identification.fitting import fit
+from controller.identification.logs import MAX_DAYS, Logs
+from controller.identification.model import Model
+from controller.identification.observed import Observed
+from controller.identification.rooms import Rooms
+from controller.identification.trial import (
     FEWEST_DAYS,
     UNSEEN_DAYS,
     Errors,

@@ -10,10 +10,10 @@ import numpy as np
 
 from building.arrays import Floats
 from building.site import Site
-from controller.learning.fitting import fit
-from controller.learning.logs import SIDES, Logs
-from controller.learning.observed import Observed
-from controller.learning.trial import forecast
+from controller.identification.fitting import fit
+from controller.identification.logs import SIDES, Logs
+from controller.identification.observed import Observed
+from controller.identification.trial import forecast
 
 # Less is within a thermostat's swing; more is likelier to be the wrong column.
 LEAST_OFFSET_K, MOST_OFFSET_K = 0.5, 6.0

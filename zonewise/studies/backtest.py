@@ -13,13 +13,13 @@ from building.clock import DAY_S, HOUR_S, local_midnight_s
 from building.site import Site
 from building.site.operation import Method
 from building.weather import WeatherYear
-from controller.deciding.care import presence_wanted
 from controller.history.grid import OccupancyGrid
 from controller.history.sampling import draw_scenarios
 from controller.planning.planner import Planner
 from controller.planning.prediction import Predictor
 from controller.planning.problem import Problem
 from controller.planning.scenarios import ScenarioSet
+from controller.supervision.back_off import presence_wanted
 from simulator.replay import Recording
 from simulator.surroundings import Surroundings
 from zonewise.problems import DEFAULT_START, settled_problem
@@ -80,12 +80,12 @@ def grid_of(site: Site, recording: Recording) -> OccupancyGrid:
 
 def scenarios_at(site: Site, grid: OccupancyGrid, problem: Problem, start_s: float) -> ScenarioSet:
     """As the controller would draw them, with no care added."""
-    windows, no_care = grid.windows(start_s), np.zeros(len(site.zones))
-    someone_in, unknown = site.is_occupied(windows.before_now), np.isnan(windows.before_now)
+    past, no_back_off = grid.daily_counts(start_s), np.zeros(len(site.zones))
+    someone_in, unknown = site.is_occupied(past.before_now), np.isnan(past.before_now)
     if problem.vacant_c is None:
-        return draw_scenarios(site, windows)
-    wanted = presence_wanted(site, problem, no_care, someone_in, unknown)
-    return draw_scenarios(site, windows, wanted=wanted)
+        return draw_scenarios(site, past)
+    wanted = presence_wanted(site, problem, no_back_off, someone_in, unknown)
+    return draw_scenarios(site, past, wanted=wanted)
 
 
 def design_day(predictor: Predictor, weather: WeatherYear, at_s: int) -> Problem:

@@ -11,13 +11,13 @@ from building.clock import DAY_S
 from building.site import Site
 from controller.base import BaseController
 from controller.core import Controller
+from controller.factory import controller_for
 from controller.health.status import status_of
 from controller.history.store import Store
-from controller.making import controller_for
 from controller.planning.presence import Presence
 from controller.planning.problem import Problem
 from controller.planning.scenarios import PastDays, ScenarioSet
-from simulator.making import running_twin
+from simulator.factory import running_twin
 from simulator.occupants import record
 from simulator.trace import Trace
 from simulator.world import World

@@ -20,7 +20,7 @@ def calls_of(monkeypatch, owner, name):
 def test_the_covariance_is_saved_seldom_and_a_crash_loses_little_of_it(tmp_path, monkeypatch):
     dusk_s = JANUARY_S - 5 * 3600  # the rising sun changes variances, and that is saved at once
     bench = Bench(brief(), Store(tmp_path), dusk_s)
-    saved = calls_of(monkeypatch, type(bench.core.estimator.doubts), "dump")
+    saved = calls_of(monkeypatch, type(bench.core.estimator.saved_covariance), "dump")
     for step in range(46):
         if step == 30:
             saved.clear()

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from controller.planning.prediction import Predictor
-from controller.planning.terminal_cost import StoredHeatValuer
+from controller.planning.terminal_cost import TerminalCost
 from tests.support.sites import home
 
 
@@ -12,7 +12,7 @@ from tests.support.sites import home
 def test_one_long_view_prices_each_later_plans_end(minutes, steps, first_end):
     predictor = Predictor(home(planning={"step_minutes": minutes, "horizon_steps": steps}))
     merged, multipliers = 120 // minutes, np.random.default_rng(0).normal(size=(30, 3))
-    values = StoredHeatValuer(predictor)._carried_back(multipliers, first_end)
+    values = TerminalCost(predictor)._carried_back(multipliers, first_end)
     assert len(values) == merged
     for end, value in enumerate(values, first_end):
         wanted = sum(

@@ -6,13 +6,13 @@ from building.arrays import Floats
 from building.bus.reports import Alarm
 from building.site import Site
 from controller.core import Controller
-from controller.evidence.counter import Count
-from controller.evidence.judge import Judge
-from controller.evidence.thermometer import Expected, Heard, Verdict
+from controller.fault_detection.counter import Count
+from controller.fault_detection.detector import FaultDetector
+from controller.fault_detection.thermometer import Expected, Heard, Verdict
 from controller.history.store import Store
 
 
-class CredulousJudge(Judge):
+class CredulousDetector(FaultDetector):
     def weigh_weather(self, start_s: float) -> None:
         """Believes it."""
 
@@ -33,7 +33,7 @@ class CredulousJudge(Judge):
 
 
 class CredulousController(Controller):
-    judge_type = CredulousJudge
+    detector_type = CredulousDetector
 
     def __init__(self, site: Site, store: Store) -> None:
         unbounded = site.estimation.model_copy(update={"max_gain_w_m2": 1e12})

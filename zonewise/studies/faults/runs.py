@@ -10,7 +10,7 @@ from building.clock import HOUR_S
 from controller.core import Controller
 from controller.health.status import status_of
 from controller.history.store import Store
-from simulator.making import running_twin
+from simulator.factory import running_twin
 from simulator.trace import Trace
 from simulator.twin import Twin
 from simulator.world import World

@@ -1,5 +1,0 @@
-"""Judges what was measured, which outranks the estimate, the plan and the certificate.
-
-`judge` is the way in. `thermometer`, `counter`, `weather_sensors`, `plant`, `room` and `model` each
-watch one thing, `findings` words their alarms, and `limits` has the last word on every command.
-"""

@@ -1,0 +1,188 @@
+"""Follows the rooms of a learnt site, has their readings judged, and logs what is believed."""
+
+from typing import Any
+
+import numpy as np
+
+from building.arrays import Bools, Floats
+from building.clock import DAY_S
+from building.input_kinds import HEATING, INPUT_FIELDS
+from building.site import Site
+from controller.estimation.base import BaseEstimator, Readings
+from controller.fault_detection.counter import Count
+from controller.fault_detection.detector import FaultDetector
+from controller.fault_detection.plant import Orders, called_for_k
+from controller.fault_detection.thermometer import Expected, Verdict
+from controller.forecasts.weather import WeatherForecaster
+from controller.identification.bill import floor_shares
+from controller.identification.logs import Logs, as_readings
+from controller.identification.model import Model, layout_of
+from controller.identification.rooms import STATES, WEATHER_LAGS_S, Drivers, running_means
+from controller.readings.inbox import Inbox
+
+_PLANT = ("heating", "cooling")
+_LEAST_SIGMA_K, _HELD_K = 0.15, 0.3
+_UNSEEN_PLANT_K = 2.0  # fans and plant that start by themselves move a true room this far
+_IDLE_W_M2, _PART_OPEN = 0.1, 0.5  # a read-back says whether the plant runs, but not how hard
+
+
+class Tracker(BaseEstimator):
+    """The estimator of a site with no fabric. A believed reading is the air, as it is."""
+
+    def __init__(
+        self, site: Site, inbox: Inbox, forecaster: WeatherForecaster, detector: FaultDetector
+    ) -> None:
+        super().__init__(site, inbox, detector)
+        self._forecaster, zones = forecaster, len(site.zones)
+        self._state_c = np.full((zones, STATES), site.comfort.target_c)
+        self.calling = np.zeros(2)  # [side]: the share of the floor, over about the last day
+        self._begun = np.zeros(zones, dtype=bool)
+        self._lagged, self._held_c = np.zeros(2), np.full((2, zones), np.nan)
+        self._orders = Orders.none(zones)
+        self.untold = np.zeros(zones, dtype=bool)  # nothing said what its plant was doing
+
+    @property
+    def state_c(self) -> Floats:
+        """[zone, state]."""
+        return self._state_c
+
+    @property
+    def air_c(self) -> Floats:
+        return self.state_c[:, 0]
+
+    def drivers(
+        self, start_s: float, outdoor_c: Floats, sun_w_m2: Floats, people: Floats
+    ) -> Drivers:
+        """For the steps from the state's instant on."""
+        columns = np.column_stack([outdoor_c, sun_w_m2])
+        lagged = running_means(columns, WEATHER_LAGS_S, self._site.step_s, self._lagged)
+        times_s = start_s + self._site.step_s * np.arange(float(len(columns)))
+        return Drivers.of(self._site, times_s, columns, lagged, people)
+
+    def expect(self, orders: Orders) -> None:
+        self._orders = orders
+
+    def advance(self, boundary_s: float, now_s: float, model: Model) -> None:
+        """Bring the state to a step boundary, with the readings known at `now_s`."""
+        if not (self._can_catch_up(boundary_s) and np.isfinite(self.state_c).all()):
+            self._start_afresh(boundary_s)
+            self.state_c[:], self._begun[:] = self._site.comfort.target_c, False
+            self._lagged = np.array([self._forecaster.ahead(boundary_s, 1).outdoor_c[0], 0.0])
+        assert self.time_s is not None
+        if self.time_s == boundary_s:
+            readings, still_k = self._listen(now_s), np.zeros_like(self.air_c)
+            expected = self._expected(self.air_c, model.error_k, still_k[None], still_k, still_k)
+            read_c = self._believed_c(readings, expected, self._awaited(readings))
+            self.state_c[:, 0] = np.where(np.isnan(read_c), self.air_c, read_c)
+        while self.time_s < boundary_s:
+            start_s, self.time_s = self.time_s, self.time_s + self._site.step_s
+            self._step(start_s, now_s if self.time_s == boundary_s else self.time_s, model)
+
+    def _step(self, start_s: float, now_s: float, model: Model) -> None:
+        site, times_s = self._site, np.array([start_s])
+        self._detector.weigh_weather(start_s)
+        weather, people = self._forecaster.past(start_s), self._people(start_s)
+        self._detector.windows.during((start_s, now_s, float(weather.outdoor_c[0])))
+        setpoints_c = self._setpoints_c(start_s)
+        drivers = self.drivers(
+            start_s, weather.outdoor_c, weather.facade_w_m2, np.nan_to_num(people)[None]
+        )
+
+        held_c = np.where(
+            np.isnan(setpoints_c), site.scheduled_band_c(start_s, 1)[:, 0], setpoints_c
+        )
+        held_c, most_k = (
+            held_c.clip(*site.hard_limits_c),
+            model.plant.likely_k(site, times_s),
+        )
+        air_c = model.rooms.simulate(self.state_c, drivers, held_c[None], most_k)[0][0]
+        # The plant may be stronger or weaker than it was, and a room that it lets go may fall fast.
+        stirred_k = _UNSEEN_PLANT_K + abs(self.state_c[:, 1] - self.air_c)
+        stirred_k += np.nan_to_num(abs(held_c - self._held_c)).max(axis=0)
+        otherwise_c = [self.air_c - stirred_k, self.air_c + stirred_k, self.air_c.clip(*held_c)]
+        self._held_c = held_c
+        # A room at its setpoint is held there, whatever the model expects of it.
+        is_held = (abs(self.air_c - held_c) < _HELD_K).any(axis=0)
+        moved_k = (air_c - self.air_c) * (model.days > 0) * ~is_held
+        forced_k = called_for_k(moved_k, self.air_c, setpoints_c)
+        expected = self._expected(
+            air_c, model.error_k.clip(_LEAST_SIGMA_K), otherwise_c - air_c, moved_k, forced_k
+        )
+        followed = self._begun.copy()
+        read_c = self._believed_c(self._listen(now_s), expected, np.ones_like(followed))
+        self.model_error.add(np.where(followed & (model.days > 0), read_c - air_c, np.nan))
+        self._state_c = model.rooms.after(self.state_c, np.where(np.isnan(read_c), air_c, read_c))
+
+        of_plant = setpoints_c[None], self._outputs(start_s)[None]
+        outdoors = weather.outdoor_c, weather.facade_w_m2[:, 0]
+        meters_kw = np.full((1, 2), np.nan)  # `Metering` logs them, as their readings come
+        self._log(Logs(times_s, read_c[None], *of_plant, people[None], *outdoors, meters_kw))
+
+    def _log(self, step: Logs) -> None:
+        site = self._site
+        self._records += as_readings(site, step)
+        self.untold = ~step.told(site)[0]
+        self.calling += (
+            (step.calls(site)[0] @ floor_shares(site) - self.calling) * site.step_s / DAY_S
+        )
+        weather = np.column_stack([step.outdoor_c, step.sun_w_m2])
+        self._lagged = running_means(weather, WEATHER_LAGS_S, site.step_s, self._lagged)[0]
+
+    def _believed_c(self, readings: Readings, expected: list[Expected], judged: Bools) -> Floats:
+        """[zone]; NaN where no reading is taken in."""
+        verdicts = self._verdicts(readings, expected, judged)
+        believed = (verdicts == Verdict.BELIEVE) | (verdicts == Verdict.BELIEVE_AFRESH)
+        first = believed & ~self._begun
+        self.state_c[first], self._begun = readings.air_c[first, None], self._begun | believed
+        return np.where(believed, readings.air_c, np.nan)
+
+    def _people(self, start_s: float) -> Floats:
+        """Without watts, only a count that the room cannot hold can be refuted."""
+        site, detector = self._site, self._detector
+        counted = self._inbox.occupancy.step_mean(start_s)
+        rows = np.column_stack([counted, site.usual_max_people, site.max_people]).tolist()
+        for zone, (people, usual, most) in zip(site.zone_ids, rows, strict=True):
+            detector.weigh_count(zone, Count(people, usual, most, 0.0, np.nan, 0.0))
+        return np.where(detector.counts_set_aside, np.nan, counted)
+
+    def _setpoints_c(self, start_s: float) -> Floats:
+        """[side, zone]: as the thermostats said at the step's end, or else as they were sent."""
+        site, orders = self._site, self._orders
+        names = [[f"{zone}/{side}_setpoint" for zone in site.zone_ids] for side in _PLANT]
+        said_c = np.array(
+            [[self._inbox.value(n, start_s + site.step_s) for n in row] for row in names]
+        )
+        if orders.start_s == start_s:
+            sent_c = np.where(orders.answered_for, orders.setpoints_c[:, HEATING:].T, np.nan)
+            said_c = said_c - orders.offsets_k
+            said_c = np.where(np.isnan(said_c), sent_c, said_c)
+        return said_c
+
+    def _outputs(self, start_s: float) -> Floats:
+        """[side, zone]: from valves and run times, or else whether any heat was read back."""
+        site, inbox = self._site, self._inbox
+        shares = np.array(
+            [[inbox.mean_rate(f"{z}/{side}", start_s) for z in site.zone_ids] for side in _PLANT]
+        )
+        read_w_m2 = inbox.step_means(INPUT_FIELDS[HEATING:], start_s).T
+        running = np.where(np.isnan(read_w_m2), np.nan, _PART_OPEN * (read_w_m2 > _IDLE_W_M2))
+        return np.where(np.isnan(shares), running, shares.clip(0, 1))
+
+    def dump(self) -> dict[str, Any]:
+        return {
+            "layout": layout_of(self._site),
+            "time_s": self.time_s,
+            "rows": np.column_stack([self._begun, self._used_s, self.state_c]),
+            "held_c": self._held_c,
+            "lagged": self._lagged,
+            "calling": self.calling,
+            "errors_k": self.model_error.errors_k,
+        }
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        if saved["layout"] == layout_of(self._site):
+            rows, self.time_s = saved["rows"], saved["time_s"]
+            self._begun, self._used_s, self._state_c = rows[:, 0] > 0, rows[:, 1], rows[:, 2:]
+            self._lagged, self.calling = saved["lagged"], saved["calling"]
+            self.model_error.resume(saved["errors_k"])
+            self._held_c = saved["held_c"]
