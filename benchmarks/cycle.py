@@ -1,4 +1,4 @@
-"""The processor time of the controller's cycle, against that of the first release."""
+"""The processor time of the controller's cycle, against that of the last release."""
 
 import os
 import subprocess
@@ -11,7 +11,7 @@ import numpy as np
 from benchmarks.daemon import step_s, waiting_s
 
 ROOT = Path(__file__).parents[1]
-RELEASE, ROUNDS = "ea687e9", 5
+RELEASE, ROUNDS = "a4e80a6", 5
 STARTS_S = {"January": 1_768_453_200, "April": 1_776_225_600, "July": 1_784_088_000}
 
 

@@ -88,9 +88,10 @@ class TwinServer(Stack):
         _check(lever, apdu)
         await Application.do_WritePropertyRequest(self, apdu)
         # A twin in lock step goes on when it hears from us, so all of a step's writes go together.
+        was_awaited = apdu.objectIdentifier in self._awaited
         is_last = self._awaited == {apdu.objectIdentifier}
         self._awaited.discard(apdu.objectIdentifier)
-        if self._sending and (is_last or self._written_s is None):
+        if self._sending and (was_awaited or self._written_s is None):
             self._sending.cancel()
             self._sending = None
         delay_s = 0 if is_last else _QUIET_S

@@ -4,7 +4,7 @@ from itertools import groupby, pairwise, product
 
 import numpy as np
 import pytest
-from controller.planning.commitments import cheapest_path
+from controller.planning.rounding import cheapest_path
 from hypothesis import given
 from hypothesis import strategies as st
 
