@@ -47,13 +47,14 @@ class House:
     inputs: list = field(default_factory=lambda: [REGISTER])
     store: Store = field(default_factory=lambda: Store(None))
     hour: int = 0
+    comfort: dict = field(default_factory=dict)
     alarms: dict = field(default_factory=dict)  # the meter's last of each code
 
     def __post_init__(self):
         self.restart()
 
     def restart(self):
-        self.site = annex(inputs=self.inputs, savings=ONE_BLOCK)
+        self.site = annex(inputs=self.inputs, savings=ONE_BLOCK).with_comfort(**self.comfort)
         self.core = controller_for(self.site, self.store)
 
     def run(self, until_hour, sent):
@@ -113,6 +114,15 @@ def test_a_register_s_fault_is_named_and_reaches_neither_the_bill_nor_the_logs(r
     assert list(house.alarms) == ["sensor_implausible"]
     assert said in house.alarms["sensor_implausible"]
     assert METER not in {alarm.point for alarm in house.status.alarms}  # a day later
+
+
+@pytest.mark.parametrize(("weekend_min_c", "named"), [(22, True), (25, False)])
+def test_a_still_meter_is_not_blamed_for_a_plant_that_rests_in_a_setback(weekend_min_c, named):
+    """The rooms are at their setpoint on Thursday and Friday, which may be a setback."""
+    weekend = {"days": ["sat", "sun"], "start": "08:00", "end": "18:00", "min_c": weekend_min_c}
+    house = House(comfort={"min_c": 22, "max_c": 27, "periods": [weekend]})
+    house.run(40, half_hourly(lambda at: 18_000))
+    assert ("sensor_implausible" in house.alarms) == named
 
 
 def yesterday_at_six(hour):
