@@ -73,11 +73,11 @@ def read_prices(
     for rows in (by_day, by_day[::-1]):
         for before, day in pairwise(rows):
             np.copyto(day, before, where=np.isnan(day))
+    skips = [f"skipped {count}: {cause}" for cause, count in series.skipped.items()]
     if np.isnan(by_day).any():
-        raise InputError(f"{path}: {series.name!r} does not cover a whole day")
+        raise InputError("; ".join([f"{path}: {series.name!r} does not cover a whole day", *skips]))
     per_kwh = by_day.ravel() * scale + fee_per_kwh
-    account = [f"read {series.understood}", *series.notes]
-    account += [f"skipped {count}: {cause}" for cause, count in series.skipped.items()]
+    account = [f"read {series.understood}", *skips, *series.notes]
     account += [f"{missing / 4:g} h with no price take another day's"] * bool(missing)
     account += [f"prices are from {per_kwh.min():.3g} to {per_kwh.max():.3g} a kWh"]
     return PriceRecord(first_s, per_kwh, tuple(account))
