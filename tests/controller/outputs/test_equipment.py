@@ -4,7 +4,6 @@ from itertools import groupby, pairwise, product
 
 import numpy as np
 import pytest
-from controller.planning.rounding import cheapest_path
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -13,6 +12,7 @@ from controller.history.store import Store
 from controller.outputs.relays import Relay
 from controller.planning.prediction import Predictor
 from controller.planning.problem import Problem
+from controller.planning.rounding import cheapest_path
 from tests.support.bench import Bench, brief, output
 from tests.support.houses import house, most_blind_moves, run_house
 from tests.support.sites import JANUARY_S, JULY_S, ZONES, without_fabric
