@@ -230,11 +230,9 @@ class ControllerService:
     def _send(self, commands: list[Message]) -> None:
         """The commands, and then as much of the schedule as the broker takes."""
         if self._in_force() and (schedule := self.controller.schedule):
-            topic, max_bytes = self.controller.topics.schedule, self.link.refusals.max_bytes
-            whole = Message.of(topic, schedule, retain=True)
-            too_large = packet_bytes(whole) > max_bytes
-            fitting = cut_to_fit(topic, schedule, max_bytes) if too_large else whole
-            self._shortened = {topic: packet_bytes(whole)} if too_large else {}
+            whole = Message.of(self.controller.topics.schedule, schedule, retain=True)
+            fitting = cut_to_fit(whole, schedule, self.link.refusals.max_bytes)
+            self._shortened = {} if fitting is whole else {whole.topic: packet_bytes(whole)}
             self.link.publish([*commands, fitting])
 
     def _send_answer_again(self) -> None:

@@ -53,14 +53,14 @@ def schedule_of(
     )
 
 
-def cut_to_fit(topic: str, schedule: Schedule, max_bytes: float) -> Message:
-    """Return the schedule's message, with as many of its first steps as a broker takes."""
-    message, steps = Message.of(topic, schedule, retain=True), len(schedule.steps)
+def cut_to_fit(message: Message, schedule: Schedule, max_bytes: float) -> Message:
+    """Return the schedule's message itself, or one with as many first steps as a broker takes."""
+    steps = len(schedule.steps)
     while steps and (size := packet_bytes(message)) > max_bytes:
         steps = min(steps - 1, int(steps * max_bytes / size))
         modes = {zone: each[:steps] for zone, each in schedule.plant_modes.items()}
         kept = {"steps": schedule.steps[:steps], "plant_modes": modes}
-        message = Message.of(topic, schedule.model_copy(update=kept), retain=True)
+        message = Message.of(message.topic, schedule.model_copy(update=kept), retain=True)
     return message
 
 

@@ -8,9 +8,8 @@ from controller.planning.qp import TIME_LIMIT_S, InfeasibleError, Limits, Optimu
 
 _INFINITY = 1e30  # DAQP's
 _SETTINGS = {"primal_tol": 1e-9, "iter_limit": 50_000, "time_limit": TIME_LIMIT_S}
-_FIRM_PRICE_SHARE = (
-    0.5  # an input is firmly at a bound if its price must change this much to move it
-)
+# An input is firmly at a bound if its price must change by this share to move it.
+_FIRM_PRICE_SHARE = 0.5
 
 
 def solve_by_active_set(qp: Qp, limits: Limits, guess: Optimum | None = None) -> Optimum:

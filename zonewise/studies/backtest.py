@@ -79,7 +79,7 @@ def grid_of(site: Site, recording: Recording) -> OccupancyGrid:
 
 
 def scenarios_at(site: Site, grid: OccupancyGrid, problem: Problem, start_s: float) -> ScenarioSet:
-    """As the controller would draw them, with no care added."""
+    """As the controller would draw them, with no back-off added."""
     past, no_back_off = grid.daily_counts(start_s), np.zeros(len(site.zones))
     someone_in, unknown = site.is_occupied(past.before_now), np.isnan(past.before_now)
     if problem.vacant_c is None:
