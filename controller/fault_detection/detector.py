@@ -252,16 +252,17 @@ class FaultDetector:
             wrong &= ~plant.thermostat_explains(miss, now, before, air_c)
             wrong |= (miss > 0) & plant.fights(read, self._limits, now, air_c[0])
         ours = now.answered_for[:, None] & ~np.isnan(now.inputs + read)
-        columns = now.inputs, read, self._limits, self._tolerances, ours, wrong, now.as_flux
+        held_c = np.where(self._has_thermostat[:, None], now.setpoints_c, np.nan)
+        columns = now.inputs, held_c, read, self._limits, self._tolerances, ours, wrong, now.as_flux
         for zone, rows in zip(
             self.rooms, np.array(columns).transpose(1, 2, 0).tolist(), strict=True
         ):
             for name, kind in OUTPUT_KINDS.items():
-                told, done, limit, tolerance, is_ours, is_wrong, as_flux = rows[kind]
+                told, told_c, done, limit, tolerance, is_ours, is_wrong, as_flux = rows[kind]
                 device, verdict = self.devices[f"{zone}/{name}"], None
                 if is_ours:
-                    stopped = device.has_stopped_copying(told, done, limit)
-                    verdict = bool(is_wrong or (stopped and not as_flux))
+                    seized = device.has_seized(told, told_c, done, limit)
+                    verdict = bool(is_wrong or (seized and not as_flux))
                 device.judge(told, done, tolerance, step_s, wrong=verdict)
                 device.note_call(
                     step_s,

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from building.clock import HOUR_S
-from controller.fault_detection.thermometer import MAX_JUMP_K, Expected, Heard, Thermometer, Verdict
+from controller.fault_detection.thermometer import Expected, Heard, Thermometer, Verdict
+from controller.fault_detection.track_record import MAX_JUMP_K
 
 LONGEST_DROP_S = HOUR_S
 _LEAST_FALL_K = 0.8
@@ -70,6 +71,7 @@ class Opening:
             self.open_s, self.settling_s = self.open_s + step_s, 0.0
             return Verdict.IGNORE
         if self.by_drop and heard and not (recovered and self._warms_up(heard, sensor)):
+            sensor.anchor_c = self.lowest_c  # if it has stood still since the drop, that counts
             self._end(sensor)
             return None
         return self._settle(abs(before_k) - abs(surprise_k), heard, sensor, step_s)

@@ -54,6 +54,8 @@ class Device:
     stuck: bool = False  # it has not moved since it disobeyed
     copies: int = 0  # times that it has done exactly as told, as no thermostat would
     last_read: float = math.nan
+    changes: int = 0  # steps in a row in which it modulated, up to the one since which it is still
+    still_from_c: float = math.nan  # its thermostat's setpoint when it first stood still
     unmet_s: float = 0.0  # for which it has been called on in vain, since it last ran
     retest_s: float = 0.0  # how much longer it is to be called on, to see whether it runs
 
@@ -71,10 +73,27 @@ class Device:
             # One step more, as a read-back is held against the last two commands.
             self.retest_s = max(DISOBEYS_AFTER_S, 2 * step_s) + step_s
 
-    def has_stopped_copying(self, told: float, read: float, capacity: float) -> bool:
-        """Whether plant that used to take our fluxes as they are now stands still against them."""
-        exact, still = (abs(read - value) < _COPY * capacity for value in (told, self.last_read))
-        self.last_read = read
+    def has_seized(self, told: float, setpoint_c: float, read: float, capacity: float) -> bool:
+        """Whether it stands still, though it used to copy our fluxes or follow its thermostat."""
+        still, self.last_read = abs(read - self.last_read) < _COPY * capacity, read
+        modulates = IDLE * capacity < read < (1 - IDLE) * capacity
+        ignores = self._ignores_its_setpoint(setpoint_c, still=still, modulates=modulates)
+        return self._has_stopped_copying(told, read, capacity, still=still) or ignores
+
+    def _ignores_its_setpoint(self, setpoint_c: float, *, still: bool, modulates: bool) -> bool:
+        """A coarse or slow read-back often repeats itself, and so is never judged by this."""
+        was_still = not math.isnan(self.still_from_c)
+        if not (still and modulates):
+            self.changes = self.changes + 1 if modulates and not was_still else 0
+            self.still_from_c = math.nan
+        elif not was_still:
+            self.still_from_c = setpoint_c
+        return self.changes >= _COPIES and abs(setpoint_c - self.still_from_c) > ECHO_TOLERANCE_K
+
+    def _has_stopped_copying(
+        self, told: float, read: float, capacity: float, *, still: bool
+    ) -> bool:
+        exact = abs(read - told) < _COPY * capacity
         if exact:
             self.copies += FLUX_TOLERANCE * capacity < told < capacity
         elif not still and self.wrong_s == 0:

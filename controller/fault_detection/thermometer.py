@@ -10,12 +10,17 @@ from dataclasses import dataclass
 from enum import Enum, auto
 
 from building.clock import DAY_S, HOUR_S
-from controller.fault_detection.track_record import FINE_K, MAX_OVERSHOOT, RELAPSE_S, TrackRecord
+from controller.fault_detection.track_record import (
+    FINE_K,
+    MAX_JUMP_K,
+    MAX_OVERSHOOT,
+    RELAPSE_S,
+    TrackRecord,
+)
 
 DOUBTED_AFTER_S = 0.75 * HOUR_S
 PROBATION_S = HOUR_S
 LASTING_JUMP_S = 12 * HOUR_S  # after this, a jump of up to MAX_JUMP_K is taken to be real
-MAX_JUMP_K = 3.5
 _GATE_K, _GATE_SIGMAS = 0.3, 4.0
 _SOUGHT_BIAS_K = 1.0  # the least that the fault campaign wants named
 _LEAST_SHIFT_K = _SOUGHT_BIAS_K - 0.25  # less the rounding of a 0.5 K sensor

@@ -7,12 +7,14 @@ from building.clock import HOUR_S
 
 MAX_OVERSHOOT = 1.25
 FINE_K = 0.02
-_LEAP_K = 3.5  # between two rapid readings: a spike is one leap away, and one back
+MAX_JUMP_K = 3.5  # no air moves further between two readings; a spike is two such leaps
+_SPIKE_K = 2.0  # nor does it go this far for one reading, and then come back
 _SPIKE_FREE_S = 3 * HOUR_S  # a second spike within this time is a fault, which then lasts as long
 RELAPSE_S = 12 * HOUR_S  # for which a fault that comes and goes is taken to be still there
 _CHANCE_REPEATS = 0.2  # even a fine sensor repeats itself once or twice
 _NOISY_REVERSALS = 1 / 3  # half of white noise's, which turns back at two readings in three
 _SCATTER_K = 0.45
+_CALM_SHARE = 0.8  # of the limit on scatter, or noise at the limit would come and go unnamed
 _RECENT_READINGS = 12
 _RAPID_S = 360
 _SUDDEN = 4.0  # the margin for a sudden move, as the filter hides most of the error in a slow one
@@ -25,6 +27,7 @@ class TrackRecord:
     repeats: float = 1.0  # the recent share of readings that equal the one before
     reversals: float = 0.0  # the recent share of changes that turn back on the one before
     scatter_k: float = 0.0  # the recent mean bend between three readings in a row
+    scatters: bool = False
     leaps: int = 0  # in the present run of spikes
     leapt_s: float = -math.inf  # the time of the last one
     last_s: float = -math.inf
@@ -42,10 +45,6 @@ class TrackRecord:
     def is_noisy(self) -> bool:
         """Its last digits go up and down by themselves."""
         return self.reversals > _NOISY_REVERSALS
-
-    @property
-    def scatters(self) -> bool:
-        return self.scatter_k > _SCATTER_K + self.resolution_k
 
     @property
     def has_spiked(self) -> bool:
@@ -85,10 +84,12 @@ class TrackRecord:
             if not math.isnan(bend_k):  # capped, so that one spike is not taken for scatter
                 capped_k = min(max(0.0, bend_k - stirred_k), 2 * (_SCATTER_K + self.resolution_k))
                 self.scatter_k += (capped_k - self.scatter_k) / _RECENT_READINGS
+            limit_k = (_SCATTER_K + self.resolution_k) * (_CALM_SHARE if self.scatters else 1)
+            self.scatters = self.scatter_k > limit_k
             if time_s - self.leapt_s > (RELAPSE_S if self.has_spiked else _SPIKE_FREE_S):
                 self.leaps = 0
-            if rapid and abs(change_k) > _LEAP_K:
-                self.leaps, self.leapt_s = self.leaps + 1, time_s
+            if rapid and (leaps := _leaps(self.last_change_k, change_k, stirred_k)):
+                self.leaps, self.leapt_s = self.leaps + leaps, time_s
             self.last_s, self.last_c, self.last_change_k = time_s, value_c, change_k
         return changed
 
@@ -101,3 +102,11 @@ class TrackRecord:
         missed_k = max(0.0, abs(surprise_k) - self.rounding_k)
         share = min(_SUDDEN * missed_k / abs(move_k), MAX_OVERSHOOT)
         self.overshoot += (share - self.overshoot) * abs(move_k) / (abs(move_k) + _TELLING_MOVE_K)
+
+
+def _leaps(before_k: float, change_k: float, stirred_k: float) -> int:
+    """Count the leaps that a change adds. The way back from a spike also tells on the way out."""
+    came_back_k = min(abs(before_k), abs(change_k)) if before_k * change_k < 0 else 0.0
+    if came_back_k > _SPIKE_K + stirred_k:
+        return 1 + (abs(before_k) <= MAX_JUMP_K)
+    return int(abs(change_k) > MAX_JUMP_K)

@@ -11,7 +11,7 @@ from building.arrays import Bools, Floats
 from building.equipment import Equipment
 from building.input_kinds import HEATING, INPUT_FIELDS
 from building.site import Site
-from controller.fault_detection.thermometer import MAX_JUMP_K
+from controller.fault_detection.track_record import MAX_JUMP_K
 from controller.outputs.step_tests import FINE_K, Offset, Sample
 from controller.readings.inbox import Inbox
 

@@ -7,7 +7,7 @@ import numpy as np
 from building.arrays import Bools, Floats
 from building.site import Site
 from controller.fault_detection.detector import FaultDetector
-from controller.fault_detection.thermometer import MAX_JUMP_K
+from controller.fault_detection.track_record import MAX_JUMP_K
 from controller.readings.inbox import Inbox
 from controller.readings.recent import Recent
 

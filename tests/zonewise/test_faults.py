@@ -79,6 +79,19 @@ def test_a_fault_that_comes_and_goes_or_looks_likely_does_no_harm(number):
     assert outcome.failures == ()
 
 
+@pytest.mark.parametrize(
+    "number",
+    [
+        pytest.param(158, id="a stuck sensor that passes for an open window"),
+        pytest.param(141, id="spikes of under 3.5 K"),
+        pytest.param(185, id="a cooler that sticks near the output that is needed"),
+    ],
+)
+def test_a_fault_that_looks_like_healthy_behaviour_is_named(number):
+    (outcome,) = run_episodes(draw_episodes([number], 11))
+    assert (outcome.failures, outcome.named_after_hours < 3) == ((), True)
+
+
 @pytest.mark.parametrize("number", [61, 330])
 def test_a_shared_warmup_changes_nothing_in_a_run(number):
     (episode,) = draw_episodes([number], 0)
