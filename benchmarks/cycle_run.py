@@ -14,6 +14,7 @@ from building.weather import read_weather
 from controller.core import Controller
 from controller.health.status import status_of
 from controller.history.store import Store
+from controller.planning.planner import Planner
 from simulator.twin import Twin
 from simulator.world import World
 from zonewise.loop import run_loop, seed_history
@@ -39,7 +40,7 @@ def cycle_s(start_s, folder):
         return run
 
     controller.receive, controller.step = timed(controller.receive), timed(controller.step)
-    controller.planner.plan = timed(controller.planner.plan, planning_s)
+    Planner.plan = timed(Planner.plan, planning_s)
     report = timed(lambda: status_of(controller, twin.now_s))
 
     def after_plan():

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from building.bus.messages import Clock
 from building.bus.payloads import decode_payload, validate
 from building.bus.topics import Message
-from controller.base import BaseController
+from controller.core import Controller
 
 LATE_READINGS_WAIT_S = 0.3
 SETTLE_S = 1.0  # lets the readings of one poll arrive before a plan out of turn
@@ -24,7 +24,7 @@ class WallPacer:
 
     between_ticks = False
 
-    def __init__(self, controller: BaseController, clock: Callable[[], float] = time.time) -> None:
+    def __init__(self, controller: Controller, clock: Callable[[], float] = time.time) -> None:
         self._controller, self._clock = controller, clock
         self._step = controller.site.boundary_s(clock())  # nothing is due before a reading
         self._planned_alive = controller.estimator.alive(clock())
@@ -67,7 +67,7 @@ class BusPacer:
 
     between_ticks = True
 
-    def __init__(self, controller: BaseController, tick: Callable[[float], None]) -> None:
+    def __init__(self, controller: Controller, tick: Callable[[float], None]) -> None:
         """`tick` gives the waiting readings their time."""
         self._controller, self._tick = controller, tick
         self.now_s: float | None = None

@@ -11,10 +11,8 @@ from typing import Any
 from building.bus.topics import Message
 from building.errors import InputError
 from building.site import Site, load_site, write_site
-from controller.base import BaseController
-from controller.factory import controller_for
+from controller.core import Controller
 from controller.history.store import FILE_NAME, Store
-from controller.learning_core import LearningController
 
 log = logging.getLogger(__name__)
 
@@ -46,8 +44,8 @@ class Recorder:
     def refused(self, topics: set[str]) -> None:
         self._note(event="refused", topics=sorted(topics))
 
-    def stepped(self, controller: BaseController, now_s: float, sent: list[Message]) -> None:
-        fitted = isinstance(controller, LearningController) and controller.learner.concluded_now
+    def stepped(self, controller: Controller, now_s: float, sent: list[Message]) -> None:
+        fitted = (learner := controller.source.learner) and learner.concluded_now
         self._note(
             event="step", now_s=now_s, sent=_as_text(sent), **{"fitted": True} if fitted else {}
         )
@@ -82,7 +80,7 @@ def replay(directory: Path, site: Site | None = None) -> Replayed:
     recorded.close()
     result, events = Replayed(), _events(directory / _EVENTS)
     try:
-        controller = controller_for(site, store, shadow=next(events)["shadow"])
+        controller = Controller(site, store, shadow=next(events)["shadow"])
         for event in events:
             if event["event"] == "receive":
                 payload, backlog = base64.b64decode(event["payload"]), "backlog" in event
@@ -93,8 +91,8 @@ def replay(directory: Path, site: Site | None = None) -> Replayed:
             elif event["event"] == "tick":
                 controller.inbox.tick(event["now_s"])
             else:
-                if isinstance(controller, LearningController):
-                    controller.learner.may_conclude = "fitted" in event
+                if learner := controller.source.learner:
+                    learner.may_conclude = "fitted" in event
                 sent = _as_text(controller.step(event["now_s"])[:-1])
                 result.steps += 1
                 if sent != event["sent"]:

@@ -12,7 +12,7 @@ from building.bus.refusals import packet_bytes
 from building.bus.topics import Message
 from building.clock import at
 from building.watchdog import Watchdog, notify
-from controller.base import BaseController
+from controller.core import Controller
 from controller.exclusive import SiteLock
 from controller.forecasts.fetching import Fetcher, unmet_terms
 from controller.health.delivery import broker_alarms, cycle_alarm
@@ -37,7 +37,7 @@ _STORE_RETRY_S = 1.0
 class ControllerService:
     def __init__(
         self,
-        controller: BaseController,
+        controller: Controller,
         broker: Broker,
         clock: Literal["wall", "bus"],
         stop: threading.Event,

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from building.clock import DAY_S
-from controller.base import BaseController
+from controller.core import Controller
 from controller.history.store import Origin, Store
 from controller.history.transfer import seed_counts
 from simulator.buildings.twin import counted
@@ -35,7 +35,7 @@ def seed_history(store: Store, world: World, days: int) -> None:
 
 def run_loop(
     twin: Twin,
-    controller: BaseController,
+    controller: Controller,
     steps: int,
     after_plan: Callable[[], None] = lambda: None,
 ) -> float:

@@ -5,10 +5,11 @@ from datetime import date
 import numpy as np
 
 from building.arrays import Floats
+from building.thermal import ThermalModel
 from controller.forecasts.prices import PriceForecaster
+from controller.planning.outlook import outlook_of, outlook_steps
 from controller.planning.prediction import Predictor
 from controller.planning.problem import Problem
-from controller.planning.terminal_cost import outlook_of, outlook_steps
 
 DEFAULT_START = date(2026, 7, 15)
 
@@ -24,6 +25,7 @@ def settled_problem(
 ) -> Problem:
     """All nodes at `uniform_c`, or else walls settled between the air and the outdoor mean."""
     site, model = predictor.site, predictor.model
+    assert isinstance(model, ThermalModel)
     if uniform_c is None:
         rooms_c = np.full(predictor.zones, site.comfort.target_c if air_c is None else air_c)
         state_c = model.settled_state_c(rooms_c, float(outdoor_c.mean()))

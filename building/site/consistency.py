@@ -96,8 +96,6 @@ def _learning_faults(site: "Site") -> Iterator[str]:
                 )
         return
     mend = "a site with no fabric can send only heating_setpoint and cooling_setpoint, or setpoint"
-    if site.planning.method not in ("auto", "calibrated"):
-        yield "planning.method: a site with no fabric is certified by the calibrated margin alone"
     if site.planning.objective != "cost":
         yield "planning.objective: a site with no fabric always plans for cost"
     if site.blinds:

@@ -289,6 +289,14 @@ class Site(Section):
         """[(lower, upper), step, zone] as a time switch would set it: at each step's middle."""
         return np.array(self.band_c(start_s + self.step_s * (np.arange(float(steps)) + 0.5)))
 
+    def planned_band_c(self, start_s: float, steps: int) -> Floats:
+        """Return the band [(lower, upper), step, zone] that a plan keeps.
+
+        A site that sends only setpoints changes them with its schedule, as a time switch would.
+        """
+        band_of = self.scheduled_band_c if self.learns else self.step_bands_c
+        return np.array(band_of(start_s, steps))
+
     @_derived
     def tightest_band_c(self) -> Floats:
         """[(lower, upper), zone]: the highest lower limit of the week, and the lowest upper one."""

@@ -6,9 +6,8 @@ from itertools import compress
 from building.bus.reports import Alarm, Status
 from building.clock import HOUR_S, at
 from building.site import Site
-from controller.base import BaseController
+from controller.core import Controller
 from controller.health.feeds import feed_alarms
-from controller.learning_core import LearningController
 from controller.readings.clocks import CLOCK_FAULT
 from controller.supervision.decider import Decision
 
@@ -17,7 +16,7 @@ NO_PLAN_ADVICE = "Check the temperature sensors first, then the controller's log
 _CATCHING_UP_S = HOUR_S
 
 
-def alarms_for(controller: BaseController, status: Status) -> Iterator[Alarm]:
+def alarms_for(controller: Controller, status: Status) -> Iterator[Alarm]:
     site, decision = controller.site, controller.decider.decision
     schedule = controller.schedule
     yield from _sensor_alarms(status)
@@ -37,7 +36,7 @@ def alarms_for(controller: BaseController, status: Status) -> Iterator[Alarm]:
             advice="Check the tariff and the efficiencies, and fit the model again. Then switch "
             "the site off and on, which starts the measurement afresh.",
         )
-    if isinstance(controller, LearningController) and (fault := controller.learner.fault):
+    if (learner := controller.source.learner) and (fault := learner.fault):
         yield Alarm(
             code="learning_failed",
             message=f"The model cannot be brought up to date: {fault}.",

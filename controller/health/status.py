@@ -6,7 +6,7 @@ from building.arrays import nullable_lists
 from building.bus.reports import Action, Status, ZoneStatus
 from building.clock import at
 from building.input_kinds import HEATING
-from controller.base import BaseController
+from controller.core import Controller
 from controller.fault_detection.findings import IMPLAUSIBLE
 from controller.health.alarms import alarms_for
 from controller.health.delivery import device_alarms
@@ -16,7 +16,7 @@ from controller.supervision.problem import asked_band_c
 _IDLE_W_M2, _HELD_K = 0.05, 0.2
 
 
-def status_of(controller: BaseController, now_s: float | None) -> Status:
+def status_of(controller: Controller, now_s: float | None) -> Status:
     """Before a bus clock's first tick there is no time, and so no word on the points."""
     decision, last_good_s = controller.decider.decision, controller.decider.last_good_s
     status = Status(
@@ -32,7 +32,7 @@ def status_of(controller: BaseController, now_s: float | None) -> Status:
         audit=controller.audit.report(),
         comfort=controller.promise.report(),
         savings=controller.experiment.report(),
-        learning=controller.learning(),
+        learning=controller.source.report(decision),
         zones=_zones(controller, now_s or 0.0),
         points=controller.inbox.status(now_s) if now_s else {},
     )
@@ -52,7 +52,7 @@ def status_of(controller: BaseController, now_s: float | None) -> Status:
     return status.model_copy(update={"alarms": alarms, "points": points})
 
 
-def _zones(controller: BaseController, now_s: float) -> dict[str, ZoneStatus]:
+def _zones(controller: Controller, now_s: float) -> dict[str, ZoneStatus]:
     modes = controller.commands.modes if controller.commands else {}
     enabled, errors_k = controller.operator.enabled, controller.estimator.model_error.rms_k
     found, answered_for = {}, controller.answered_for
@@ -91,7 +91,7 @@ def _zones(controller: BaseController, now_s: float) -> dict[str, ZoneStatus]:
     return found
 
 
-def _action(controller: BaseController, zone: int) -> Action:
+def _action(controller: Controller, zone: int) -> Action:
     """By the fluxes sent, or else by where the room stands against its setpoints."""
     if (
         not controller.commands

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from building.bus.reports import Alarm
 from building.clock import at
-from controller.base import BaseController
+from controller.core import Controller
 from controller.history.store import FILE_NAME
 from controller.history.writer import StoreWriter
 from controller.readings.operator import Operator
@@ -25,7 +25,7 @@ _MENDS = {
 }
 
 
-def storage_alarms(controller: BaseController) -> Iterator[Alarm]:
+def storage_alarms(controller: Controller) -> Iterator[Alarm]:
     yield from _store_alarms(controller.writer)
     yield from _switch_alarms(controller.operator)
     yield from _history_alarms(controller)
@@ -76,7 +76,7 @@ def _switch_alarms(operator: Operator) -> Iterator[Alarm]:
         )
 
 
-def _history_alarms(controller: BaseController) -> Iterator[Alarm]:
+def _history_alarms(controller: Controller) -> Iterator[Alarm]:
     for zone, heirs in controller.history.orphans.items():
         yield Alarm(
             code="history_orphaned",

@@ -9,9 +9,9 @@ from building.site import Site
 from controller.history.grid import DailyCounts
 from controller.history.habits import Habits
 from controller.history.shifting import shifted
+from controller.planning.outlook import outlook_steps
 from controller.planning.presence import USUAL_SURPRISAL, Presence, rarest, with_lead
 from controller.planning.scenarios import PastDays, ScenarioSet
-from controller.planning.terminal_cost import outlook_steps
 from controller.scenario.calibrated import fewest_scenarios, fitting_mask
 
 PRIOR_UNTIL_DAYS = 32  # with fewer days the prior is covered too, and nothing is fitted

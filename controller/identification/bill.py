@@ -35,11 +35,15 @@ class Bill:
     running_kw: Floats  # [fuel]
     base_kw: Floats  # [fuel, HOURS + WEEK_HOURS]: by the type of day, and what each weekday adds
 
+    def rates_at(self, outdoor_c: Floats) -> Floats:
+        """Return the rates [step, ..., fuel, side] in this weather."""
+        return np.asarray(np.einsum("tk,...k->t...", _between_knots(outdoor_c), self.rates_kw_k))
+
     def plant_kw(self, site: Site, pushes_k: Floats, running: Bools, outdoor_c: Floats) -> Floats:
         """[step, ..., fuel], for pushes and running plant [step, ..., zone]."""
         shares = floor_shares(site)
         efforts_k = np.stack([pushes_k.clip(0) @ shares, (-pushes_k).clip(0) @ shares], axis=-1)
-        rates_kw_k = np.einsum("tk,...k->t...", _between_knots(outdoor_c), self.rates_kw_k)
+        rates_kw_k = self.rates_at(outdoor_c)
         running_kw = (running @ shares)[..., None] * self.running_kw
         return np.asarray(np.einsum("t...s,t...fs->t...f", efforts_k, rates_kw_k) + running_kw)
 

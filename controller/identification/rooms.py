@@ -50,6 +50,11 @@ class Drivers:
     def outdoor_c(self) -> Floats:
         return self.around_c[:, 1]
 
+    @property
+    def of_nobody(self) -> "Drivers":
+        """The same in an empty building."""
+        return Drivers(self.around_c, self.heat * [1, 1, 0], self.hour)
+
     def __getitem__(self, steps: slice | Ints) -> "Drivers":
         return Drivers(self.around_c[steps], self.heat[steps], self.hour[steps])
 
@@ -116,11 +121,17 @@ class Rooms:
 
         `setpoints_c` and the plant's strongest push `most_k` are [step, side, ..., zone].
         """
+        return self.held(state_c, self.forcing_c(drivers), setpoints_c, most_k)
+
+    def held(
+        self, state_c: Floats, forcing_c: Floats, setpoints_c: Floats, most_k: Floats
+    ) -> tuple[Floats, Floats]:
+        """The same, given the forcing [step, ..., zone]."""
         air_c, pushes_k = [], []
-        for forcing_c, (lower_c, upper_c), (up_k, down_k) in zip(
-            self.forcing_c(drivers), setpoints_c, most_k, strict=True
+        for now_c, (lower_c, upper_c), (up_k, down_k) in zip(
+            forcing_c, setpoints_c, most_k, strict=True
         ):
-            drifted_c = self.drifted_c(state_c, forcing_c)
+            drifted_c = self.drifted_c(state_c, now_c)
             wanted_k = np.minimum(np.maximum(drifted_c, lower_c), upper_c) - drifted_c
             pushes_k.append(np.minimum(np.maximum(wanted_k, -down_k), up_k))
             air_c.append(drifted_c + pushes_k[-1])

@@ -16,7 +16,6 @@ from functools import cached_property
 import numpy as np
 
 from building.arrays import Bools, Floats
-from building.energy import bought_kw_per_input
 from building.input_kinds import BLIND, COOLING, HEATING
 from building.site import Site
 
@@ -34,7 +33,7 @@ class Feedback:
     def around(
         cls,
         site: Site,
-        outdoor_c: Floats,
+        electric_kw: Floats,
         inputs: Floats,
         most: Floats,
         expected_w_m2: Floats,
@@ -42,6 +41,7 @@ class Feedback:
     ) -> "Feedback":
         """With the reserve that these inputs [step, zone, kind] leave below the `most`.
 
+        `electric_kw` [step, zone, kind] is bought for each unit of input.
         Shared plant cannot serve one zone. A flux needs a count to go by, room under a cap, and
         no slow emitter, which could not make good what a late reaction had taken out.
         """
@@ -59,7 +59,7 @@ class Feedback:
         reserve_w_m2 = _USABLE_SHARE * reacts * _headroom_w_m2(inputs, most)
         if not capped:
             return cls(expected_w_m2, reserve_w_m2, prompt)
-        kw_per_input = bought_kw_per_input(site, outdoor_c) * ~site.burns_gas * (most > 0)
+        kw_per_input = electric_kw * (most > 0)
         return cls(expected_w_m2, reserve_w_m2, prompt, kw_per_input.transpose(2, 0, 1)[HEATING:])
 
     def within(self, inputs: Floats, most: Floats) -> "Feedback":

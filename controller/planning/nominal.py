@@ -11,6 +11,7 @@ import numpy as np
 
 from building.arrays import Floats, Ints
 from controller.planning.feedback import Feedback
+from controller.planning.model import ELECTRICITY
 from controller.planning.problem import Problem
 from controller.planning.program import ComfortProgram
 from controller.planning.qp import InfeasibleError
@@ -51,8 +52,9 @@ def fix_discrete_decisions(
     if inputs is None:
         inputs = np.zeros(program.input_range.shape[1:])
     expected_w_m2, counted = scenarios.expected_w_m2(site), ~scenarios.is_uncounted
+    electric_kw = predictor.cost_model(problem.outdoor_c)[ELECTRICITY]
     feedback = Feedback.around(
-        site, problem.outdoor_c, inputs, program.prompt_most, expected_w_m2, counted
+        site, electric_kw, inputs, program.prompt_most, expected_w_m2, counted
     )
     return feedback, modes
 
@@ -66,10 +68,7 @@ def _nominal_inputs(program: ComfortProgram, effects: Envelope) -> Floats | None
 
 def _busy_day_k(program: ComfortProgram, scenarios: ScenarioSet) -> Floats:
     """Return the effect [row] of a busy day, for which blinds and modes must leave room."""
-    site, fitting_w_m2 = program.predictor.site, scenarios.fitting_w_m2
-    busy_w_m2 = site.usual_max_people * site.gain_per_person_w_m2
-    if fitting_w_m2 is not None and len(fitting_w_m2):
-        busy_w_m2 = fitting_w_m2.max(axis=0)
+    busy_w_m2 = scenarios.busy_w_m2(program.predictor.site)
     above_k = program.predictor.steady_effect_k(busy_w_m2) - program.expected_k
     widest_k = _BUSY_BAND_SHARE * (program.highest_k - program.lowest_k)
     return np.asarray(program.expected_k + above_k.clip(0, widest_k.clip(0)))

@@ -43,19 +43,33 @@ def effort(predictor: Predictor) -> Objective:
     )
 
 
+def just_in_time(predictor: Predictor) -> Objective:
+    """The heat and the cold, each counted for less the later it comes, so that none is stored.
+
+    J = Σ (2 − k / N) s + s² / 4N, where s is an input's share of its limit in step k of N.
+    """
+    weights = 2 - np.arange(predictor.steps)[:, None] / predictor.steps
+    # So little that full load in one step stays cheaper than any load a step earlier.
+    curvature = np.tile(0.5 / predictor.steps / predictor.limits**2, predictor.steps)
+    hessian = sparse.diags_array(curvature, format="csr")
+    return Objective(hessian, (weights / predictor.limits).ravel(), _middling(curvature))
+
+
 def cost(predictor: Predictor, problem: Problem) -> Objective:
     """The bill and actuator travel, strictly convex by a marginal price that rises with load.
 
     Negative prices count as zero: being paid to consume would reward heating and cooling at once.
     """
     site, steps = predictor.site, predictor.steps
-    bought_kwh = predictor.bought_kw(problem) * site.step_s / HOUR_S
-    prices = np.maximum(problem.price_per_kwh, np.zeros(steps))
+    electric_kwh, gas_kwh = predictor.bought_kw(problem) * site.step_s / HOUR_S
+    prices = np.maximum(problem.price_per_kwh, np.zeros(steps))[:, None]
     usual_price = float(prices.sum() / steps) or site.tariff.price_per_kwh
     gas_price = site.tariff.gas_price_with_carbon
-    linear = np.where(predictor.burns_gas, gas_price, prices[:, None]) * bought_kwh
+    if problem.least_price_per_kwh is not None:
+        prices = np.maximum(prices, predictor.actuator_inputs(problem.least_price_per_kwh))
+    linear = prices * electric_kwh + gas_price * gas_kwh
     # For what follows, a kWh of gas counts as the electricity that its price would buy.
-    bought_kwh *= np.where(predictor.burns_gas, max(gas_price / usual_price, _LEAST_GAS_SHARE), 1)
+    bought_kwh = electric_kwh + max(gas_price / usual_price, _LEAST_GAS_SHARE) * gas_kwh
 
     markup, swing_steps = FULL_LOAD_MARKUP, FULL_SWING_STEPS
     if problem.closed_loop:
@@ -105,7 +119,7 @@ def _shade_worth(predictor: Predictor, problem: Problem) -> Floats:
     shaded = np.isfinite(predictor.equipment.moves_per_day + upper_c - lower_c)
     if not shaded.any():
         return np.zeros(1)
-    surfaces_c = problem.state_c @ model.network.sun_shares
+    surfaces_c = problem.state_c @ model.sun_shares
     warm_k = np.zeros_like(surfaces_c)
     warm_k[shaded] = surfaces_c[shaded] - (2 * lower_c[shaded] + upper_c[shaded]) / 3
     return np.asarray(shades @ (_SHADE_WORTH_PER_K * warm_k.clip(0, 1)) / shades.sum(axis=1))

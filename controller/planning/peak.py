@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from building.arrays import Floats
+from controller.planning.model import ELECTRICITY
 from controller.planning.prediction import Predictor
 from controller.planning.problem import Problem
 from controller.planning.qp import Qp
@@ -22,14 +23,15 @@ def with_peak_rows(
     A charge adds one variable: how far the month's peak is raised. `scale` divides the objective.
     """
     tariff, steps = predictor.site.tariff, predictor.steps
-    charged = predictor.decision_variables > predictor.variables
+    charged = predictor.decision_variables > predictor.variables and problem.stores_heat
     if tariff.peak_cap_kw is None and not charged:
         return qp, np.empty(0)
-    bought_kw = predictor.bought_kw(problem) * ~predictor.burns_gas
+    bought_kw = predictor.bought_kw(problem)[ELECTRICITY]
+    base_kw = problem.base_load_kw + np.zeros(steps)
     qp = replace(qp, rows=_with_power(qp.rows, bought_kw, charged))
-    cap_kw = tariff.peak_cap_kw or float((bought_kw @ predictor.limits).max()) or 1.0
+    cap_kw = tariff.peak_cap_kw or float((bought_kw @ predictor.limits + base_kw).max()) or 1.0
     if not charged:
-        return qp, np.full(steps, cap_kw)
+        return qp, (cap_kw - base_kw).clip(0)
 
     free_kw = min(problem.peak_so_far_kw, 0.999 * cap_kw)
     charge = tariff.peak_charge_per_kw * problem.peak_charge_share / scale
@@ -39,7 +41,7 @@ def with_peak_rows(
         hessian=sparse.block_diag([qp.hessian, curvature], "csr"),
         linear=np.append(qp.linear, charge),
         x_max=np.append(qp.x_max, cap_kw - free_kw),
-    ), np.full(steps, free_kw)
+    ), (free_kw - base_kw).clip(free_kw - cap_kw)
 
 
 def _with_power(rows: Floats | ZoneRows, bought_kw: Floats, charged: bool) -> Floats | ZoneRows:

@@ -12,6 +12,7 @@ from building.certificate import Certificate
 from building.site import Site
 from building.site.operation import Method
 from controller.planning.margin import calibrated_set, can_calibrate, split_of
+from controller.planning.model import PlanningModel
 from controller.planning.plan import Plan
 from controller.planning.prediction import Predictor
 from controller.planning.problem import Problem
@@ -46,9 +47,12 @@ class Planner:
     chance that a new day's occupancy takes a room out of its band within the horizon.
     """
 
-    def __init__(self, site: Site, rule: Rule | None = None) -> None:
+    def __init__(
+        self, site: Site, rule: Rule | None = None, model: PlanningModel | None = None
+    ) -> None:
+        """Without a `model`, it plans on that of the site's fabric."""
         self.site = site
-        self.predictor = Predictor(site)
+        self.predictor = Predictor(site, model)
         self.rule = rule or Rule()
         self.warm = WarmStart()
         self.terminal_cost = (

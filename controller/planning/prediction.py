@@ -9,13 +9,10 @@ import numpy as np
 from scipy import sparse
 
 from building.arrays import Floats
-from building.energy import bought_kw_per_input
 from building.equipment import Equipment
 from building.input_kinds import BLIND, COOLING, HEATING, INPUT_KINDS
-from building.network import Network, require_fabric
-from building.reduction import planning_network
 from building.site import Site
-from building.thermal import ThermalModel
+from controller.planning.model import PlanningModel
 from controller.planning.problem import Problem
 from controller.planning.response import Convolution, as_matrix
 from controller.planning.zone_rows import SiteResponse, ZoneRows
@@ -37,13 +34,12 @@ class Predictor:
     heat [W/m²]. It keeps the parts of G and H that depend on the site alone.
     """
 
-    def __init__(self, site: Site, network: Network | None = None) -> None:
-        require_fabric(site, "a plan for fluxes")
-        self.site = site
-        self.model = ThermalModel(site, site.step_s, network or planning_network(site))
+    def __init__(self, site: Site, model: PlanningModel | None = None) -> None:
+        """Without a `model`, it takes that of the site's fabric."""
+        model = model or PlanningModel.of_fabric(site)
+        self.site, self.model, self.cost_model = site, model.dynamics, model.bought_kw
         self.steps, self.zones = site.planning.horizon_steps, len(site.zones)
         self.actuators, self.decision_variables = site.actuators, decision_variables(site)
-        self.limits = np.array([actuator.limit for actuator in self.actuators])
         self.kinds = np.array([actuator.kind for actuator in self.actuators])
         # [actuator, zone, kind]: 1 where the actuator drives that input
         self.drives = np.zeros((len(self.actuators), self.zones, len(INPUT_KINDS)))
@@ -54,9 +50,8 @@ class Predictor:
 
         self.shades = self.drives[self.kinds == BLIND, :, BLIND]  # [blind, zone]
         self._own_input = self._flat_drives.argmax(axis=1)
+        self.limits = self.model.input_limits.ravel()[self._own_input]
         self._shared = [pair for pair in enumerate(self.actuators) if pair[1].zone_indices[1:]]
-
-        self.burns_gas = (self.drives * site.burns_gas).any(axis=(1, 2))  # [actuator]
 
         self.equipment = Equipment.of(site)
         # [state, actuator]
@@ -96,9 +91,8 @@ class Predictor:
         return np.asarray(per_input.ravel())
 
     def bought_kw(self, problem: Problem) -> Floats:
-        """Power bought for each unit of input [step, actuator]."""
-        per_input = bought_kw_per_input(self.site, problem.outdoor_c)
-        return per_input.reshape(self.steps, -1) @ self._flat_drives.T
+        """Power bought for each unit of input [fuel, step, actuator]."""
+        return self.cost_model(problem.outdoor_c).reshape(2, self.steps, -1) @ self._flat_drives.T
 
     def per_input(self, problem: Problem) -> Floats | ZoneRows:
         """G [row, variable]. The blinds' columns follow the forecast sun."""
@@ -172,7 +166,7 @@ class _Sparse:
     ) -> None:
         drives, is_flux = predictor.drives, predictor.kinds != BLIND
         self._per_gain = Convolution(gain_k, np.full(predictor.zones, _MOST_GAINS_W_M2))
-        most_sun_w = _MOST_SUN_W_M2 * predictor.model.network.aperture_m2.sum(axis=1)
+        most_sun_w = _MOST_SUN_W_M2 * predictor.model.aperture_m2.sum(axis=1)
         self._plant = SiteResponse(
             Convolution(
                 np.concatenate([-sun_k, plant_k[..., is_flux]], axis=2),

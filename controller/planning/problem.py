@@ -1,13 +1,13 @@
 """What a plan starts from, apart from occupancy."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from building.arrays import Bools, Floats
 
-_INWARDS = np.array([1.0, -1.0])[:, None, None]
+INWARDS = np.array([1.0, -1.0])[:, None, None]  # the way into the band, from each of its limits
 
 
 @dataclass(frozen=True)
@@ -36,9 +36,16 @@ class Problem:
     # [(least, most), step, zone, kind], where the inputs cannot have their whole range
     input_range: Floats | None = None
     positions: Positions | None = None
+    # The next two are shaped as `vacant_c` is. How far outside its band a room may wait for a
+    # visitor, as `input_range` keeps back the plant to close that gap within a step:
+    standby_k: Floats | float = 0.0
+    reach_c: Floats | None = None  # the plant is not known to do better, so no plan has to
     # The rest matters to the `cost` objective alone.
     price_per_kwh: Floats | float = 1.0  # [step]
+    least_price_per_kwh: Floats | None = None  # [step, zone, kind], to discourage running
+    stores_heat: bool = True  # or else it buys heat and cold as late as it can, whatever the price
     inputs_now: Floats | None = None  # [zone, kind]
+    base_load_kw: Floats | float = 0.0  # [step]: other electricity that counts towards the peak
     peak_so_far_kw: float = 0.0
     peak_charge_share: float = 1.0
     start_s: float = 0.0
@@ -51,8 +58,26 @@ class Problem:
 
     @cached_property
     def aimed_c(self) -> Floats:
-        """The same, less the margins."""
-        return np.asarray(self.band_c + _INWARDS * self.margins_k)
+        """The same, less the margins and with the standby."""
+        return np.asarray(self.promised_c + INWARDS * self.margins_k)
+
+    @property
+    def promised_c(self) -> Floats:
+        """The band with the standby: where a room must be when someone comes."""
+        return np.asarray(self.band_c - INWARDS * self.standby_k)
+
+    def within_reach(self) -> "Problem":
+        """Return the problem whose plain band is all that this one asks of a plan."""
+
+        def eased_c(limits_c: Floats) -> Floats:
+            if self.reach_c is None:
+                return limits_c
+            return np.asarray(INWARDS * np.minimum(INWARDS * limits_c, INWARDS * self.reach_c))
+
+        lower_c, upper_c = eased_c(self.aimed_c)
+        vacant_c = None if self.vacant_c is None else eased_c(self.vacant_c)
+        plain = replace(self, margins_k=0.0, standby_k=0.0, reach_c=None)
+        return replace(plain, lower_c=lower_c, upper_c=upper_c, vacant_c=vacant_c)
 
     def where_empty(self, band_c: Floats, in_use: Bools | bool) -> Floats:
         """A band [(lower, upper), step, zone] that gives way to the vacant one where not in use."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from building.arrays import Floats
 from building.input_kinds import COOLING, HEATING
-from controller.planning.objective import Objective, cost, effort, with_tracking
+from controller.planning.objective import Objective, cost, effort, just_in_time, with_tracking
 from controller.planning.peak import with_peak_rows
 from controller.planning.prediction import Predictor
 from controller.planning.problem import Problem
@@ -85,8 +85,10 @@ class ComfortProgram:
         self.lowest_k, self.highest_k = problem.aimed_c.reshape(2, -1) - self.free_c
         self.predictor, self.expected_k = predictor, expected_k
 
-        by_cost = site.planning.objective == "cost"
-        objective = cost(predictor, problem) if by_cost else effort(predictor)
+        if site.planning.objective == "effort":
+            objective = effort(predictor)
+        else:
+            objective = cost(predictor, problem) if problem.stores_heat else just_in_time(predictor)
         if terminal_per_k is not None:
             objective = Objective(
                 objective.hessian,

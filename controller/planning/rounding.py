@@ -78,7 +78,7 @@ def round_blinds(predictor: Predictor, problem: Problem, inputs: Floats) -> Floa
     half = np.where(is_limited, daylight, closed / 2)
     stops = np.array([positions.blinds[zones], 0 * closed, half, furthest])[..., None]
 
-    aperture_m2 = np.maximum(shades @ model.network.aperture_m2.sum(axis=1), 1e-9)
+    aperture_m2 = np.maximum(shades @ model.aperture_m2.sum(axis=1), 1e-9)
     cooled = np.minimum(cooling_w_m2.sum(axis=1) / (predictor.steps * _COOLED_W_M2), 1)
     per_w = (1 + (_COOLED_WEIGHT - 1) * cooled) / aperture_m2 / _BRIGHT_W_M2
     sun_w = shades @ model.window_sun_w(problem.facade_w_m2).T

@@ -61,9 +61,11 @@ class ScenarioProgram:
         expected_w_m2 = scenarios.expected_w_m2(site)
         self.expected_k = predictor.steady_effect_k(expected_w_m2)
         self.presence = scenarios.presence or Presence(np.ones(expected_w_m2.shape, dtype=bool))
-        self._slack_k = problem.slack_k(problem.aimed_c).reshape(2, -1)
-        end_value = terminal_cost.value_per_k(problem, scenarios) if terminal_cost else None
-        self.comfort = ComfortProgram(predictor, problem, self.expected_k, warm, end_value)
+        asked, end_value = problem.within_reach(), None
+        self._slack_k = asked.slack_k(asked.band_c).reshape(2, -1)
+        if terminal_cost and problem.stores_heat:
+            end_value = terminal_cost.value_per_k(problem, scenarios)
+        self.comfort = ComfortProgram(predictor, asked, self.expected_k, warm, end_value)
         self._modes: tuple[Ints, ...] = ()
         self.feedback: Feedback | None = None
         if problem.closed_loop:
@@ -199,7 +201,8 @@ class ScenarioProgram:
             )
         )
         lowest_c, highest_c = unoccupied_c + low_k, unoccupied_c + high_k + uncounted_k
-        limits_c = problem.where_empty(problem.band_c, uncertainty.in_use)
+        promised_c = problem.promised_c
+        limits_c = problem.where_empty(promised_c, uncertainty.in_use)
         return Plan(
             inputs=inputs,
             cost=solution.cost,
@@ -212,10 +215,10 @@ class ScenarioProgram:
             highest_c=highest_c,
             lower_limit_c=limits_c[0],
             upper_limit_c=limits_c[1],
-            room_below_k=problem.lower_c - unoccupied_c,
-            room_above_k=problem.upper_c - unoccupied_c - uncounted_k,
+            room_below_k=promised_c[0] - unoccupied_c,
+            room_above_k=promised_c[1] - unoccupied_c - uncounted_k,
             in_use=uncertainty.in_use,
-            vacant_slack_k=problem.slack_k(problem.band_c) if self.scenarios.presence else None,
+            vacant_slack_k=problem.slack_k(promised_c) if self.scenarios.presence else None,
             feedback=self.feedback and self.feedback.within(inputs, self.comfort.prompt_most),
             modes=self._modes,
         )

@@ -48,6 +48,8 @@ class ScenarioSet:
         """δ̄ [step, zone]. The objective and the feedback must not see the certifying scenarios."""
         half_prior_w_m2 = site.usual_max_people * site.gain_per_person_w_m2 / 2
         if self.fitting_w_m2 is None or not len(self.fitting_w_m2):
+            if self.usual_w_m2 is not None:  # and then no risk is bounded
+                return self.usual_w_m2[: self.gains_w_m2.shape[1]]
             return np.broadcast_to(half_prior_w_m2, self.gains_w_m2.shape[1:])
         mean_w_m2 = self.fitting_w_m2.mean(axis=0, dtype=float)
         return np.asarray(mean_w_m2 + half_prior_w_m2 * self.is_uncounted)
@@ -58,3 +60,16 @@ class ScenarioSet:
         if self.mean_people is None:
             return np.broadcast_to(half_prior, self.gains_w_m2.shape[1:])
         return np.where(self.is_uncounted, half_prior, self.mean_people)
+
+    def outlook_w_m2(self, site: Site, steps: int) -> Floats:
+        """Return the expected gains [step, zone] over the outlook."""
+        if self.usual_w_m2 is not None:
+            return self.usual_w_m2
+        return np.tile(self.expected_w_m2(site).mean(axis=0), (steps, 1))
+
+    def busy_w_m2(self, site: Site) -> Floats:
+        """Return the gains [step, zone] of a busy day, without the certifying scenarios."""
+        prior_w_m2 = site.usual_max_people * site.gain_per_person_w_m2
+        if self.fitting_w_m2 is None or not len(self.fitting_w_m2):
+            return np.broadcast_to(prior_w_m2, self.gains_w_m2.shape[1:])
+        return np.asarray(self.fitting_w_m2.max(axis=0))

@@ -17,6 +17,7 @@ from controller.planning.qp import (
     SolveError,
     is_optimal,
 )
+from controller.planning.zone_by_zone import solve_zone_by_zone
 from controller.planning.zone_rows import ZoneRows
 
 MAX_VARIABLES_TO_WRITE_OUT = 4000  # a dense program of this size takes about 0.5 GB
@@ -32,6 +33,8 @@ def solve(qp: Qp, limits: Limits, guess: Optimum | None = None) -> Optimum:
         raise SolveError("the problem holds a NaN")
     if (limits.lower > limits.upper).any() or (limits.x_min > limits.x_max).any():
         raise InfeasibleError
+    if guess and (len(guess.x), len(guess.row_multipliers)) != (len(qp.linear), len(qp.rows)):
+        guess = None
     limits, failures = _pinned(limits), []
     for solver in _solvers(qp, guess):
         try:
@@ -46,6 +49,8 @@ def solve(qp: Qp, limits: Limits, guess: Optimum | None = None) -> Optimum:
 def _solvers(qp: Qp, guess: Optimum | None) -> Iterator[Callable[[Limits], Optimum]]:
     """Yield the solvers in the order in which to try them."""
     if isinstance(qp.rows, ZoneRows):
+        if qp.rows.plant.is_separable and not qp.air_curvature:
+            yield partial(solve_zone_by_zone, qp, qp.rows, guess)
         yield partial(solve_by_interior_point, qp, qp.rows)
         if len(qp.linear) > MAX_VARIABLES_TO_WRITE_OUT:
             return

@@ -19,6 +19,13 @@ class SiteResponse:
     sources: sparse.csr_array  # [the response's input, actuator]: 1 where it drives that
     serving: Ints  # [zone, kind]: the actuator, or −1
 
+    @cached_property
+    def is_separable(self) -> bool:
+        """Whether each actuator serves one zone, and moves no other's air."""
+        serves = (self.serving[..., None] == np.arange(self.sources.shape[1])).any(axis=1)
+        moves = abs(self.response.pulse_k).sum(axis=0) @ self.sources > 0
+        return bool(((serves | moves).sum(axis=0) <= 1).all())
+
 
 @dataclass(frozen=True)
 class ZoneRows:

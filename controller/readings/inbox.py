@@ -154,6 +154,13 @@ class Inbox:
         names = self.points[name].parts or (name,)
         return max(self.meter_delays.get(each, Lateness(0, 0)).late_s for each in names)
 
+    def is_silent(self, name: str, now_s: float) -> bool:
+        """Whether a point that has been heard has no reading that still stands."""
+        recent = self.recent.get(name)
+        return bool(
+            recent and recent.last(now_s + CLOCK_SKEW_S) and not recent.fresh(now_s, CLOCK_SKEW_S)
+        )
+
     def status(self, now_s: float) -> dict[str, PointStatus]:
         found = {}
         for name, point in self.points.items():

@@ -28,7 +28,7 @@ _SUPPLY_KW = 25.0, 70.0  # [fuel] of a house: 100 A at 240 V, and a gas meter fo
 _SUPPLY_KW_M2 = 0.3  # of a larger site: several times any design load
 _COUNT_KWH = 1.0  # the coarsest register, unless its scale says more
 _AT_SETPOINT_K, _IDLE_W_M2 = 0.15, 1.0
-_SET_BACK_K = 1.0  # beyond the tightest band
+SET_BACK_K = 1.0  # beyond the tightest band
 _ALARM_S = DAY_S  # so that someone who looks once a day sees it
 
 
@@ -145,7 +145,7 @@ class Metering:
         short_k = (orders.setpoints_c[:, HEATING:] - read_c[:, None]) * [1, -1]
         # Plant keeps hours of its own while rooms are set back, so a call then proves nothing.
         eased_k = (self._site.tightest_band_c.T - orders.setpoints_c[:, HEATING:]) * [1, -1]
-        calls = (short_k > -_AT_SETPOINT_K) & (eased_k < _SET_BACK_K)
+        calls = (short_k > -_AT_SETPOINT_K) & (eased_k < SET_BACK_K)
         calls |= orders.inputs[:, HEATING:] > _IDLE_W_M2
         calls &= orders.answered_for[:, None] & self._site.has_plant.T
         for spans_s, called in zip(self._calls_s, map(np.any, calls.T), strict=True):

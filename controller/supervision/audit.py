@@ -2,7 +2,6 @@
 
 import logging
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -54,32 +53,32 @@ _FEEDBACK = "expected_w_m2", "reserve_w_m2", "prompt"  # keys in users' stores
 Recorder = Callable[[float, float, Any, float | None], None]
 
 
-class BaseAudit(ABC):
+@dataclass(frozen=True)
+class _Pending:
+    bound: float
+    claim: dict[str, Floats]  # as the store has it
+    predictor: Predictor  # of the model that the plan was made on
+
+
+class Audit:
+    """Counts the certified plans that the real occupancy broke, and tests that count against ε."""
+
     def __init__(self, site: Site, record: Recorder = lambda *_: None) -> None:
         """`record` gets a plan's time and risk bound, with what is pending or else its breach."""
         self._site, self._record = site, record
-        self._shape = site.planning.horizon_steps, len(site.zones)
         self._horizon_s = site.planning.horizon_steps * site.step_s
         self.tally = Tally()
-        self._pending: dict[float, tuple[float, dict[str, Floats]]] = {}
+        self._pending: dict[float, _Pending] = {}
         self._entered_s = math.nan  # the key of the plan that was entered since the last review
 
-    @abstractmethod
-    def _breach_k(self, claim: dict[str, Floats], people: Floats, occupied: Bools) -> float:
-        """How far these people [step, zone] break the claim; 0 if they do not."""
-
-    @abstractmethod
-    def _can_judge(self, claim: dict[str, Floats]) -> bool:
-        """False for a claim that was made for another site."""
-
-    def _enter(
-        self, start_s: float, bound: float, claim: dict[str, Floats], uncounted: Bools
-    ) -> None:
-        pending = claim | {"skip": 1.0 * uncounted}
+    def enter(self, predictor: Predictor, start_s: float, plan: Plan, uncounted: Bools) -> None:
+        """Keep a certified plan's claim until its horizon has passed."""
+        claim = _stored(plan.claim) | {"skip": 1.0 * uncounted}
         while start_s in self._pending:
             start_s += _APART_S
-        self._pending[start_s], self._entered_s = (bound, pending), start_s
-        self._record(start_s, bound, pending, None)
+        self._pending[start_s] = _Pending(plan.certificate.risk_bound, claim, predictor)
+        self._entered_s = start_s
+        self._record(start_s, plan.certificate.risk_bound, claim, None)
 
     def review(self, now_s: float, grid: OccupancyGrid) -> None:
         """Judge the plans whose horizon has passed. One with a gap in its counts goes unjudged."""
@@ -89,25 +88,27 @@ class BaseAudit(ABC):
             start_s = self._site.boundary_s(key_s)
             if 0 <= now_s - start_s < self._horizon_s:
                 continue
-            bound, pending = self._pending.pop(key_s)
-            people = np.where(pending["skip"] > 0, 0.0, grid.following(start_s))
+            pending = self._pending.pop(key_s)
+            uncounted = pending.claim["skip"] > 0
+            people = np.where(uncounted, 0.0, grid.following(start_s))
             breach_k = None
             if start_s < now_s and not np.isnan(people).any():
-                occupied = self._site.is_occupied(people) | (pending["skip"] > 0)
-                breach_k = self._breach_k(pending, people, occupied)
+                occupied = self._site.is_occupied(people) | uncounted
+                came = people[None] * self._site.gain_per_person_w_m2, occupied
+                breach_k = float(_claim(pending.claim).breaches_k(pending.predictor, *came)[0])
                 self._count(start_s, breach_k > 0)
-            self._record(key_s, bound, None, breach_k)
+            self._record(key_s, pending.bound, None, breach_k)
 
     def void(self) -> None:
         """Leave the pending plans unjudged, as the counts of their horizon are not believed."""
         while self._pending:
-            start_s, (bound, _) = self._pending.popitem()
-            self._record(start_s, bound, None, None)
+            start_s, pending = self._pending.popitem()
+            self._record(start_s, pending.bound, None, None)
 
     def withdraw(self) -> None:
         """Leave the plan of this cycle unjudged, as it has lost its certificate."""
         if pending := self._pending.pop(self._entered_s, None):
-            self._record(self._entered_s, pending[0], None, None)
+            self._record(self._entered_s, pending.bound, None, None)
 
     def _count(self, start_s: float, broken: bool) -> None:
         tally, was_alarmed = self.tally, self.tally.alarm
@@ -135,27 +136,12 @@ class BaseAudit(ABC):
     def restore(self, saved: dict[str, Any]) -> None:
         self.tally = Tally(**saved)
 
-    def resume(self, start_s: float, bound: float, pending: dict[str, Floats]) -> None:
-        if self._can_judge(pending):
-            self._pending[start_s] = bound, pending
-
-
-class Audit(BaseAudit):
-    """Of plans that are made on a fabric."""
-
-    def __init__(self, predictor: Predictor, record: Recorder = lambda *_: None) -> None:
-        super().__init__(predictor.site, record)
-        self._predictor = predictor
-
-    def enter(self, start_s: float, plan: Plan, uncounted: Bools) -> None:
-        self._enter(start_s, plan.certificate.risk_bound, _stored(plan.claim), uncounted)
-
-    def _breach_k(self, claim: dict[str, Floats], people: Floats, occupied: Bools) -> float:
-        gains_w_m2 = people[None] * self._site.gain_per_person_w_m2
-        return float(_claim(claim).breaches_k(self._predictor, gains_w_m2, occupied)[0])
-
-    def _can_judge(self, claim: dict[str, Floats]) -> bool:
-        return np.shape(claim.get("below_k", ())) == self._shape
+    def resume(
+        self, predictor: Predictor, start_s: float, bound: float, claim: dict[str, Floats]
+    ) -> None:
+        """Take a pending claim from the store, unless it was made for another site."""
+        if np.shape(claim.get("below_k", ())) == (predictor.steps, predictor.zones):
+            self._pending[start_s] = _Pending(bound, claim, predictor)
 
 
 def _stored(claim: Claim) -> dict[str, Floats]:

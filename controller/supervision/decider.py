@@ -16,12 +16,13 @@ from building.clock import HOUR_S
 from building.site import Site
 from controller.planning.plan import Plan
 from controller.planning.planner import Planner
+from controller.planning.prediction import Predictor
 from controller.planning.problem import Problem
 from controller.planning.qp import SolveError
 from controller.planning.scenarios import ScenarioSet
 from controller.readings.operator import Operator
 from controller.supervision.audit import Audit, Tally
-from controller.supervision.plant_limits import why_uncertifiable, withheld
+from controller.supervision.plant_limits import why_uncertifiable, why_unproven, withheld
 from controller.supervision.trajectory import Trajectory, comfort_trajectory, without_dead_zones
 
 log = logging.getLogger(__name__)
@@ -72,10 +73,11 @@ class Decision:
 
 
 class Decider:
-    def __init__(self, planner: Planner, audit: Audit, operator: Operator) -> None:
-        self._site, self._planner = planner.site, planner
-        self._audit, self._operator = audit, operator
-        self._uncertifiable = why_uncertifiable(planner.site)
+    """Has a plan made, qualifies its certificate, and falls back when there is none."""
+
+    def __init__(self, site: Site, audit: Audit, operator: Operator) -> None:
+        self._site, self._audit, self._operator = site, audit, operator
+        self._uncertifiable = why_uncertifiable(site)
         self.decision: Decision | None = None
         self._last_good: tuple[float, Trajectory] | None = None
 
@@ -85,7 +87,7 @@ class Decider:
 
     def decide(
         self,
-        boundary_s: float,
+        planner: Planner,
         problem: Problem,
         scenarios: ScenarioSet,
         alive: Bools,
@@ -95,19 +97,19 @@ class Decider:
 
         `alive` zones have a temperature to go by. Any of the `objections` withdraws `certified`.
         """
-        before, predictor = self.decision, self._planner.predictor
+        before, predictor, boundary_s = self.decision, planner.predictor, problem.start_s
         if before and boundary_s == before.boundary_s + self._site.step_s:
-            self._planner.warm.advance(predictor)
+            planner.warm.advance(predictor)
         try:
-            decision = self._planned(boundary_s, problem, scenarios, alive, objections)
+            decision = self._planned(planner, problem, scenarios, alive, objections)
         except Exception as error:
             if before is None or before.mode != "fallback":
                 log.error("no plan: %s", error, exc_info=not isinstance(error, SolveError))
-            followed, source = self._fallback(boundary_s, problem, scenarios)
+            followed, source = self._fallback(predictor, problem, scenarios)
             nothing = Certificate("none", 0, 0, 1.0, 0.0, False, f"{error}; following {source}")
             decision = Decision(boundary_s, problem, scenarios, "fallback", followed, nothing)
         if not alive.all():
-            comfort = self._comfort(problem, scenarios, alive)
+            comfort = _comfort(predictor, problem, scenarios, alive)
             followed = without_dead_zones(decision.trajectory, comfort, predictor, alive)
             decision = replace(decision, trajectory=followed)
         self.decision = decision
@@ -115,7 +117,7 @@ class Decider:
 
     def _planned(
         self,
-        boundary_s: float,
+        planner: Planner,
         problem: Problem,
         scenarios: ScenarioSet,
         alive: Bools,
@@ -123,14 +125,16 @@ class Decider:
     ) -> Decision:
         if not alive.any():
             raise SolveError("no zone has a temperature to go by")
-        plan = self._planner.plan(problem, scenarios)
+        plan, boundary_s = planner.plan(problem, scenarios), problem.start_s
         trajectory = Trajectory.of(plan)
         if not trajectory.is_finite:
             raise SolveError("the plan holds a number that is not finite")
         self._last_good = boundary_s, trajectory
-        certificate = withheld(plan.certificate, self._uncertifiable)
+        certificate = withheld(
+            plan.certificate, [*self._uncertifiable, *why_unproven(self._site, problem, plan)]
+        )
         if certificate.certified:
-            self._audit.enter(boundary_s, plan, scenarios.is_uncounted)
+            self._audit.enter(planner.predictor, boundary_s, plan, scenarios.is_uncounted)
         if (fixed := ~np.isnan(self._operator.fixed_inputs()).all(axis=1)).any():
             zones = ", ".join(np.array(self._site.zone_ids)[fixed])
             objections = [*objections, f"inputs overridden in {zones}"]
@@ -140,7 +144,7 @@ class Decider:
             scenarios,
             "relaxed" if plan.relaxed else "optimal",
             trajectory,
-            qualified(self._site, certificate, scenarios, alive, self._audit.tally, objections),
+            _qualified(self._site, certificate, scenarios, alive, self._audit.tally, objections),
             plan.support_scenarios,
             plan.in_use,
             _under_the_cap_c(self._site, problem, plan),
@@ -148,20 +152,14 @@ class Decider:
         )
 
     def _fallback(
-        self, boundary_s: float, problem: Problem, scenarios: ScenarioSet
+        self, predictor: Predictor, problem: Problem, scenarios: ScenarioSet
     ) -> tuple[Trajectory, str]:
         # An old plan would leave a room set back under someone who has come since.
         if self._last_good and problem.vacant_c is None:
             made_s, trajectory = self._last_good
-            if rest := trajectory.after(round((boundary_s - made_s) / self._site.step_s)):
+            if rest := trajectory.after(round((problem.start_s - made_s) / self._site.step_s)):
                 return rest, "the last good plan"
-        return self._comfort(problem, scenarios), "comfort setpoints"
-
-    def _comfort(
-        self, problem: Problem, scenarios: ScenarioSet, seen: Bools | bool = True
-    ) -> Trajectory:
-        gains_w_m2 = scenarios.expected_people(self._site)[0] * self._site.gain_per_person_w_m2
-        return comfort_trajectory(self._planner.predictor, problem, gains_w_m2, seen)
+        return _comfort(predictor, problem, scenarios), "comfort setpoints"
 
     def dump(self) -> list[Any] | None:
         if self._last_good is None:
@@ -179,6 +177,14 @@ class Decider:
             self._last_good = made_s, Trajectory(**trajectory)
 
 
+def _comfort(
+    predictor: Predictor, problem: Problem, scenarios: ScenarioSet, seen: Bools | bool = True
+) -> Trajectory:
+    site = predictor.site
+    gains_w_m2 = scenarios.expected_people(site)[0] * site.gain_per_person_w_m2
+    return comfort_trajectory(predictor, problem, gains_w_m2, seen)
+
+
 def _under_the_cap_c(site: Site, problem: Problem, plan: Plan) -> Floats | None:
     """Give setpoints that yield to a relaxed plan's air, as the peak cap outranks comfort.
 
@@ -191,7 +197,7 @@ def _under_the_cap_c(site: Site, problem: Problem, plan: Plan) -> Floats | None:
     return np.array(yielded_c).clip(*site.hard_limits_c)
 
 
-def qualified(
+def _qualified(
     site: Site,
     certificate: Certificate,
     scenarios: ScenarioSet,

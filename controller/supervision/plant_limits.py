@@ -1,18 +1,23 @@
 """Names the kinds of plant that cannot carry out a plan in the way its certificate assumes."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from itertools import compress
+
+import numpy as np
 
 from building.certificate import Certificate
 from building.equipment import Equipment
 from building.site import Site
+from controller.planning.plan import BREACH_TOLERANCE_K, Plan
+from controller.planning.problem import Problem
 
 
 def why_uncertifiable(site: Site) -> list[str]:
     """Give the reasons that no plan for this site can be certified, whatever its history."""
     equipment = Equipment.of(site)
-    reasons = list(_beyond_a_learnt_plan(site, equipment)) if site.learns else []
+    reasons = []
+    if site.learns and any(actuator.zone_indices[1:] for actuator in site.actuators):
+        reasons.append("with no fabric, a plan does not allow for plant that zones share")
     if on_off := list(compress(site.zone_ids, map(any, equipment.on_off))):
         reasons.append(
             f"a plan has the mean heat, and not the swing of on/off plant, in {', '.join(on_off)}"
@@ -20,14 +25,13 @@ def why_uncertifiable(site: Site) -> list[str]:
     return reasons
 
 
-def _beyond_a_learnt_plan(site: Site, equipment: Equipment) -> Iterator[str]:
-    """Its thermostats are each taken to have their own plant, on both sides, at all times."""
-    if any(site.has_plant[:, group.zones].any(axis=1).all() for group in equipment.mode_groups):
-        yield "with no fabric, a plan does not know which mode the plant will be in"
-    if any(actuator.zone_indices[1:] for actuator in site.actuators):
-        yield "with no fabric, a plan does not allow for plant that zones share"
-    if site.tariff.peak_cap_kw is not None:
-        yield "with no fabric, a plan does not hold the peak cap"
+def why_unproven(site: Site, problem: Problem, plan: Plan) -> list[str]:
+    """Give the reason that a plan which was let off some limits cannot be certified, if any."""
+    if problem.reach_c is None:
+        return []
+    misses_k = np.maximum(plan.lower_limit_c - plan.lowest_c, plan.highest_c - plan.upper_limit_c)
+    zones = ", ".join(compress(site.zone_ids, misses_k.max(axis=0) > BREACH_TOLERANCE_K))
+    return [f"the plant of {zones} has not been seen to do all that may be needed"] * bool(zones)
 
 
 def withheld(certificate: Certificate, reasons: list[str]) -> Certificate:

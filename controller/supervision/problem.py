@@ -9,8 +9,8 @@ from building.clock import DAY_S
 from building.site import Site
 from controller.forecasts.prices import Prices
 from controller.forecasts.weather import Weather
+from controller.planning.outlook import outlook_of
 from controller.planning.problem import Problem
-from controller.planning.terminal_cost import outlook_of
 from controller.readings.operator import Operator
 from controller.supervision.back_off import margins_k
 

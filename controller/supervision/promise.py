@@ -107,9 +107,8 @@ class Promise:
         site, start_s, asked_c = self._site, self._start_s, self._band_c[:, None]
         if not site.comfort.periods:
             return asked_c
-        band_of = site.scheduled_band_c if site.learns else site.step_bands_c
         scheduled_c = site.band_c(start_s + np.arange(0.0, site.step_s, SAMPLE_S))
-        return np.where(asked_c == np.array(band_of(start_s, 1)), scheduled_c, asked_c)
+        return np.where(asked_c == site.planned_band_c(start_s, 1), scheduled_c, asked_c)
 
     def _counts(self) -> _Counts:
         return _Counts(*sum(self._days.values(), np.zeros((_ROWS, len(self._theta)))))

@@ -6,7 +6,7 @@ import numpy as np
 
 from building.arrays import Bools, Floats
 from building.input_kinds import BLIND, COOLING, HEATING
-from building.thermal import ThermalModel
+from building.state_space import StateSpaceModel
 from controller.planning.plan import Plan
 from controller.planning.prediction import Predictor
 from controller.planning.problem import Problem
@@ -38,9 +38,11 @@ class Trajectory:
         return replace(self, **{f.name: getattr(self, f.name)[steps:] for f in fields(self)})
 
 
-def next_air_c(model: ThermalModel, problem: Problem, inputs: Floats, gains_w_m2: Floats) -> Floats:
+def next_air_c(
+    model: StateSpaceModel, problem: Problem, inputs: Floats, gains_w_m2: Floats
+) -> Floats:
     """The air [zone] after one step of these inputs and people's heat."""
-    total_w_m2 = gains_w_m2 + problem.known_gains_w_m2
+    total_w_m2 = gains_w_m2 + np.atleast_2d(problem.known_gains_w_m2)[0]
     weather = problem.outdoor_c[0], problem.facade_w_m2[0]
     return model.step(problem.state_c, *weather, inputs, total_w_m2)[: model.zones]
 

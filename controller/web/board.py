@@ -6,7 +6,7 @@ from statistics import median
 import numpy as np
 
 from building.bus.reports import SavingsDay, Schedule, Status
-from controller.base import BaseController
+from controller.core import Controller
 from controller.health.alarms import NO_PLAN_ADVICE
 from controller.outputs.commander import VALID_STEPS
 from controller.web.past import PastDay
@@ -25,7 +25,7 @@ _UNSAFE = {
 
 
 class Board:
-    def __init__(self, controller: BaseController, *, simulated_time: bool) -> None:
+    def __init__(self, controller: Controller, *, simulated_time: bool) -> None:
         self._controller, site = controller, controller.site
         self.facts = SiteFacts(
             name=site.name,

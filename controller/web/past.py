@@ -9,12 +9,12 @@ from building.arrays import Floats, nullable_lists
 from building.clock import DAY_S, at
 from building.input_kinds import INPUT_FIELDS
 from building.point_names import sent_name
-from controller.base import BaseController
+from controller.core import Controller
 from controller.web.replies import Past, PastZone
 
 
 class PastDay:
-    def __init__(self, controller: BaseController) -> None:
+    def __init__(self, controller: Controller) -> None:
         self._controller, self._site = controller, controller.site
         self._steps = DAY_S // self._site.step_s
         self._sent_at: dict[float, Floats] = {}

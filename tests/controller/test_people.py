@@ -12,7 +12,6 @@ from building.weather import read_weather
 from controller.core import Controller
 from controller.health.status import status_of
 from controller.history.store import Store
-from controller.learning_core import LearningController
 from controller.pacing import WallPacer
 from simulator.faults import Fault
 from simulator.trace import Trace
@@ -58,7 +57,7 @@ def test_an_open_window_pauses_its_zone_and_teaches_nothing(contacts, shown_by):
 
 def test_a_site_with_no_fabric_sets_an_aired_room_s_thermostat_back():
     def make(site, store):
-        return LearningController(without_fabric(site), store)
+        return Controller(without_fabric(site), store)
 
     _, trace, _ = aired(make, window_contacts=True, obey="temperature")
     assert not trace.heating_w_m2[OPENS:SHUTS, 0].any()

@@ -8,10 +8,10 @@ import numpy as np
 from building.clock import DAY_S, wall_clock_s, weekday
 from building.site import Site, load_site
 from building.weather import read_weather
+from controller.core import Controller
 from controller.health.status import status_of
 from controller.history.store import Store
 from controller.identification.logs import Logs
-from controller.learning_core import LearningController
 from simulator.faults import Fault
 from simulator.trace import Trace
 from simulator.twin import Twin
@@ -36,7 +36,7 @@ def annex(**changes):
 
 @dataclass
 class Run:
-    controller: LearningController
+    controller: Controller
     trace: Trace
     statuses: list
     setpoints_c: np.ndarray  # [step, side, zone]
@@ -51,7 +51,7 @@ def run_annex(
     store, steps, statuses, setpoints_c = store or Store(None), [], [], []
     seed_history(store, world, history_days)
     controller, simulated = (
-        LearningController(site or annex(), store, shadow=shadow),
+        Controller(site or annex(), store, shadow=shadow),
         Twin(world, on_step=steps.append),
     )
 

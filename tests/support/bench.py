@@ -3,7 +3,7 @@
 import json
 
 from building.bus.topics import Message
-from controller.factory import controller_for
+from controller.core import Controller
 from controller.health.status import status_of
 from controller.history.store import Store
 from tests.support.sites import JANUARY_S, ZONES, home
@@ -24,7 +24,7 @@ class Bench:
 
     def __init__(self, site=None, store=None, now_s=JANUARY_S, **options):
         self.site, self.now_s = site or home(), now_s
-        self.core = controller_for(self.site, store or Store(None), **options)
+        self.core = Controller(self.site, store or Store(None), **options)
 
     def send(self, topic, payload, retain=False):
         payload = payload if isinstance(payload, bytes) else json.dumps(payload).encode()

@@ -10,7 +10,7 @@ from building.bus.topics import Message
 from building.clock import DAY_S, HOUR_S, rfc3339
 from building.thermal import ThermalModel
 from building.weather import read_weather
-from controller.factory import controller_for
+from controller.core import Controller
 from controller.health.status import status_of
 from controller.history.store import Origin, Store
 from controller.history.transfer import seed_counts
@@ -165,7 +165,7 @@ def controller(site, steps=5, days=60):
     store, rng = Store(None), np.random.default_rng(0)
     people = rng.poisson(0.7, (days * DAY_S // site.step_s, len(site.zones))).astype(float)
     seed_counts(store, site, NOW_S - days * DAY_S, people, Origin.IMPORTED)
-    core, seen = controller_for(site, store), []
+    core, seen = Controller(site, store), []
     for step in range(steps):
         now_s, air_c = NOW_S + step * site.step_s, (21, 20.4, 21.3, 23.9, 22.5)[step % 5]
         air_c += 2 * bool(site.fixed_weather)

@@ -8,7 +8,6 @@ from building.clock import DAY_S, wall_clock_s
 from building.weather import read_weather
 from controller.core import Controller
 from controller.history.store import Store
-from controller.learning_core import LearningController
 from simulator.trace import Trace
 from simulator.twin import Twin
 from simulator.world import World
@@ -53,7 +52,7 @@ def run_days(site, start_s, days, seed=0, make=Controller, store=None, always_pl
 
 def learning(site, store):
     """A controller that is told nothing of the site's fabric."""
-    return LearningController(without_fabric(site, learning={"probe_k": 2}), store)
+    return Controller(without_fabric(site, learning={"probe_k": 2}), store)
 
 
 def day_number(day):

@@ -6,7 +6,7 @@ import numpy as np
 
 from building.bus.topics import Message
 from building.clock import DAY_S, HOUR_S, wall_clock_s
-from controller.factory import controller_for
+from controller.core import Controller
 from controller.health.status import status_of
 from controller.history.store import Origin, Store
 from controller.history.transfer import seed_counts
@@ -28,7 +28,7 @@ def run_held_rooms(site, days, is_in=at_work):
     store, first_s = Store(None), JANUARY_S - 20 * DAY_S
     before = at_work(site, np.arange(first_s, JANUARY_S, site.step_s, dtype=float))
     seed_counts(store, site, first_s, np.outer(before, np.ones(len(site.zones))), Origin.IMPORTED)
-    core, statuses, rows = controller_for(site, store), [], []
+    core, statuses, rows = Controller(site, store), [], []
     times_s = np.arange(JANUARY_S, JANUARY_S + days * DAY_S, site.step_s, dtype=float)
     air_c, mass_c = np.full((2, len(site.zones)), 21.0)
     for now_s, someone in zip(times_s.tolist(), is_in(site, times_s).tolist(), strict=True):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from building.weather import read_weather
-from controller.factory import controller_for
+from controller.core import Controller
 from controller.health.status import status_of
 from controller.history.store import Store
 from simulator.faults import Fault
@@ -53,7 +53,7 @@ def run_rooms(
     twin = {"devices": bool(outputs), "warmup_days": 1} | (twin or {})
     built = changed("twin", twin=twin, planning=planning, **building)
     known = {"outputs": outputs, "planning": planning, "learning": {"probe_k": 0}} | (site or {})
-    controller = controller_for(built if fabric else annex(**known), Store(None))
+    controller = Controller(built if fabric else annex(**known), Store(None))
     world = World(built, read_weather(), start_s, faults=tuple(Fault(**each) for each in faults))
     steps, statuses, applied_k = [], [], []
     simulated = Twin(world, on_step=steps.append)

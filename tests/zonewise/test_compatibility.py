@@ -12,7 +12,6 @@ import typer
 
 import zonewise
 from controller.core import Controller
-from controller.factory import controller_for
 from controller.health.status import status_of
 from controller.history.store import FILE_NAME, Store
 from controller.web.board import Board
@@ -57,7 +56,7 @@ def test_a_learnt_model_a_promise_and_a_ledger_open_whole_and_go_on(tmp_path):
         database.executescript(lzma.decompress((learnt / "store.sql.xz").read_bytes()).decode())
     then = json.loads((learnt / "status.json").read_text("utf-8"))
     now_s = datetime.fromisoformat(then["time"]).timestamp()
-    controller = controller_for(zonewise.load_site(learnt / "site.toml"), Store(tmp_path))
+    controller = Controller(zonewise.load_site(learnt / "site.toml"), Store(tmp_path))
 
     now = status_of(controller, now_s).model_dump(mode="json")
     assert within(then["comfort"], now["comfort"]), now["comfort"]

@@ -6,9 +6,9 @@ from jsonschema import ValidationError, validate
 
 from building.bus.topics import Message
 from building.weather import read_weather
+from controller.core import Controller
 from controller.health.status import status_of
 from controller.history.store import Store
-from controller.learning_core import LearningController
 from simulator.twin import Twin
 from simulator.world import World
 from tests.support.annex import annex
@@ -56,7 +56,7 @@ def test_every_real_message_meets_the_asyncapi_document():
 
 
 def test_the_asyncapi_document_has_what_the_controller_listens_to():
-    cores = Bench().core, LearningController(annex(), Store(None))
+    cores = Bench().core, Controller(annex(), Store(None))
     topics = [topic for core in cores for topic in core.subscriptions]
     listened = {channel_of(topic) for topic in topics} | {"clock", "ping"}
     operations = DOCUMENT["operations"].items()

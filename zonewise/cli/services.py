@@ -117,8 +117,8 @@ def controller(
     stop = stop_event()
     from building.bus.address import broker_from_url
     from building.site import load_site
+    from controller.core import Controller
     from controller.exclusive import locked
-    from controller.factory import controller_for
     from controller.history.writer import open_for_daemon
     from controller.recording import Recorder
     from controller.service import ControllerService
@@ -130,7 +130,7 @@ def controller(
         store = open_for_daemon(state)
         resources.callback(store.close)
         recorder = Recorder(record, loaded, store, shadow=shadow) if record else None
-        core = controller_for(loaded, store, shadow=shadow)
+        core = Controller(loaded, store, shadow=shadow)
         board = Board(core, simulated_time=clock == "bus") if web else None
         if board and web:
             from controller.web.server import serving

@@ -9,9 +9,7 @@ import numpy as np
 from building.arrays import Floats
 from building.clock import DAY_S
 from building.site import Site
-from controller.base import BaseController
 from controller.core import Controller
-from controller.factory import controller_for
 from controller.health.status import status_of
 from controller.history.store import Store
 from controller.planning.presence import Presence
@@ -124,14 +122,14 @@ def run_one(setup: Setup, name: str, count_step: Callable[[], None] = lambda: No
     )
 
 
-def _controller(setup: Setup, name: str) -> BaseController:
+def _controller(setup: Setup, name: str) -> Controller:
     world, store = setup.world, Store(None)
     site = setup.model or world.site
     if name != "zonewise":
         site = site.with_planning(method="deterministic")
     if name != "perfect":
         seed_history(store, world, setup.history_days)
-        return controller_for(site, store)
+        return Controller(site, store)
     controller = _Clairvoyant(site, store)
     controller.start_s = world.start_s
     controller.coming = true_people(world, setup.all_steps + site.planning.horizon_steps)

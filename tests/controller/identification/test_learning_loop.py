@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from building.bus.topics import Message
+from controller.core import Controller
 from controller.health.status import status_of
 from controller.history.store import FILE_NAME, Store
 from controller.identification.logs import read_logs
-from controller.learning_core import LearningController
 from tests.support.annex import annex, run_annex
 from tests.support.processes import cli
 from tests.support.sites import JANUARY_S
@@ -121,7 +121,7 @@ def test_read_backs_of_a_plant_that_never_rests_prove_no_model_and_it_says_so():
 
 def logged(inputs, readings):
     """One hour's log, from readings {topic: (at its start, at its end)}."""
-    controller = LearningController(annex(inputs=inputs), Store(None))
+    controller = Controller(annex(inputs=inputs), Store(None))
     for index, now_s in enumerate((JANUARY_S, JANUARY_S + 3600)):
         for topic, values in (
             {"zonewise/annex/sensor/desks/temperature": (20, 20)} | readings
@@ -157,7 +157,7 @@ def test_a_thermostats_own_word_outranks_what_was_sent():
 
 
 def test_an_override_of_the_band_is_obeyed_and_one_of_a_flux_is_refused():
-    controller = LearningController(annex(), Store(None))
+    controller = Controller(annex(), Store(None))
     for zone, override in (("desks", {"min_c": 23}), ("meeting", {"heating_w_m2": 20})):
         controller.receive(Message(controller.topics.sensor(zone, "temperature"), b"21"), JANUARY_S)
         controller.receive(
@@ -176,7 +176,7 @@ def state(month, tmp_path):
 
 
 def resumed(state, month):
-    controller = LearningController(annex(), Store(state))
+    controller = Controller(annex(), Store(state))
     now_s = month.controller.estimator.time_s
     controller.step(now_s)
     return controller, status_of(controller, now_s).learning

@@ -10,7 +10,7 @@ from building.errors import InputError
 from building.series.holding import Held
 from building.site.fabric import Zone
 from building.weather import read_weather
-from controller.factory import controller_for
+from controller.core import Controller
 from controller.history.store import Origin, Store
 from controller.history.transfer import seed_counts
 from controller.readings.motion import with_hold
@@ -217,7 +217,7 @@ def test_the_twins_motion_sensor_chills_a_room_only_without_the_hold(hold_minute
     someone = Recording(0, 900, np.ones((1, 3)), repeats=True)
     faults = (Fault(kind="motion", value=0.2, start_hours=0.1),)
     world = World(site, read_weather(), JANUARY_S, recording=someone, faults=faults)
-    run_loop(Twin(world, on_step=steps.append), controller_for(site, store), 24)
+    run_loop(Twin(world, on_step=steps.append), Controller(site, store), 24)
     assert (Trace.join(steps).outside_share() <= 0.02) == is_comfortable
 
 

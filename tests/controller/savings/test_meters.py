@@ -9,7 +9,7 @@ import pytest
 from building.bus.topics import Message
 from building.clock import DAY_S, HOUR_S, rfc3339
 from building.weather import read_weather
-from controller.factory import controller_for
+from controller.core import Controller
 from controller.health.status import status_of
 from controller.history.store import Store
 from controller.identification.fitting import fit
@@ -55,7 +55,7 @@ class House:
 
     def restart(self):
         self.site = annex(inputs=self.inputs, savings=ONE_BLOCK).with_comfort(**self.comfort)
-        self.core = controller_for(self.site, self.store)
+        self.core = Controller(self.site, self.store)
 
     def run(self, until_hour, sent):
         """`sent` gives, for an hour, the (hour stamped, value) that came since the one before."""

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from building.weather import read_weather
-from controller.factory import controller_for
+from controller.core import Controller
 from controller.history.store import Store
 from simulator.trace import Trace
 from simulator.twin import Twin
@@ -79,7 +79,7 @@ def test_thermostats_keep_a_peak_cap_that_is_too_low_for_the_band():
     site = brief(twin={"obey": "temperature"}, tariff={"peak_cap_kw": 0.4})
     world, store, steps = World(site, read_weather(), JANUARY_S), Store(None), []
     seed_history(store, world, 130)
-    run_loop(Twin(world, on_step=steps.append), controller_for(site, store), 24)
+    run_loop(Twin(world, on_step=steps.append), Controller(site, store), 24)
     trace = Trace.join(steps)
     assert trace.air_c.min() < site.comfort.min_c - 0.5
     assert (trace.heating_w_m2 @ site.floor_areas_m2 / 1000 / 3).max() <= 0.4

@@ -34,7 +34,7 @@ class Tracker(BaseEstimator):
     ) -> None:
         super().__init__(site, inbox, detector)
         self._forecaster, zones = forecaster, len(site.zones)
-        self._state_c = np.full((zones, STATES), site.comfort.target_c)
+        self.rooms_c = np.full((zones, STATES), site.comfort.target_c)  # [zone, state]
         self.calling = np.zeros(2)  # [side]: the share of the floor, over about the last day
         self._begun = np.zeros(zones, dtype=bool)
         self._lagged, self._held_c = np.zeros(2), np.full((2, zones), np.nan)
@@ -43,12 +43,12 @@ class Tracker(BaseEstimator):
 
     @property
     def state_c(self) -> Floats:
-        """[zone, state]."""
-        return self._state_c
+        """As the planner has it: each zone's air, and then each zone's masses in turn."""
+        return self.rooms_c.T.ravel()
 
     @property
     def air_c(self) -> Floats:
-        return self.state_c[:, 0]
+        return self.rooms_c[:, 0]
 
     def drivers(
         self, start_s: float, outdoor_c: Floats, sun_w_m2: Floats, people: Floats
@@ -64,16 +64,16 @@ class Tracker(BaseEstimator):
 
     def advance(self, boundary_s: float, now_s: float, model: Model) -> None:
         """Bring the state to a step boundary, with the readings known at `now_s`."""
-        if not (self._can_catch_up(boundary_s) and np.isfinite(self.state_c).all()):
+        if not (self._can_catch_up(boundary_s) and np.isfinite(self.rooms_c).all()):
             self._start_afresh(boundary_s)
-            self.state_c[:], self._begun[:] = self._site.comfort.target_c, False
+            self.rooms_c[:], self._begun[:] = self._site.comfort.target_c, False
             self._lagged = np.array([self._forecaster.ahead(boundary_s, 1).outdoor_c[0], 0.0])
         assert self.time_s is not None
         if self.time_s == boundary_s:
             readings, still_k = self._listen(now_s), np.zeros_like(self.air_c)
             expected = self._expected(self.air_c, model.error_k, still_k[None], still_k, still_k)
             read_c = self._believed_c(readings, expected, self._awaited(readings))
-            self.state_c[:, 0] = np.where(np.isnan(read_c), self.air_c, read_c)
+            self.rooms_c[:, 0] = np.where(np.isnan(read_c), self.air_c, read_c)
         while self.time_s < boundary_s:
             start_s, self.time_s = self.time_s, self.time_s + self._site.step_s
             self._step(start_s, now_s if self.time_s == boundary_s else self.time_s, model)
@@ -95,9 +95,9 @@ class Tracker(BaseEstimator):
             held_c.clip(*site.hard_limits_c),
             model.plant.likely_k(site, times_s),
         )
-        air_c = model.rooms.simulate(self.state_c, drivers, held_c[None], most_k)[0][0]
+        air_c = model.rooms.simulate(self.rooms_c, drivers, held_c[None], most_k)[0][0]
         # The plant may be stronger or weaker than it was, and a room that it lets go may fall fast.
-        stirred_k = _UNSEEN_PLANT_K + abs(self.state_c[:, 1] - self.air_c)
+        stirred_k = _UNSEEN_PLANT_K + abs(self.rooms_c[:, 1] - self.air_c)
         stirred_k += np.nan_to_num(abs(held_c - self._held_c)).max(axis=0)
         otherwise_c = [self.air_c - stirred_k, self.air_c + stirred_k, self.air_c.clip(*held_c)]
         self._held_c = held_c
@@ -111,7 +111,7 @@ class Tracker(BaseEstimator):
         followed = self._begun.copy()
         read_c = self._believed_c(self._listen(now_s), expected, np.ones_like(followed))
         self.model_error.add(np.where(followed & (model.days > 0), read_c - air_c, np.nan))
-        self._state_c = model.rooms.after(self.state_c, np.where(np.isnan(read_c), air_c, read_c))
+        self.rooms_c = model.rooms.after(self.rooms_c, np.where(np.isnan(read_c), air_c, read_c))
 
         of_plant = setpoints_c[None], self._outputs(start_s)[None]
         outdoors = weather.outdoor_c, weather.facade_w_m2[:, 0]
@@ -133,7 +133,7 @@ class Tracker(BaseEstimator):
         verdicts = self._verdicts(readings, expected, judged)
         believed = (verdicts == Verdict.BELIEVE) | (verdicts == Verdict.BELIEVE_AFRESH)
         first = believed & ~self._begun
-        self.state_c[first], self._begun = readings.air_c[first, None], self._begun | believed
+        self.rooms_c[first], self._begun = readings.air_c[first, None], self._begun | believed
         return np.where(believed, readings.air_c, np.nan)
 
     def _people(self, start_s: float) -> Floats:
@@ -172,7 +172,7 @@ class Tracker(BaseEstimator):
         return {
             "layout": layout_of(self._site),
             "time_s": self.time_s,
-            "rows": np.column_stack([self._begun, self._used_s, self.state_c]),
+            "rows": np.column_stack([self._begun, self._used_s, self.rooms_c]),
             "held_c": self._held_c,
             "lagged": self._lagged,
             "calling": self.calling,
@@ -182,7 +182,7 @@ class Tracker(BaseEstimator):
     def restore(self, saved: dict[str, Any]) -> None:
         if saved["layout"] == layout_of(self._site):
             rows, self.time_s = saved["rows"], saved["time_s"]
-            self._begun, self._used_s, self._state_c = rows[:, 0] > 0, rows[:, 1], rows[:, 2:]
+            self._begun, self._used_s, self.rooms_c = rows[:, 0] > 0, rows[:, 1], rows[:, 2:]
             self._lagged, self.calling = saved["lagged"], saved["calling"]
             self.model_error.resume(saved["errors_k"])
             self._held_c = saved["held_c"]

@@ -8,20 +8,22 @@ from building.arrays import Bools
 from building.bus.reports import LearningReport
 from building.clock import at
 from building.site import Site
+from controller.estimation.tracker import Tracker
 from controller.history.sampling import BAND_UNTIL_DAYS
 from controller.identification.findings import findings_of
 from controller.identification.learner import Learner
 from controller.identification.trial import FEWEST_DAYS
-from controller.setpoint_rules.decider import STANDBY_K
-from controller.setpoint_rules.mover import FEWEST_DAYS_TO_MOVE, Mover
-from controller.setpoint_rules.tracker import Tracker
+from controller.models.probes import Probes
+from controller.models.storing import FEWEST_DAYS_TO_STORE, Storing
+from controller.models.thermostats import STANDBY_K
 from controller.supervision.decider import Decision
 
 
 def report_of(
     site: Site,
     learner: Learner,
-    mover: Mover,
+    probes: Probes,
+    storing: Storing,
     tracker: Tracker,
     decision: Decision | None,
     metered: Bools,
@@ -41,8 +43,8 @@ def report_of(
         days_logged=round(learner.days_logged, 1),
         error_k=version.errors and round(version.errors.air_k, 2),
         can_judge_cost=bool(metered.any() and version.model.all_bills),
-        probing_days_left=mover.probing_days_left(now_s),
-        load=_load(site, mover, now_s),
+        probing_days_left=probes.days_left(now_s),
+        load=_load(site, probes, storing, now_s),
         learnt=findings_of(site, version.model),
         needs=needs,
     )
@@ -80,24 +82,25 @@ def _cost_needs(site: Site, learner: Learner, metered: Bools) -> Iterator[str]:
         yield "A gas meter, to judge the cost of heating."
     if model.days and not model.all_bills:
         yield "Meter readings that follow the plant. So far it cannot judge cost."
-    elif model.days < FEWEST_DAYS_TO_MOVE:
-        yield f"{_days(FEWEST_DAYS_TO_MOVE - model.days)} in the model, before load can be moved."
+    elif model.days < FEWEST_DAYS_TO_STORE:
+        yield f"{_days(FEWEST_DAYS_TO_STORE - model.days)} in the model, before load can be moved."
     if not site.learning.probe_k:
         yield "Leave to probe (learning.probe_k), without which moving load may stay in doubt."
 
 
-def _load(site: Site, mover: Mover, now_s: float) -> str:
-    if mover.move and mover.is_probe:
-        return f"As a probe, it {mover.move}."
-    if mover.probing_days_left(now_s):
+def _load(site: Site, probes: Probes, storing: Storing, now_s: float) -> str:
+    if probes.probe:
+        return f"As a probe, it {probes.probe}."
+    if probes.days_left(now_s):
         return "It holds the plain setpoints, to compare the probes with."
-    if not (best := mover.best):
+    if not (worth := storing.worth):
         return "It holds the plain setpoints."
-    gain, doubt = (
-        f"{money:z.2f} {site.tariff.currency}".strip() for money in (best.gain, best.doubt)
+    if not worth.keeps_peak:
+        return "It holds the plain setpoints, as to store heat or cold would raise the peak."
+    gain, uncertainty = (
+        f"{money:z.2f} {site.tariff.currency}".strip() for money in (worth.gain, worth.uncertainty)
     )
-    if mover.move:
-        return f"It {mover.move}, to gain {gain} with a doubt of {doubt}."
-    return (
-        f"It holds the plain setpoints: the best move would gain {gain}, with a doubt of {doubt}."
-    )
+    stakes = f"{gain} in three days, with an uncertainty of {uncertainty}"
+    if storing.is_on:
+        return f"It stores heat or cold before the price rises, to gain {stakes}."
+    return f"It holds the plain setpoints: to store heat or cold would gain {stakes}."
