@@ -25,9 +25,9 @@ STANDBY_K = 2.0  # the furthest from the band that a room waits for someone who 
 EARLIEST_START_S = 6 * HOUR_S
 # Of the push flat out; and of the strongest seen, which a plant that was never late can better.
 _RELIED_ON_SHARES = 0.8, 0.95
-_SPARE_SHARE = 0.5  # of the plant that the band leaves unused; the rest is for the day's start
+_SPARE_SHARE = 0.8  # of the plant that the band leaves unused; cold walls take the rest
 _ALLOWANCE_K = 0.02  # or only one plan, to the last digit, could keep a limit that is out of reach
-_BEHIND_K = 0.05
+_BEHIND_K, _START_K = 0.05, 0.5
 
 
 def inside_c(band_c: Floats, wanted_c: Floats) -> Floats:
@@ -74,9 +74,6 @@ class Thermostats:
             _SPARE_SHARE * (most_k - (INWARDS * pushes_k).clip(0)),
             np.minimum(STANDBY_K * (1 - terms.back_off), problem.slack_k(problem.aimed_c)),
         )
-        if (standby_k := standby_k * ~in_use).any():
-            most_k = most_k - standby_k
-            air_c = self._held(problem, gains_w_m2, self._plain_c, most_k)[0]
 
         is_short = INWARDS * (self._plain_c - air_c) > 1e-9
         allowance_k = np.where(is_short, np.where(most_k > 0, _ALLOWANCE_K, np.inf), 0.0)
@@ -84,7 +81,7 @@ class Thermostats:
         input_range[1, ..., HEATING:] = np.moveaxis(most_k / self._per_w_m2, 0, -1)
         reach_c = air_c - INWARDS * allowance_k
         self.problem = replace(
-            problem, input_range=input_range, standby_k=standby_k, reach_c=reach_c
+            problem, input_range=input_range, standby_k=standby_k * ~in_use, reach_c=reach_c
         )
 
     def _held(
@@ -140,9 +137,14 @@ class Thermostats:
         assert reach_c is not None
         wanted_c, plain_c = INWARDS * plan.expected_c, INWARDS * self._plain_c
         if self._site.tariff.peak_cap_kw is None:
-            # Plant that the plan runs flat out may have more to give than it has shown.
+            # Plant may have more to give than it has shown, so it is sent the whole band when the
+            # plan is behind, and for each early start until it has been seen flat out.
             ahead_k = INWARDS * (np.array([plan.lowest_c, plan.highest_c]) - reach_c)
-            wanted_c = np.where(abs(ahead_k) < _BEHIND_K, np.maximum(wanted_c, plain_c), wanted_c)
+            starts = wanted_c > INWARDS * decision.aimed_c + _START_K
+            is_tried = (abs(ahead_k) < _BEHIND_K) | starts & ~self._model.plant.seen_flat_out[
+                :, None
+            ]
+            wanted_c = np.where(is_tried, np.maximum(wanted_c, plain_c), wanted_c)
             is_free = may_store[:, None, None] | decision.certificate.certified
             wanted_c = np.where(is_free, wanted_c, np.minimum(wanted_c, plain_c))
         net_w_m2 = np.subtract(*_by_side(plan.inputs))

@@ -37,7 +37,7 @@ class Problem:
     input_range: Floats | None = None
     positions: Positions | None = None
     # The next two are shaped as `vacant_c` is. How far outside its band a room may wait for a
-    # visitor, as `input_range` keeps back the plant to close that gap within a step:
+    # visitor, if the plan keeps back the plant to close that gap within a step:
     standby_k: Floats | float = 0.0
     reach_c: Floats | None = None  # the plant is not known to do better, so no plan has to
     # The rest matters to the `cost` objective alone.

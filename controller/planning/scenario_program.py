@@ -63,6 +63,8 @@ class ScenarioProgram:
         self.presence = scenarios.presence or Presence(np.ones(expected_w_m2.shape, dtype=bool))
         asked, end_value = problem.within_reach(), None
         self._slack_k = asked.slack_k(asked.band_c).reshape(2, -1)
+        standby_k = problem.standby_k + np.zeros(problem.band_c.shape)
+        self._standby_w_m2 = (standby_k / predictor.model.per_air_w_m2.diagonal()).reshape(2, -1)
         if terminal_cost and problem.stores_heat:
             end_value = terminal_cost.value_per_k(problem, scenarios)
         self.comfort = ComfortProgram(predictor, asked, self.expected_k, warm, end_value)
@@ -132,17 +134,20 @@ class ScenarioProgram:
         return Envelope(np.minimum(effects, copies), np.maximum(effects, copies))
 
     def _demands(self, uncertainty: UncertaintySet) -> Envelope:
-        """The effects, less the slack of the vacant band where nobody is in."""
-        if uncertainty.in_use.all():
+        """The effects, less the slack of the vacant band where nobody is in.
+
+        Where someone is, the plant must also have in hand the heat that ends a standby.
+        """
+        if uncertainty.in_use.all() and not self._standby_w_m2.any():
             return uncertainty.effects
-        empty = ~uncertainty.in_use.reshape(*uncertainty.in_use.shape[:-2], -1)
-        low, high, rows = (
-            uncertainty.effects.low.copy(),
-            uncertainty.effects.high.copy(),
-            empty.shape[-1],
-        )
-        low[..., :rows] += empty * self._slack_k[0]
-        high[..., :rows] -= empty * self._slack_k[1]
+        used = uncertainty.in_use.reshape(*uncertainty.in_use.shape[:-2], -1)
+        low, high = uncertainty.effects.low.copy(), uncertainty.effects.high.copy()
+        rows = used.shape[-1]
+        low[..., :rows] += ~used * self._slack_k[0]
+        high[..., :rows] -= ~used * self._slack_k[1]
+        if low.shape[-1] > rows:
+            low[..., rows : 2 * rows] -= used * self._standby_w_m2[0]
+            high[..., rows : 2 * rows] += used * self._standby_w_m2[1]
         return Envelope(low, high)
 
     def _with_uncounted(self, envelope: Envelope, share: float = 1.0) -> Envelope:
