@@ -302,6 +302,9 @@ class Controller:
         counters = (f"{zone}/occupancy" for zone in self.site.zone_ids)
         if silent := [name for name in counters if self.inbox.is_silent(name, now_s)]:
             objections.append(f"silent: {', '.join(silent)}")
+        thermometers = (f"{zone}/temperature" for zone in self.site.zone_ids)
+        if late := [name for name in thermometers if self.inbox.is_late(name, now_s)]:
+            objections.append(f"late: {', '.join(late)}")
         if self._unreachable().any():
             objections.append("the broker refuses commands")
         if self.experiment.plain_now:

@@ -1,6 +1,7 @@
 """Site file sections for how the building is run: periods, planning and history."""
 
 from datetime import date, time
+from functools import lru_cache
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -136,8 +137,10 @@ def _falls_on(wall_s: Floats, days: tuple[Day, ...]) -> Bools:
 def _is_among(wall_s: Floats, days: tuple[date, ...]) -> Bools:
     if not days:
         return np.zeros(np.shape(wall_s), dtype=bool)
-    return np.isin(wall_s // DAY_S, _day_numbers(days))
+    numbers, day = _day_numbers(days), wall_s // DAY_S
+    return np.asarray(numbers.take(numbers.searchsorted(day), mode="clip") == day)
 
 
-def _day_numbers(days: tuple[date, ...]) -> list[int]:
-    return [(day - date(1970, 1, 1)).days for day in days]
+@lru_cache(maxsize=8)
+def _day_numbers(days: tuple[date, ...]) -> Floats:
+    return np.sort([float((day - date(1970, 1, 1)).days) for day in days])

@@ -70,18 +70,19 @@ class Thermostats:
         full_w_m2 = np.where(scenarios.is_uncounted, prior_w_m2, scenarios.busy_w_m2(site))
         gains_w_m2 = np.stack([np.zeros(in_use.shape), full_w_m2], axis=1)
         air_c, pushes_k = self._held(problem, gains_w_m2, self._plain_c, most_k)
+        is_short = INWARDS * (self._plain_c - air_c) > 1e-9
         standby_k = np.minimum(
-            _SPARE_SHARE * (most_k - (INWARDS * pushes_k).clip(0)),
+            _closed_in_a_step_k(model, problem, air_c, most_k - INWARDS * pushes_k),
             np.minimum(STANDBY_K * (1 - terms.back_off), problem.slack_k(problem.aimed_c)),
         )
+        standby_k = np.minimum(standby_k, _SPARE_SHARE * most_k) * (~in_use & ~is_short)
 
-        is_short = INWARDS * (self._plain_c - air_c) > 1e-9
         allowance_k = np.where(is_short, np.where(most_k > 0, _ALLOWANCE_K, np.inf), 0.0)
         input_range = np.zeros((2, *in_use.shape, len(INPUT_KINDS)))
         input_range[1, ..., HEATING:] = np.moveaxis(most_k / self._per_w_m2, 0, -1)
         reach_c = air_c - INWARDS * allowance_k
         self.problem = replace(
-            problem, input_range=input_range, standby_k=standby_k * ~in_use, reach_c=reach_c
+            problem, input_range=input_range, standby_k=standby_k, reach_c=reach_c
         )
 
     def _held(
@@ -150,6 +151,17 @@ class Thermostats:
         net_w_m2 = np.subtract(*_by_side(plan.inputs))
         wanted_c = np.where(INWARDS * net_w_m2 > IDLE_W_M2, wanted_c, -np.inf)
         return inside_c(decision.aimed_c, INWARDS * wanted_c)
+
+
+def _closed_in_a_step_k(model: Model, problem: Problem, air_c: Floats, spare_k: Floats) -> Floats:
+    """Return the gap that the plant could close, given what it has to spare while it holds this air.
+
+    Only the air's own share of a gap lasts a step, as the masses close the rest.
+    """
+    lasting = model.rooms.weights[:, 0]
+    began_c = np.broadcast_to(problem.state_c[: len(lasting)], air_c[:, :1].shape)
+    rises_k = (INWARDS * np.diff(air_c, axis=1, prepend=began_c)).clip(0)
+    return np.asarray(_SPARE_SHARE * (spare_k / lasting + rises_k).clip(0))
 
 
 def _by_side(inputs: Floats) -> Floats:

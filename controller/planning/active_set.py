@@ -19,15 +19,14 @@ def solve_by_active_set(qp: Qp, limits: Limits, guess: Optimum | None = None) ->
     does in summer. Those of the guess are held there, until the gradient calls them away.
     """
     free = movable = limits.x_min < limits.x_max
-    at_top = np.zeros_like(movable)
+    at_top, hessian = np.zeros_like(movable), qp.hessian.toarray()
     if guess:
         free = movable & (abs(guess.bound_multipliers) <= _FIRM_PRICE_SHARE * abs(qp.linear))
         at_top = (guess.bound_multipliers > 0) & np.isfinite(limits.x_max)
     while True:
         try:
-            guess = _solve_for(
-                free, np.where(at_top, limits.x_max, limits.x_min), qp, limits, guess
-            )
+            held = np.where(at_top, limits.x_max, limits.x_min)
+            guess = _solve_for(free, held, qp, hessian, limits, guess)
         except InfeasibleError:
             if np.array_equal(free, movable):
                 raise
@@ -39,7 +38,9 @@ def solve_by_active_set(qp: Qp, limits: Limits, guess: Optimum | None = None) ->
         free = free | called
 
 
-def _solve_for(free: Bools, x: Floats, qp: Qp, limits: Limits, guess: Optimum | None) -> Optimum:
+def _solve_for(
+    free: Bools, x: Floats, qp: Qp, hessian: Floats, limits: Limits, guess: Optimum | None
+) -> Optimum:
     """Return the optimum with all but the `free` variables held as they are in `x`."""
     free = free | (np.arange(len(free)) == 0) & (not free.any())  # DAQP needs one
     rows, x, count = np.asarray(qp.rows), np.where(free, 0.0, x), int(free.sum())
@@ -53,8 +54,8 @@ def _solve_for(free: Bools, x: Floats, qp: Qp, limits: Limits, guess: Optimum | 
 
     model = daqp.Model()
     model.settings = _SETTINGS
-    hessian, linear = qp.hessian[free][:, free].toarray(), (qp.linear + qp.hessian @ x)[free]
-    problem = hessian, linear, np.ascontiguousarray(rows[:, free]), highest, lowest
+    curvature, linear = hessian[np.ix_(free, free)], (qp.linear + hessian @ x)[free]
+    problem = curvature, linear, np.ascontiguousarray(rows[:, free]), highest, lowest
     flag, _ = model.setup(*problem, dual_start=start)
     if flag >= 0:
         x[free], _, flag, details = model.solve()
@@ -64,6 +65,6 @@ def _solve_for(free: Bools, x: Floats, qp: Qp, limits: Limits, guess: Optimum | 
         raise SolveError(f"DAQP ended with flag {flag}")
 
     on_rows = np.array(details["lam"][count:])
-    on_bounds = -(qp.hessian @ x + qp.linear + on_rows @ rows)
+    on_bounds = -(hessian @ x + qp.linear + on_rows @ rows)
     on_bounds[free] = details["lam"][:count]
     return Optimum(x, on_rows, on_bounds)

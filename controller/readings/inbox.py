@@ -161,6 +161,11 @@ class Inbox:
             recent and recent.last(now_s + CLOCK_SKEW_S) and not recent.fresh(now_s, CLOCK_SKEW_S)
         )
 
+    def is_late(self, name: str, now_s: float) -> bool:
+        """Whether a point's readings are dated so far from their coming that an alarm says so."""
+        lateness = self._lateness.get(name)
+        return bool(lateness and lateness.fault(now_s, self.points[name].max_age_s))
+
     def status(self, now_s: float) -> dict[str, PointStatus]:
         found = {}
         for name, point in self.points.items():
