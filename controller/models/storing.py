@@ -96,5 +96,6 @@ def _setpoints_c(
     plan = coarse.plan(problem, scenarios)
     of_step = ((np.arange(len(prospect.prices)) - plan.skipped) // coarse.merged).clip(0)
     runs = np.moveaxis(plan.inputs[of_step, :, HEATING:], -1, 0) > IDLE_W_M2
-    wanted_c = np.where(runs & sides[:, None, None], plan.air_c[of_step], -INWARDS * np.inf)
+    runs &= prospect.conditioned & sides[:, None, None]
+    wanted_c = np.where(runs, plan.air_c[of_step], -INWARDS * np.inf)
     return inside_c(prospect.band_c, wanted_c)

@@ -75,7 +75,10 @@ class Thermostats:
             _closed_in_a_step_k(model, problem, air_c, most_k - INWARDS * pushes_k),
             np.minimum(STANDBY_K * (1 - terms.back_off), problem.slack_k(problem.aimed_c)),
         )
-        standby_k = np.minimum(standby_k, _SPARE_SHARE * most_k) * (~in_use & ~is_short)
+        # Plant is kept in hand only on a side that works, and never against a peak cap.
+        works = (INWARDS * pushes_k > 0).any(axis=1, keepdims=True)
+        may_wait = works & ~in_use & ~is_short & (site.tariff.peak_cap_kw is None)
+        standby_k = np.minimum(standby_k, _SPARE_SHARE * most_k) * may_wait
 
         allowance_k = np.where(is_short, np.where(most_k > 0, _ALLOWANCE_K, np.inf), 0.0)
         input_range = np.zeros((2, *in_use.shape, len(INPUT_KINDS)))
@@ -154,7 +157,7 @@ class Thermostats:
 
 
 def _closed_in_a_step_k(model: Model, problem: Problem, air_c: Floats, spare_k: Floats) -> Floats:
-    """Return the gap that the plant could close, given what it has to spare while it holds this air.
+    """Return the gap that the plant could close, with what it spares while it holds this air.
 
     Only the air's own share of a gap lasts a step, as the masses close the rest.
     """

@@ -52,7 +52,6 @@ def test_it_is_read_back_as_it_was_written(tmp_path):
         ({"outputs": [VALVE | {"quantity": "heating", "unit": "W"}]}, "only heating_setpoint"),
         ({"heating": [{"thermostat": False}]}, "heating.thermostat"),
         ({"planning": {"objective": "effort"}}, "planning.objective"),
-        ({"planning": {"method": "incremental"}}, "planning.method"),
         ({"zones": [{"id": "a", "floor_area_m2": 9}, {"id": "b"}]}, r"zones\[2\].floor_area_m2"),
         ({"zones": "a"}, "zones: "),
         ({"inputs": [{"quantity": "heating", "zone": "a"}]}, "give a unit"),

@@ -139,7 +139,7 @@ SHOWN_BY = {
     "controller/history/test_store.py": ["history.keep_sensor_days"],
     "controller/fault_detection/test_bad_plant.py": ["estimation.refit_error_k"],
     "controller/readings/test_motion.py": ["zones.hold_minutes", "comfort.periods.vacant"],
-    "controller/setpoint_rules/test_decider.py": ["learning.probe_k"],
+    "controller/models/test_probes.py": ["learning.probe_k"],
     "controller/savings/test_meters.py": ["twin.solar_kw"],
     "controller/identification/test_fitting.py": [
         "learning.running_kw",

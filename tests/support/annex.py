@@ -1,6 +1,6 @@
 """Small buildings for the tests of learning: the tutorial's twin, and logs of a known plant."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -11,7 +11,12 @@ from building.weather import read_weather
 from controller.core import Controller
 from controller.health.status import status_of
 from controller.history.store import Store
+from controller.identification.fitting import fit
 from controller.identification.logs import Logs
+from controller.identification.model import Model
+from controller.identification.observed import Observed
+from controller.identification.priors import Prior
+from controller.models.prospect import Prospect
 from simulator.faults import Fault
 from simulator.trace import Trace
 from simulator.twin import Twin
@@ -99,3 +104,28 @@ def known_logs(days=28, to_outdoors_w_k=60.0, fan_kw=0.8, time_switch=False, mov
     air_c = rows[:, :2] + 0.03 * rng.standard_normal(nothing.shape)
     weather = sky.outdoor_c, sky.ghi_w_m2
     return Logs(start_s, air_c, setpoints_c, setpoints_c * np.nan, nothing, *weather, rows[:, 2:])
+
+
+def random_model(site, rng=None):
+    """Typical rooms, or some that are drawn around those."""
+    prior = Prior(site)
+    unknowns = prior.mean + (0.5 * rng.standard_normal(len(prior.mean)) if rng else 0)
+    return replace(Model.unfitted(site), all_rooms=prior.rooms(unknowns[None]), days=30.0)
+
+
+def learnt_prospect(site, *, electric=True, moves_k=1):
+    """Three days from the twentieth of `known_logs`, on the model that those give."""
+    logs = known_logs(to_outdoors_w_k=40.0, moves_k=moves_k)
+    if electric:
+        logs = replace(logs, meters_kw=logs.meters_kw @ [[1, 0], [1, 0]])
+    observed, times_s = Observed.of(site, logs), logs.start_s[480:552]
+    return Prospect(
+        site,
+        fit(site, observed),
+        observed.state_c[480],
+        observed.drivers[480:552],
+        times_s,
+        site.price_per_kwh(times_s + 1800),
+        site.scheduled_band_c(times_s[0], 72),
+        np.ones((72, 2), bool),
+    )

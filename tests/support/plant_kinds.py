@@ -14,8 +14,9 @@ from scipy.stats import binom
 from building.clock import DAY_S
 from controller.history.store import Origin, Store
 from controller.history.transfer import seed_counts
+from controller.identification.bill import KNOTS_C, WEEK_HOURS, Bill
 from controller.identification.model import Model
-from controller.identification.rooms import MASS_LAGS_S
+from controller.identification.rooms import HOURS, MASS_LAGS_S
 from controller.identification.versions import OFFERED_KEY, offer_of
 from tests.support import fresh_days
 from tests.support.bench import Bench
@@ -116,6 +117,10 @@ def learnt_rooms(site):
     most_k = K_PER_W_M2 * site.input_limits[:, 1:].T
     plant = replace(model.plant, most_k=most_k, seen_flat_out=most_k > 0)
 
+    rates_kw_k = np.zeros((1, 2, 2, len(KNOTS_C)))
+    rates_kw_k[:, 0] = site.floor_areas_m2.sum() / 1000 / site.heating[0].efficiency / K_PER_W_M2
+    bills = Bill(rates_kw_k, np.zeros((1, 2)), np.zeros((2, HOURS + WEEK_HOURS)))
+
     kept = np.append(0, np.exp(-site.step_s / MASS_LAGS_S))
     into = 1 - kept[:, None]  # of the air at a step's end
     rooms = fresh_days.Rooms(
@@ -125,7 +130,7 @@ def learnt_rooms(site):
         np.kron(into, np.diag(per_person_k)),
         lambda _: np.repeat(into * OUTDOORS * site.fixed_weather.outdoor_c, 3),
     )
-    return replace(model, all_rooms=known, plant=plant, days=30.0), rooms
+    return replace(model, all_rooms=known, plant=plant, all_bills=bills, days=30.0), rooms
 
 
 def prepared(site, past_people, store=None):

@@ -42,7 +42,7 @@ def test_identify_finds_the_twins_heat_loss_from_a_shadow_store(tmp_path):
     run_loop(Twin(World(site, read_weather(), JANUARY_S)), controller, 21 * 96)
     report = cli("identify --json", tmp_path, "--out", tmp_path / "site.toml")
     assert report["heat_loss_w_k"] == pytest.approx(
-        controller.planner.predictor.model.network.heat_loss_w_k().sum(), rel=0.1
+        controller.source.planner.predictor.model.network.heat_loss_w_k().sum(), rel=0.1
     )
 
 

@@ -95,9 +95,10 @@ def test_a_band_that_is_only_just_out_of_reach_gives_a_relaxed_plan(seed):
 @pytest.mark.parametrize(("people", "broken"), [(5, 0), (10, 1)])
 def test_the_audit_replays_the_policy_also_after_a_restart(people, broken):
     planner, plan = plan_for(CROWDS / 5, twin=THERMOSTATS, cooling=[{"max_w_m2": 80}])
-    stored, audit = [], Audit(planner.predictor)
-    Audit(planner.predictor, lambda *row: stored.append(row)).enter(JULY_S, plan, np.zeros(3, bool))
-    audit.resume(JULY_S, 0.1, from_json(to_json(stored[0][2])))
+    stored, audit = [], Audit(planner.site)
+    recording = Audit(planner.site, lambda *row: stored.append(row))
+    recording.enter(planner.predictor, JULY_S, plan, np.zeros(3, bool))
+    audit.resume(planner.predictor, JULY_S, 0.1, from_json(to_json(stored[0][2])))
     grid = OccupancyGrid(planner.site, JULY_S, 100)
     grid.people[:] = [people, 0, 0]  # far more than any scenario, but five are within the plant
     audit.review(JULY_S + 900 * STEPS, grid)

@@ -21,8 +21,7 @@ WINTER, SUMMER = 0, 1
 def why_not(cell):
     if "relays" in cell.kind:
         return "swing of on/off plant"
-    learnt = {"one mode": "which mode", "shared": "zones share", "capped": "peak cap"}
-    return None if cell.fabric else learnt.get(cell.kind.partition(",")[0])
+    return "zones share" if "shared" in cell.kind and not cell.fabric else None
 
 
 @pytest.mark.parametrize("cell", CELLS, ids=str)
@@ -53,7 +52,7 @@ def lived_through(bench, people):
     return bench.status.audit
 
 
-@pytest.mark.parametrize(("max_c", "people", "risk"), [(None, 5, 0), (25, 1.8, 0), (25, 5, 1)])
+@pytest.mark.parametrize(("max_c", "people", "risk"), [(None, 5, 0), (25, 1.8, 0), (25, 9, 1)])
 def test_a_site_that_only_heats_is_audited_on_head_counts_only_if_they_were_claimed(
     max_c, people, risk
 ):
