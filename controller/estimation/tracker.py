@@ -17,7 +17,7 @@ from controller.forecasts.weather import WeatherForecaster
 from controller.identification.bill import floor_shares
 from controller.identification.logs import Logs, as_readings
 from controller.identification.model import Model, layout_of
-from controller.identification.rooms import STATES, WEATHER_LAGS_S, Drivers, running_means
+from controller.identification.rooms import STATES, Drivers, lagged_weather
 from controller.readings.inbox import Inbox
 
 _PLANT = ("heating", "cooling")
@@ -55,7 +55,7 @@ class Tracker(BaseEstimator):
     ) -> Drivers:
         """For the steps from the state's instant on."""
         columns = np.column_stack([outdoor_c, sun_w_m2])
-        lagged = running_means(columns, WEATHER_LAGS_S, self._site.step_s, self._lagged)
+        lagged = lagged_weather(columns, self._site.step_s, self._lagged)
         times_s = start_s + self._site.step_s * np.arange(float(len(columns)))
         return Drivers.of(self._site, times_s, columns, lagged, people)
 
@@ -67,7 +67,9 @@ class Tracker(BaseEstimator):
         if not (self._can_catch_up(boundary_s) and np.isfinite(self.rooms_c).all()):
             self._start_afresh(boundary_s)
             self.rooms_c[:], self._begun[:] = self._site.comfort.target_c, False
-            self._lagged = np.array([self._forecaster.ahead(boundary_s, 1).outdoor_c[0], 0.0])
+            day = self._forecaster.ahead(boundary_s, DAY_S // self._site.step_s)
+            means = day.outdoor_c.mean(), day.facade_w_m2.mean()
+            self._lagged = np.array([day.outdoor_c[0], 0.0, *means])
         assert self.time_s is not None
         if self.time_s == boundary_s:
             readings, still_k = self._listen(now_s), np.zeros_like(self.air_c)
@@ -126,7 +128,7 @@ class Tracker(BaseEstimator):
             (step.calls(site)[0] @ floor_shares(site) - self.calling) * site.step_s / DAY_S
         )
         weather = np.column_stack([step.outdoor_c, step.sun_w_m2])
-        self._lagged = running_means(weather, WEATHER_LAGS_S, site.step_s, self._lagged)[0]
+        self._lagged = lagged_weather(weather, site.step_s, self._lagged)[0]
 
     def _believed_c(self, readings: Readings, expected: list[Expected], judged: Bools) -> Floats:
         """[zone]; NaN where no reading is taken in."""

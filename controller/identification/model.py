@@ -55,13 +55,21 @@ class Model:
     def restored(cls, saved: dict[str, Any]) -> "Model":
         plant, bills = saved["plant"], saved["all_bills"]
         parts = {
-            "all_rooms": Rooms(**saved["all_rooms"]),
+            "all_rooms": _with_slow_weather(Rooms(**saved["all_rooms"])),
             "plant": Plant(
                 **{key: each if key == "most_k" else each > 0 for key, each in plant.items()}
             ),
             "all_bills": bills and Bill(**bills),
         }
         return cls(**saved | parts)
+
+
+def _with_slow_weather(rooms: Rooms) -> Rooms:
+    """Give the rooms of model format 1 the second lag of the weather, with no effect."""
+    if np.shape(rooms.gains_k)[-1:] != (3,):
+        return rooms
+    weights = np.insert(rooms.weights, rooms.weights.shape[-1], 0.0, axis=-1)
+    return replace(rooms, weights=weights, gains_k=np.insert(rooms.gains_k, 2, 0.0, axis=-1))
 
 
 def layout_of(site: Site) -> str:

@@ -15,7 +15,7 @@ from controller.identification.fitting import VARIANTS
 from controller.identification.model import Model, layout_of
 from controller.identification.rooms import HOURS
 
-FORMAT = 1
+FORMAT = 2
 MAX_BYTES = 5 * MEGABYTE
 
 
@@ -29,8 +29,8 @@ def read_model(path: Path, site: Site) -> Model:
     text = read_text(path, MAX_BYTES)
     try:
         content = from_json(text)
-        if content["format"] != FORMAT:
-            raise InputError(f"{path}: this release reads format {FORMAT}; upgrade zonewise")
+        if content["format"] not in range(1, FORMAT + 1):
+            raise InputError(f"{path}: this release reads up to format {FORMAT}; upgrade zonewise")
         if content["layout"] != layout_of(site):
             raise InputError(
                 f"{path}: is for a step and zones of {content['layout']!s:.200}, and the site has "

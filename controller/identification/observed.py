@@ -10,9 +10,9 @@ from building.site import Site
 from controller.identification.logs import Logs
 from controller.identification.rooms import (
     MASS_LAGS_S,
-    WEATHER_LAGS_S,
     Drivers,
     Rooms,
+    lagged_weather,
     running_means,
 )
 
@@ -36,7 +36,7 @@ class Observed:
         settled_c = began_c[day].mean(axis=0) + np.zeros(len(MASS_LAGS_S))
         masses_c = running_means(began_c, MASS_LAGS_S, step_s, settled_c)
         weather = _bridged(np.column_stack([logs.outdoor_c, logs.sun_w_m2]), 0.0)
-        lagged = running_means(weather, WEATHER_LAGS_S, step_s, weather[day].mean(axis=0))
+        lagged = lagged_weather(weather, step_s, weather[day].mean(axis=0))
         drivers = Drivers.of(site, logs.start_s, weather, lagged, _bridged(logs.people, 0.0))
         state_c = np.concatenate([began_c, masses_c], axis=-1)
         return cls(logs, state_c, air_c, drivers, logs.usable(site), logs.calls(site))

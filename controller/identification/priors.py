@@ -9,9 +9,9 @@ from building.site import Site
 from controller.identification.observed import Observed
 from controller.identification.rooms import HOURS, STATES, Rooms
 
-# In a quarter of an hour. Weights are against the air's own: masses, surroundings, outdoors twice.
-_TYPICAL_WEIGHTS = (0.3, 0.1, 0.1, 0.03, 0.01, 0.01)
-_TYPICAL_GAINS_K = (0.1, 0.1, 0.3)
+# In a quarter of an hour. Weights are against the air's own: masses, surroundings, outdoors.
+_TYPICAL_WEIGHTS = (0.3, 0.1, 0.1, 0.03, 0.01, 0.01, 0.01)
+_TYPICAL_GAINS_K = (0.1, 0.1, 0.1, 0.3)
 _WEIGHTS = len(_TYPICAL_WEIGHTS)
 PER_ZONE = _WEIGHTS + len(_TYPICAL_GAINS_K) + 1
 # Standard deviations: of the logarithms of those, and of the offset [K].

@@ -18,7 +18,9 @@ from building.site import Site
 
 MASS_LAGS_S = HOUR_S * np.array([1.5, 8.0, 36.0])
 STATES = 1 + len(MASS_LAGS_S)
-WEATHER_LAGS_S = HOUR_S * np.array([6.0, 4.0])  # of the outdoors and the sun, through the walls
+# Of the outdoors and the sun through the walls, and then of both through the slowest mass. Without
+# those, the sun that a slab gives back for days passes for a leak of stored heat.
+WEATHER_LAGS_S = HOUR_S * np.array([6.0, 4.0, 36.0, 36.0])
 HOURS = 48  # of a working day and of a rest day
 _SURROUNDINGS_C = 22.0  # the ground, and rooms that are not controlled
 _SUN_UNIT_W_M2, _CROWD_M2_EACH = 1000.0, 10.0
@@ -28,19 +30,19 @@ _SUN_UNIT_W_M2, _CROWD_M2_EACH = 1000.0, 10.0
 class Drivers:
     """What acts on the rooms from outside."""
 
-    around_c: Floats  # [step, (surroundings, outdoors, lagged outdoors)]
-    heat: Floats  # [step, zone, (sun, lagged sun, people)], each about 1 at its most
+    around_c: Floats  # [step, (surroundings, outdoors, the same at two lags)]
+    heat: Floats  # [step, zone, (sun, the same at two lags, people)], each about 1 at its most
     hour: Ints  # [step], below HOURS
 
     @classmethod
     def of(
         cls, site: Site, start_s: Floats, weather: Floats, lagged: Floats, people: Floats
     ) -> "Drivers":
-        """`weather` and `lagged` are [step, (outdoor °C, sun W/m²)]."""
+        """`weather` is [step, (outdoor °C, sun W/m²)], and `lagged` is from `lagged_weather`."""
         around_c = np.column_stack(
-            [np.full(len(weather), _SURROUNDINGS_C), weather[:, 0], lagged[:, 0]]
+            [np.full(len(weather), _SURROUNDINGS_C), weather[:, 0], lagged[:, ::2]]
         )
-        suns = weather[:, 1:] / _SUN_UNIT_W_M2, lagged[:, 1:] / _SUN_UNIT_W_M2
+        suns = np.column_stack([weather[:, 1], lagged[:, 1::2]]).T[..., None] / _SUN_UNIT_W_M2
         crowd = people * _CROWD_M2_EACH / site.floor_areas_m2
         return cls(
             around_c, np.stack(np.broadcast_arrays(*suns, crowd), -1), hour_of(site, start_s)
@@ -53,7 +55,7 @@ class Drivers:
     @property
     def of_nobody(self) -> "Drivers":
         """The same in an empty building."""
-        return Drivers(self.around_c, self.heat * [1, 1, 0], self.hour)
+        return Drivers(self.around_c, self.heat * [1, 1, 1, 0], self.hour)
 
     def __getitem__(self, steps: slice | Ints) -> "Drivers":
         return Drivers(self.around_c[steps], self.heat[steps], self.hour[steps])
@@ -77,13 +79,18 @@ def running_means(values: Floats, lags_s: Floats, step_s: int, before: Floats) -
     return np.asarray(np.stack(means, axis=-1) + before)
 
 
+def lagged_weather(weather: Floats, step_s: int, before: Floats) -> Floats:
+    """Return the running means [step, lag] of the weather [step, 2], going on from `before`."""
+    return running_means(np.tile(weather, 2), WEATHER_LAGS_S, step_s, np.resize(before, 4))
+
+
 @dataclass(frozen=True)
 class Rooms:
     """All but `step_s` may have further axes in front, for several models at once."""
 
     step_s: int
-    weights: Floats  # [zone, STATES + 3], which sum to 1
-    gains_k: Floats  # [zone, 3], for each of `Drivers.heat`
+    weights: Floats  # [zone, STATES + 4], which sum to 1
+    gains_k: Floats  # [zone, 4], for each of `Drivers.heat`
     offset_k: Floats  # [zone]
     hourly_k: Floats  # [HOURS]: lights, plugs and fans, alike in all zones
 

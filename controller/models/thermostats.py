@@ -26,6 +26,7 @@ EARLIEST_START_S = 6 * HOUR_S
 # Of the push flat out; and of the strongest seen, which a plant that was never late can better.
 _RELIED_ON_SHARES = 0.8, 0.95
 _SPARE_SHARE = 0.8  # of the plant that the band leaves unused; cold walls take the rest
+_MOST_IN_HAND = 0.5  # of the whole plant, as the visitors' own heat needs a reserve too
 _ALLOWANCE_K = 0.02  # or only one plan, to the last digit, could keep a limit that is out of reach
 _BEHIND_K, _START_K = 0.05, 0.5
 
@@ -78,7 +79,7 @@ class Thermostats:
         # Plant is kept in hand only on a side that works, and never against a peak cap.
         works = (INWARDS * pushes_k > 0).any(axis=1, keepdims=True)
         may_wait = works & ~in_use & ~is_short & (site.tariff.peak_cap_kw is None)
-        standby_k = np.minimum(standby_k, _SPARE_SHARE * most_k) * may_wait
+        standby_k = np.minimum(standby_k, _MOST_IN_HAND * most_k) * may_wait
 
         allowance_k = np.where(is_short, np.where(most_k > 0, _ALLOWANCE_K, np.inf), 0.0)
         input_range = np.zeros((2, *in_use.shape, len(INPUT_KINDS)))

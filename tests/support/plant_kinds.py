@@ -111,8 +111,8 @@ def learnt_rooms(site):
     model, per_person_k = Model.unfitted(site), K_PER_W_M2 * site.gain_per_person_w_m2
     known = replace(
         model.all_rooms,
-        weights=np.tile([AIR, *MASSES, 0, OUTDOORS, 0], (1, 3, 1)),
-        gains_k=np.tile([0, 0, 10 * K_PER_W_M2], (1, 3, 1)),  # people are one to 10 m²
+        weights=np.tile([AIR, *MASSES, 0, OUTDOORS, 0, 0], (1, 3, 1)),
+        gains_k=np.tile([0, 0, 0, 10 * K_PER_W_M2], (1, 3, 1)),  # people are one to 10 m²
     )
     most_k = K_PER_W_M2 * site.input_limits[:, 1:].T
     plant = replace(model.plant, most_k=most_k, seen_flat_out=most_k > 0)

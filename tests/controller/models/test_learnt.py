@@ -48,6 +48,7 @@ def test_it_holds_a_peak_cap_that_plain_thermostats_would_pass(model):
 
 
 def test_the_incremental_algorithm_certifies_its_plans(model):
-    run = run_on(model, days=1, history_days=600, planning={"method": "incremental"})
+    ample = replace(model, plant=replace(model.plant, most_k=2 * model.plant.most_k))
+    run = run_on(ample, days=1, history_days=600, planning={"method": "incremental"})
     certificate = run.controller.decider.decision.certificate
     assert (certificate.method, certificate.certified) == ("incremental", True), certificate.reason

@@ -112,7 +112,7 @@ def test_plant_that_was_never_flat_out_is_sent_the_whole_band_for_its_start():
 
 
 def test_a_room_waits_for_a_rare_visitor_no_further_out_than_its_plant_can_make_up():
-    strong, weak = (morning(10, in_use=NOWHERE, most_k=k)[1].setpoints_c[0, -1, 0] for k in (9, 2))
+    strong, weak = (morning(10, in_use=NOWHERE, most_k=k)[1].setpoints_c[0, -1, 0] for k in (9, 3))
     assert strong == pytest.approx(19)
     assert 19.1 < weak < 21
 

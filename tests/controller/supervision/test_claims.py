@@ -52,7 +52,7 @@ def lived_through(bench, people):
     return bench.status.audit
 
 
-@pytest.mark.parametrize(("max_c", "people", "risk"), [(None, 5, 0), (25, 1.8, 0), (25, 9, 1)])
+@pytest.mark.parametrize(("max_c", "people", "risk"), [(None, 5, 0), (23, 1.8, 0), (23, 5, 1)])
 def test_a_site_that_only_heats_is_audited_on_head_counts_only_if_they_were_claimed(
     max_c, people, risk
 ):
