@@ -107,5 +107,5 @@ class Probes:
 
 def _does_harm(probe: Probe, prospect: Prospect) -> bool:
     """Whether the model already knows that it loses, or that it raises a peak that counts."""
-    (worth,) = prospect.worth_of([prospect.band_c + INWARDS * probe.depths_k(prospect)])
+    worth = prospect.worth_of(prospect.band_c + INWARDS * probe.depths_k(prospect))
     return worth.gain + worth.uncertainty < 0 or not worth.keeps_peak

@@ -58,7 +58,7 @@ class Prospect:
         eased_k = INWARDS * (self.site.tightest_band_c[:, None] - self.band_c)
         return np.asarray(self.in_use & (eased_k <= SET_BACK_K) & self.site.has_plant[:, None])
 
-    def worth_of(self, candidates_c: list[Floats]) -> list[Worth]:
+    def worth_of(self, wanted_c: Floats) -> Worth:
         """Simulate setpoints [side, step, zone] on each variant of the model, against the plain.
 
         Plain days like the last one follow, to let the stored heat out. The uncertainty has three
@@ -73,12 +73,10 @@ class Prospect:
         later = known - day + np.arange(_WEIGHED_DAYS * day - known) % day
         steps = np.append(np.arange(known), later)
         drivers, start_s = self.drivers[steps], self.start_s[steps]
-        whole_c = [
-            np.hstack([each, self.band_c[:, later]]) for each in (self.band_c, *candidates_c)
-        ]
+        whole_c = [np.hstack([each, self.band_c[:, later]]) for each in (self.band_c, wanted_c)]
         setpoints_c = np.stack(whole_c, axis=2).swapaxes(0, 1)[..., None, :]
         most_k = np.where(model.plant.likely_k(site, start_s) > 0, np.inf, 0.0)[:, :, None, None]
-        # [step, candidate, variant, zone]
+        # [step, (plain, wanted), variant, zone]
         pushes_k = model.all_rooms.simulate(self.state_c, drivers, setpoints_c, most_k)[1]
         # They pay for the fans that they start. Those that they might stop may serve other rooms.
         running = (pushes_k[:, :, :1] != 0) | (pushes_k[:, :1, :1] != 0)
@@ -86,17 +84,16 @@ class Prospect:
         prices = np.broadcast_arrays(self.prices[steps], site.tariff.gas_price_with_carbon)
         costs = np.einsum("tcvf,ft->tcv", bought_kw, prices) * site.step_s / HOUR_S
 
-        changes = costs[:, 1:] - costs[:, :1]
+        changes = costs[:, 1] - costs[:, 0]
         gains = -changes.sum(axis=0)
-        deviations = np.sqrt(np.mean((gains[:, 1:] - gains[:, :1]) ** 2, axis=1)) / VARIANT_SCALE
-        shifted = abs(changes[..., 0]).sum(axis=0)
-        uncertainties = _SURE_DEVIATIONS * deviations
-        uncertainties += _MISFIT_WEIGHT * model.unexplained_share**2 * shifted
-        uncertainties += _LEAST_GAIN_SHARE * abs(costs[:, 0, 0]).mean() * day
+        deviation = np.sqrt(np.mean((gains[1:] - gains[0]) ** 2)) / VARIANT_SCALE
+        uncertainty = _SURE_DEVIATIONS * deviation
+        uncertainty += _MISFIT_WEIGHT * model.unexplained_share**2 * abs(changes[:, 0]).sum()
+        uncertainty += _LEAST_GAIN_SHARE * abs(costs[:, 0, 0]).mean() * day
 
         peaks_kw = (bought_kw[:, :, 0, 0] + bill.others_kw(site, start_s)[:, :1]).max(axis=0)
         allowed_kw = site.tariff.peak_cap_kw or np.inf
         if site.tariff.peak_charge_per_kw:
             allowed_kw = min(allowed_kw, self.peak_so_far_kw)
-        keeps_peak = peaks_kw[1:] <= max(allowed_kw, peaks_kw[0])
-        return list(map(Worth, gains[:, 0].tolist(), uncertainties.tolist(), keeps_peak.tolist()))
+        keeps_peak = peaks_kw[1] <= max(allowed_kw, peaks_kw[0])
+        return Worth(float(gains[0]), float(uncertainty), bool(keeps_peak))

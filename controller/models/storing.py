@@ -4,6 +4,7 @@ An optimiser finds a model's errors. So the coarse plan of the outlook is first 
 model's variants, and until that passes, plans buy their heat just in time.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -19,14 +20,14 @@ from controller.planning.qp import InfeasibleError, SolveError
 from controller.planning.scenarios import ScenarioSet
 
 FEWEST_DAYS_TO_STORE = 14
-# Of the prices' swing about their mean. Less of it stores only the heat that pays best.
-_SWING_SHARES = (1.0, 0.5)
 
 
 class Storing:
+    """Decides every two hours whether plans may store heat or cold."""
+
     def __init__(self) -> None:
-        self.worth: Worth | None = None  # of the best plan at the last look
-        self._swing_share, self._looked_s = 0.0, -np.inf
+        self.worth: Worth | None = None  # of the coarse plan at the last look
+        self._looked_s = -np.inf
 
     @property
     def is_on(self) -> bool:
@@ -47,42 +48,23 @@ class Storing:
 
         Only the `sides` [side] that are metered and in season have a say.
         """
+        priced = _dear_where_set_back(problem, prospect)
         if not 0 <= problem.start_s - self._looked_s < COARSE_STEP_S:
             self._looked_s, self.worth = problem.start_s, None
             if prospect.dearest_s and sides.any():
-                self._look(coarse, problem, scenarios, prospect, sides)
-        if not self.is_on:
-            return replace(problem, stores_heat=False)
-        return _at_prices(problem, prospect, self._swing_share)
-
-    def _look(
-        self,
-        coarse: CoarsePlanner,
-        problem: Problem,
-        scenarios: ScenarioSet,
-        prospect: Prospect,
-        sides: Bools,
-    ) -> None:
-        priced = (_at_prices(problem, prospect, share) for share in _SWING_SHARES)
-        try:
-            found_c = [_setpoints_c(coarse, each, scenarios, prospect, sides) for each in priced]
-        except (InfeasibleError, SolveError):
-            return
-        worths = zip(prospect.worth_of(found_c), _SWING_SHARES, strict=True)
-        self.worth, self._swing_share = max(worths, key=lambda each: each[0].sure_gain)
+                with suppress(InfeasibleError, SolveError):
+                    setpoints_c = _setpoints_c(coarse, priced, scenarios, prospect, sides)
+                    self.worth = prospect.worth_of(setpoints_c)
+        return priced if self.is_on else replace(problem, stores_heat=False)
 
 
-def _at_prices(problem: Problem, prospect: Prospect, swing_share: float) -> Problem:
-    """Rooms that are set back get the dearest price, as their fans' cost is the least known."""
+def _dear_where_set_back(problem: Problem, prospect: Prospect) -> Problem:
+    """Give rooms that are set back the dearest price, as their fans' cost is the least known."""
     assert problem.outlook
-    mean, steps = prospect.prices.mean(), len(problem.lower_c)
-    prices = mean + swing_share * (prospect.prices - mean)
     least = np.zeros((*prospect.in_use.shape, len(INPUT_KINDS)))
-    least[..., HEATING:] = np.moveaxis(~prospect.conditioned, 0, -1) * prices.max()
-    view = replace(problem.outlook, price_per_kwh=prices, least_price_per_kwh=least)
-    return replace(
-        problem, price_per_kwh=prices[:steps], least_price_per_kwh=least[:steps], outlook=view
-    )
+    least[..., HEATING:] = np.moveaxis(~prospect.conditioned, 0, -1) * prospect.prices.max()
+    view = replace(problem.outlook, least_price_per_kwh=least)
+    return replace(problem, least_price_per_kwh=least[: len(problem.lower_c)], outlook=view)
 
 
 def _setpoints_c(

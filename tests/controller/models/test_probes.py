@@ -40,7 +40,7 @@ def test_a_probe_keeps_a_deadband_inside_a_narrow_band():
     ids=["in doubt", "known to lose", "raises the peak"],
 )
 def test_a_probe_is_made_unless_the_model_knows_that_it_does_harm(worth, is_made, monkeypatch):
-    monkeypatch.setattr(Prospect, "worth_of", lambda *_: [worth])
+    monkeypatch.setattr(Prospect, "worth_of", lambda *_: worth)
     assert depths_over(4, annex(), can_weigh=True).any() == is_made
 
 

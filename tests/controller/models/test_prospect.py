@@ -9,7 +9,7 @@ from tests.support.annex import annex, learnt_prospect
 
 def worth_of_preheating(prospect):
     depths_k = Probe(0, 5, 3, prospect.dearest_s).depths_k(prospect)
-    return prospect.worth_of([prospect.band_c + INWARDS * depths_k])[0]
+    return prospect.worth_of(prospect.band_c + INWARDS * depths_k)
 
 
 def test_heat_stored_before_dear_hours_gains_beyond_doubt():
