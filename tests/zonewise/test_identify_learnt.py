@@ -8,7 +8,7 @@ import pytest
 
 from building.errors import InputError
 from building.site import load_site
-from controller.identification.model_file import read_model
+from controller.identification.model_file import FORMAT, read_model
 from tests.support.annex import TUTORIAL, annex, known_logs
 from tests.support.processes import cli
 from tests.support.sites import ROOT
@@ -73,15 +73,17 @@ def test_a_refusal_names_its_cause(tmp_path, flags, days, said):
 FROZEN = ROOT / "tests" / "stored" / "model-format-1.json"
 
 
-def test_a_model_file_of_format_1_is_read():
-    assert read_model(FROZEN, annex()).bill.running_kw[0] == pytest.approx(0.8, abs=0.25)
+@pytest.mark.parametrize("number", range(1, FORMAT + 1))
+def test_a_model_file_of_each_format_is_read(number):
+    model = read_model(FROZEN.with_name(f"model-format-{number}.json"), annex())
+    assert model.bill.running_kw[0] == pytest.approx(0.8, abs=0.25)
 
 
 @pytest.mark.parametrize(
     ("spoil", "said"),
     [
         (lambda content: [content], "not a model"),
-        (lambda content: content | {"format": 2}, "upgrade"),
+        (lambda content: content | {"format": FORMAT + 1}, "upgrade"),
         (lambda content: content | {"layout": "900 s; other"}, "the same --site"),
         (lambda content: content | {"model": content["model"] | {"error_k": [1]}}, "wrong shape"),
     ],
