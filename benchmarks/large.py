@@ -1,11 +1,13 @@
 """Times the controller on blocks of flats with a year of history, each in a process of its own.
 
-The rooms read what the last plan predicted, so that no twin shares the process.
+The rooms read what the last plan predicted, so that no twin shares the process. With no fabric,
+the first cycle includes the daily fit.
 """
 
 import multiprocessing
 import resource
 import tempfile
+import threading
 import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -13,24 +15,32 @@ from pathlib import Path
 import numpy as np
 
 from building.bus.topics import Message
+from building.clock import DAY_S
 from building.weather import read_weather
 from controller.core import Controller
 from controller.health.status import status_of
 from controller.history.store import Store
+from controller.identification.logs import MAX_DAYS, Logs, as_readings
+from controller.identification.rooms import STATES, Drivers, lagged_weather
 from controller.service import ControllerService  # noqa: F401 (the daemon's memory holds these)
 from controller.web.server import serving  # noqa: F401
 from simulator.occupants import record
 from simulator.world import World
+from tests.support.annex import random_model
 from tests.support.blocks_of_flats import block_of_flats
 from zonewise.loop import seed_history
 from zonewise.memory import needed_mb
+from zonewise.worlds import without_fabric
 
 START_S = 1_784_116_800  # 08:00 on a July day, with the dear hours ahead
-CYCLES, CAP_KW_A_ZONE = 8, 0.12
+CYCLES, CAP_KW_A_ZONE, KW_A_K = 8, 0.12, 0.1
 
 
 def site_of(zones, kind):
     sections = {"tariff": {"peak_cap_kw": CAP_KW_A_ZONE * zones}}
+    if kind == "no fabric":
+        meter = {"quantity": "electricity", "topic": "meter", "unit": "kW"}
+        return without_fabric(block_of_flats(zones, **sections), inputs=[meter])
     if kind == "no cap":
         sections = {}
     elif kind == "plant for each flat":
@@ -45,7 +55,28 @@ def site_of(zones, kind):
 def seed(site, folder, days=365):
     store = Store(folder)
     seed_history(store, World(site, read_weather(), START_S), days)
+    if site.learns:
+        with store.transaction():
+            store.add_live_readings(as_readings(site, logs_of(site)))
     store.close()
+
+
+def logs_of(site):
+    """The days that a fit reads, from rooms drawn at random, under setpoints that move at times."""
+    rng, steps = np.random.default_rng(0), MAX_DAYS * DAY_S // site.step_s
+    start_s = START_S + site.step_s * np.arange(-steps, 0.0)
+    sky = read_weather().at(start_s, site.location.longitude_deg)
+    weather = np.column_stack([sky.outdoor_c, sky.ghi_w_m2])
+    people = record(World(site, read_weather(), START_S).occupants(), start_s[0], steps)
+    lagged = lagged_weather(weather, site.step_s, weather[0])
+    drivers = Drivers.of(site, start_s, weather, lagged, people)
+    setpoints_c = site.scheduled_band_c(start_s[0], steps).swapaxes(0, 1).copy()
+    setpoints_c[:, 1] -= np.repeat(2.0 * (rng.random(steps // 24) < 0.3), 24)[:, None]
+    state_c, most_k = np.full((len(site.zones), STATES), 22.0), np.full(setpoints_c.shape, 3.0)
+    air_c, pushes_k = random_model(site, rng).rooms.simulate(state_c, drivers, setpoints_c, most_k)
+    meters_kw = np.outer(KW_A_K * abs(pushes_k).sum(axis=1), [1, 0])
+    air_c += 0.05 * rng.standard_normal(air_c.shape)
+    return Logs(start_s, air_c, setpoints_c, setpoints_c * np.nan, people, *weather.T, meters_kw)
 
 
 def run(site, folder, cycles=CYCLES):
@@ -61,6 +92,8 @@ def run(site, folder, cycles=CYCLES):
                 controller.receive(Message(topic, f"{value:.2f}".encode()), now_s)
         controller.step(now_s)
         status_of(controller, now_s)
+        for fit in (thread for thread in threading.enumerate() if thread.name == "fit"):
+            fit.join()
         ended_s.append(time.process_time())
         decision = controller.decider.decision
         air_c = decision.trajectory.expected_c[0]
@@ -96,7 +129,7 @@ def main():
     print(
         "Ten times the zones: start {:.1f}, cycle {:.1f}, memory {:.1f} times".format(*many / few)
     )
-    for kind in ("stacked", "plant for each flat", "no cap", "cap too low"):
+    for kind in ("stacked", "plant for each flat", "no cap", "cap too low", "no fabric"):
         measure(100, kind)
 
 

@@ -17,10 +17,11 @@ import numpy as np
 
 from benchmarks.study_cases import CASES, HISTORY_DAYS, OTHER_CASES, SHOPS_AND_OFFICES
 from tests.support.plain_run import plain_kwh
-from tests.support.sites import DATA, ROOT, without_fabric
+from tests.support.sites import DATA, ROOT
 from zonewise.plots.compare import plot_comparison
 from zonewise.plots.study import plot_study
 from zonewise.studies.compare import compare, set_up
+from zonewise.worlds import without_fabric
 
 MAX_METER_MISS = 0.01
 

@@ -4,6 +4,7 @@ import logging
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import Any
 
 from building.clock import DAY_S, at, local_midnight_s
 from building.errors import InputError
@@ -126,3 +127,12 @@ def _start_s(text: str | None, site: Site) -> float:
     if start is None or not 1995 <= start.year <= 2099:
         raise InputError(f"--start: {text!r} is not a date like 2026-01-15, from 1995 to 2099")
     return start.replace(tzinfo=start.tzinfo or site.timezone).timestamp()
+
+
+def without_fabric(site: Site, **changes: Any) -> Site:
+    """Return the site's zones, place, band and tariff, as a user would list them."""
+    kept = site.model_dump(include={"name", "location", "comfort", "planning", "tariff", "savings"})
+    zones = [
+        zone.model_dump(include={"id", "floor_area_m2", "usual_max_people"}) for zone in site.zones
+    ]
+    return Site.model_validate(kept | {"zones": zones} | changes)

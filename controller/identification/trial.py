@@ -1,6 +1,6 @@
 """Fits a model to all but the last days, and tries it on those beside the one in use."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from controller.identification.fitting import fit
 from controller.identification.logs import SIDES, Logs
 from controller.identification.model import Model
 from controller.identification.observed import Observed
+from controller.identification.plant import Plant
 
 UNSEEN_DAYS = 2
 FEWEST_DAYS = 5  # the unseen ones included
@@ -45,7 +46,10 @@ def try_a_fit(site: Site, logs: Logs, rival: Model, unseen_days: int = UNSEEN_DA
         return None
     observed = Observed.of(site, logs)
     model = fit(site, observed[:cut])
-    return Trial(model, *(errors_of(site, each, observed[cut:]) for each in (model, rival)))
+    errors = [errors_of(site, each, observed[cut:]) for each in (model, rival)]
+    # What the plant showed in the last days counts at once, as a plan can ask for no more.
+    plant = Plant.seen_in(site, observed, observed.pushes_k(model.rooms))
+    return Trial(replace(model, plant=plant), *errors)
 
 
 def forecast(site: Site, model: Model, observed: Observed) -> tuple[Floats, Floats]:

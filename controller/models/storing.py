@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from building.arrays import Bools, Floats
+from building.clock import DAY_S
 from building.input_kinds import HEATING, INPUT_KINDS
 from controller.models.prospect import Prospect, Worth
 from controller.models.thermostats import inside_c
@@ -23,11 +24,14 @@ FEWEST_DAYS_TO_STORE = 14
 
 
 class Storing:
-    """Decides every two hours whether plans may store heat or cold."""
+    """Weighs the coarse plan every two hours. Once that passes, plans may store for a day.
+
+    The verdict has to last, as heat that is stored and then given up half way earns nothing.
+    """
 
     def __init__(self) -> None:
-        self.worth: Worth | None = None  # of the coarse plan at the last look
-        self._looked_s = -np.inf
+        self.worth: Worth | None = None  # at the look that passed, or else at the last one
+        self._looked_s = self._passed_s = -np.inf
 
     @property
     def is_on(self) -> bool:
@@ -50,12 +54,21 @@ class Storing:
         """
         priced = _dear_where_set_back(problem, prospect)
         if not 0 <= problem.start_s - self._looked_s < COARSE_STEP_S:
-            self._looked_s, self.worth = problem.start_s, None
+            self._looked_s, worth = problem.start_s, None
             if prospect.dearest_s and sides.any():
                 with suppress(InfeasibleError, SolveError):
                     setpoints_c = _setpoints_c(coarse, priced, scenarios, prospect, sides)
-                    self.worth = prospect.worth_of(setpoints_c)
+                    worth = prospect.worth_of(setpoints_c)
+            self._conclude(worth)
         return priced if self.is_on else replace(problem, stores_heat=False)
+
+    def _conclude(self, worth: Worth | None) -> None:
+        if worth and worth.sure_gain > 0:
+            self.worth, self._passed_s = worth, self._looked_s
+            return
+        is_refuted = worth is not None and (worth.gain < 0 or not worth.keeps_peak)
+        if is_refuted or not (self.is_on and 0 <= self._looked_s - self._passed_s < DAY_S):
+            self.worth = worth
 
 
 def _dear_where_set_back(problem: Problem, prospect: Prospect) -> Problem:

@@ -25,10 +25,9 @@ STANDBY_K = 2.0  # the furthest from the band that a room waits for someone who 
 EARLIEST_START_S = 6 * HOUR_S
 # Of the push flat out; and of the strongest seen, which a plant that was never late can better.
 _RELIED_ON_SHARES = 0.8, 0.95
-_SPARE_SHARE = 0.8  # of the plant that the band leaves unused; cold walls take the rest
 _MOST_IN_HAND = 0.5  # of the whole plant, as the visitors' own heat needs a reserve too
 _ALLOWANCE_K = 0.02  # or only one plan, to the last digit, could keep a limit that is out of reach
-_BEHIND_K, _START_K = 0.05, 0.5
+_BEHIND_K, _FLAT_OUT_SHARE = 0.05, 0.9
 
 
 def inside_c(band_c: Floats, wanted_c: Floats) -> Floats:
@@ -62,6 +61,7 @@ class Thermostats:
         most_k = (relied_on * plant.surely_k(site, self._times_s)).swapaxes(0, 1)
         if problem.input_range is not None:
             most_k *= _by_side(problem.input_range[1]) > 0
+        self._most_k = most_k
 
         # To start before the schedule costs money, so it takes evidence of need.
         may_lead = plant.was_late & terms.strained & (not terms.plain)
@@ -141,31 +141,30 @@ class Thermostats:
         plan, reach_c = decision.trajectory, self.problem.reach_c
         assert reach_c is not None
         wanted_c, plain_c = INWARDS * plan.expected_c, INWARDS * self._plain_c
+        net_w_m2 = INWARDS * np.subtract(*_by_side(plan.inputs))
         if self._site.tariff.peak_cap_kw is None:
             # Plant may have more to give than it has shown, so it is sent the whole band when the
-            # plan is behind, and for each early start until it has been seen flat out.
+            # plan is behind, or asks for all that has been seen of a plant with no known limit.
             ahead_k = INWARDS * (np.array([plan.lowest_c, plan.highest_c]) - reach_c)
-            starts = wanted_c > INWARDS * decision.aimed_c + _START_K
-            is_tried = (abs(ahead_k) < _BEHIND_K) | starts & ~self._model.plant.seen_flat_out[
-                :, None
-            ]
+            asks_all = net_w_m2 * self._per_w_m2 > _FLAT_OUT_SHARE * self._most_k
+            may_have_more = ~self._model.plant.seen_flat_out[:, None]
+            is_tried = (abs(ahead_k) < _BEHIND_K) | asks_all & may_have_more
             wanted_c = np.where(is_tried, np.maximum(wanted_c, plain_c), wanted_c)
             is_free = may_store[:, None, None] | decision.certificate.certified
             wanted_c = np.where(is_free, wanted_c, np.minimum(wanted_c, plain_c))
-        net_w_m2 = np.subtract(*_by_side(plan.inputs))
-        wanted_c = np.where(INWARDS * net_w_m2 > IDLE_W_M2, wanted_c, -np.inf)
+        wanted_c = np.where(net_w_m2 > IDLE_W_M2, wanted_c, -np.inf)
         return inside_c(decision.aimed_c, INWARDS * wanted_c)
 
 
 def _closed_in_a_step_k(model: Model, problem: Problem, air_c: Floats, spare_k: Floats) -> Floats:
     """Return the gap that the plant could close, with what it spares while it holds this air.
 
-    Only the air's own share of a gap lasts a step, as the masses close the rest.
+    In a long wait the masses follow the air, so nearly all of a gap is the plant's to close.
     """
-    lasting = model.rooms.weights[:, 0]
+    lasting = model.rooms.weights[:, :STATES].sum(axis=1)
     began_c = np.broadcast_to(problem.state_c[: len(lasting)], air_c[:, :1].shape)
     rises_k = (INWARDS * np.diff(air_c, axis=1, prepend=began_c)).clip(0)
-    return np.asarray(_SPARE_SHARE * (spare_k / lasting + rises_k).clip(0))
+    return np.asarray((spare_k / lasting + rises_k).clip(0))
 
 
 def _by_side(inputs: Floats) -> Floats:

@@ -18,9 +18,10 @@ from simulator.trace import Trace
 from simulator.twin import Twin
 from simulator.world import World
 from tests.support.bench import Bench, brief, output
-from tests.support.sites import JANUARY_S, JULY_S, without_fabric
+from tests.support.sites import JANUARY_S, JULY_S
 from zonewise.identify.logs import from_store
 from zonewise.loop import run_loop
+from zonewise.worlds import without_fabric
 
 OPENS, SHUTS = 12, 15  # steps
 EQUIPMENT = Equipment.of(brief())

@@ -11,9 +11,10 @@ from controller.history.store import Store
 from simulator.trace import Trace
 from simulator.twin import Twin
 from simulator.world import World
-from tests.support.sites import example, without_fabric
+from tests.support.sites import example
 from zonewise.loop import run_loop, seed_history
 from zonewise.studies.kpis import Accounts
+from zonewise.worlds import without_fabric
 
 
 class Wasteful(Controller):

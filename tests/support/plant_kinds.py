@@ -20,7 +20,8 @@ from controller.identification.rooms import HOURS, MASS_LAGS_S
 from controller.identification.versions import OFFERED_KEY, offer_of
 from tests.support import fresh_days
 from tests.support.bench import Bench
-from tests.support.sites import JANUARY_S, home, without_fabric
+from tests.support.sites import JANUARY_S, home
+from zonewise.worlds import without_fabric
 
 THERMOSTAT, SLOW, ONE_MODE = {"thermostat": True}, {"lag_minutes": 180}, {"changeover_minutes": 120}
 RELAY, SHARED = {"min_on_minutes": 15}, {"shared": True}

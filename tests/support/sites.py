@@ -40,15 +40,6 @@ def with_fluxes(site):
     return Site.model_validate(content | {"twin": content["twin"] | {"obey": "flux"}})
 
 
-def without_fabric(site, **changes):
-    """Its zones, place, band and tariff, as a user would list them."""
-    kept = site.model_dump(include={"name", "location", "comfort", "planning", "tariff", "savings"})
-    zones = [
-        zone.model_dump(include={"id", "floor_area_m2", "usual_max_people"}) for zone in site.zones
-    ]
-    return Site.model_validate(kept | {"zones": zones} | changes)
-
-
 def lumped_site(zones):
     room = {"floor_area_m2": 20, "lumped": {"air_j_k": 2e6, "to_outdoors_w_k": 30}}
     rooms = [room | {"id": f"room-{number}"} for number in range(zones)]

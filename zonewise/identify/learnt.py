@@ -90,14 +90,16 @@ def learn(site: Site, logs: Logs, notes: list[str]) -> Learnt:
             "in the last days the valves are hardly ever shut, so no forecast can be tested",
             "log the setpoints too",
         )
-    if not trial.errors.beat(trial.rival_errors):
+    observed = Observed.of(site, logs)
+    unseen = observed[-unseen_steps:]
+    persistence_k = _persistence_k(site, unseen)
+    # A room may happen to be typical, and then no fit could do much better.
+    if not (trial.errors.beat(trial.rival_errors) or trial.errors.air_k < persistence_k / 2):
         raise UndeterminedError(
             "the fit predicts the last days no better than a typical room does",
             "check that each setpoint goes with its room, and log a few weeks with setbacks",
         )
-    observed = Observed.of(site, logs)
-    unseen = observed[-unseen_steps:]
-    if trial.errors.air_k > (persistence_k := _persistence_k(site, unseen)):
+    if trial.errors.air_k > persistence_k:
         raise UndeterminedError(
             f"on the last days the fit misses by {trial.errors.air_k:.2f} K, and assuming no "
             f"change by only {persistence_k:.2f} K",

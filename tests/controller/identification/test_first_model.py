@@ -8,7 +8,8 @@ from controller.web.board import Board
 from tests.support.annex import annex
 from tests.support.bench import Bench, brief
 from tests.support.held_rooms import at_work, run_held_rooms
-from tests.support.sites import JANUARY_S, without_fabric
+from tests.support.sites import JANUARY_S
+from zonewise.worlds import without_fabric
 
 STEPS_A_DAY = 48
 NIGHT_VISIT_S = JANUARY_S + 7 * DAY_S + 3 * HOUR_S

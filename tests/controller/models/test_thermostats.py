@@ -106,9 +106,13 @@ def test_only_plant_that_was_seen_late_starts_before_its_schedule(was_late, star
 
 
 def test_plant_that_was_never_flat_out_is_sent_the_whole_band_for_its_start():
-    (_, known), (_, unknown) = morning(0), morning(0, flat_out=False)
-    assert known.setpoints_c[0, start_of(known), 0] < 20
-    assert unknown.setpoints_c[0, start_of(unknown), 0] == 21
+    def first_flat_out_c(**plant):
+        planned, sent = morning(0, **plant)
+        heating = planned.trajectory.inputs[:, 0, 1]
+        return sent.setpoints_c[0, np.argmax(heating > 0.99 * heating.max()), 0]
+
+    assert first_flat_out_c() < 20
+    assert first_flat_out_c(flat_out=False) == 21
 
 
 def test_a_room_waits_for_a_rare_visitor_no_further_out_than_its_plant_can_make_up():

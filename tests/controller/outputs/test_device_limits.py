@@ -7,7 +7,8 @@ from building.clock import DAY_S
 from controller.history.store import Origin, Store
 from controller.history.transfer import seed_counts
 from tests.support.bench import Bench, brief, output
-from tests.support.sites import JANUARY_S, without_fabric
+from tests.support.sites import JANUARY_S
+from zonewise.worlds import without_fabric
 
 # The band rises an hour into the plan, so a limit that binds does so after its first step.
 LATER = {"periods": [{"start": "01:00", "end": "09:00", "min_c": 22.5}]}

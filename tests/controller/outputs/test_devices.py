@@ -18,8 +18,9 @@ from controller.history.store import Store
 from controller.identification.logs import read_logs
 from tests.support.bench import Bench, brief, output
 from tests.support.processes import cli
-from tests.support.sites import JANUARY_S, JULY_S, ROOT, without_fabric
+from tests.support.sites import JANUARY_S, JULY_S, ROOT
 from tests.support.thermostats import in_each_room, run_rooms
+from zonewise.worlds import without_fabric
 
 TARGET = output("setpoint", unit="degC")
 MODE = output("mode", template='"$value"')

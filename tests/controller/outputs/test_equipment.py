@@ -15,7 +15,8 @@ from controller.planning.problem import Problem
 from controller.planning.rounding import cheapest_path
 from tests.support.bench import Bench, brief, output
 from tests.support.houses import house, most_blind_moves, run_house
-from tests.support.sites import JANUARY_S, JULY_S, ZONES, without_fabric
+from tests.support.sites import JANUARY_S, JULY_S, ZONES
+from zonewise.worlds import without_fabric
 
 HEAT = {"max_w_m2": 100, "efficiency": 3.0}
 

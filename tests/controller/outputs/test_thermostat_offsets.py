@@ -11,8 +11,9 @@ from controller.identification.logs import read_logs
 from controller.outputs.step_tests import MAX_OFFSET_K, MAX_STEP_K, Offset, Sample
 from simulator.faults import read_faults
 from tests.support.bench import Bench, brief, output
-from tests.support.sites import JULY_S, without_fabric
+from tests.support.sites import JULY_S
 from tests.support.thermostats import in_each_room, run_rooms
+from zonewise.worlds import without_fabric
 
 WARM = {"kind": "thermostat_offset", "value": 2.5, "target": "desks"}
 

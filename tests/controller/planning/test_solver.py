@@ -1,4 +1,5 @@
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -56,7 +57,7 @@ def test_a_wrong_answer_is_caught_and_the_next_solver_answers(monkeypatch, facto
 
 
 def test_a_large_sites_relaxed_plan_is_checked_too(monkeypatch):
-    site, honest, spoilt = lumped_site(6), solver.solve_by_interior_point, []
+    site, spoilt = lumped_site(6), []
     site = site.with_planning(horizon_steps=8)
 
     def first_setpoint():
@@ -64,11 +65,13 @@ def test_a_large_sites_relaxed_plan_is_checked_too(monkeypatch):
         assert sent["schedule"]["mode"] == "relaxed"
         return sent["setpoint/room-0"]["heating_w_m2"]
 
-    def spoil(*arguments):
-        spoilt.append(answer := honest(*arguments))
+    def spoil(honest, *arguments):
+        answer = honest(*arguments)
+        spoilt.append(honest)
         return replace(answer, x=0 * answer.x)
 
     right_w_m2 = first_setpoint()
-    monkeypatch.setattr(solver, "solve_by_interior_point", spoil)
+    for name in ("solve_zone_by_zone", "solve_by_interior_point"):
+        monkeypatch.setattr(solver, name, partial(spoil, getattr(solver, name)))
     assert first_setpoint() == pytest.approx(right_w_m2, rel=1e-3)
-    assert spoilt
+    assert len(set(spoilt)) == 2

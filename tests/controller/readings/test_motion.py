@@ -31,8 +31,9 @@ from tests.controller.planning.test_presence import (
 )
 from tests.support.bench import Bench, brief
 from tests.support.processes import cli
-from tests.support.sites import JANUARY_S, ROOT, ZONES, without_fabric
+from tests.support.sites import JANUARY_S, ROOT, ZONES
 from zonewise.loop import run_loop
+from zonewise.worlds import without_fabric
 
 SENSOR = "sensor/Z0001/occupancy"
 SHORT = {"planning": {"horizon_steps": 8}}

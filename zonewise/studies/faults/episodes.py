@@ -1,5 +1,6 @@
 """Draws the campaign's simulated buildings and faults. The same seed gives the same ones."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import date
@@ -16,7 +17,8 @@ from zonewise.studies.faults.devices import RUN_HOURS, with_devices
 
 HISTORY_DAYS = 130  # enough to certify, so that there is a certificate to withdraw
 EPISODES_PER_SETTING = 10
-_PLAIN_EPISODES = 320  # the later ones are on a flat with devices
+# The first settings are plain. Flats with devices follow, and then flats with no fabric.
+_PLAIN_SETTINGS, _SETTINGS_WITH_FABRIC = 32, 38
 _START_HOURS = (4, 10)
 _DURATION_HOURS = (4, 10)
 RECOVERY_HOURS = 4
@@ -30,11 +32,16 @@ class Setting:
     season: str
     world: World
 
+    @property
+    def learns(self) -> bool:
+        """The controller is told no fabric, and has learnt the flat in the week before."""
+        return self.number >= _SETTINGS_WITH_FABRIC
+
     def __str__(self) -> str:
         twin = self.world.site.twin
         traits = [self.season, twin.obey, f"{twin.thermostat_sensor} thermostat sensor"]
         traits += ["BMS follows the heartbeat"] * twin.follows_heartbeat
-        traits += ["devices"] * twin.devices
+        traits += ["devices"] * twin.devices + ["no fabric"] * self.learns
         traits += ["0.5 K sensors"] * bool(twin.temperature_resolution_k)
         return ", ".join(traits)
 
@@ -65,17 +72,19 @@ def draw_setting(number: int, seed: int) -> Setting:
     """Each 16 in a row are all the mixes of season, plant, thermostat sensor and BMS."""
     rng = np.random.default_rng([seed, 0, number])
     winter, takes_temperatures, shared, has_bms = (bool(number >> bit & 1) for bit in range(4))
-    if has_devices := number * EPISODES_PER_SETTING >= _PLAIN_EPISODES:
-        has_bms = bool(number & 2)  # as the plant and its sensor are given
+    learns = number >= _SETTINGS_WITH_FABRIC
+    if number >= _PLAIN_SETTINGS:
+        takes_temperatures, has_bms = True, bool(number & 2)
     site = load_site("home")
     twin = {
         "obey": "temperature" if takes_temperatures else "flux",
         "thermostat_sensor": "shared" if shared else "own",
         "follows_heartbeat": has_bms,
         "temperature_resolution_k": 0.5 if rng.random() < 0.25 else 0.0,
+        "meters": learns,
     }
     site = site.model_copy(update={"twin": site.twin.model_copy(update=twin)})
-    if has_devices:
+    if number >= _PLAIN_SETTINGS and not learns:
         site = with_devices(site)
     first_s = local_midnight_s(date(2026, 1 if winter else 7, 1), site.timezone)
     start_s = first_s + int(rng.integers(45)) * DAY_S + int(rng.integers(24)) * HOUR_S
@@ -136,11 +145,14 @@ DEVICE_KINDS: dict[str, tuple[str, str, _Size]] = {
     "register stands still": ("stuck", METERS[0], _as_it_was),
     "late meter": ("delay", METERS[0], _between(60, 360)),
 }
+# A frozen sensor is the commonest fault in the field, so it is drawn twice as often.
+_ROUND = (("frozen sensor", KINDS["frozen sensor"]), *KINDS.items())
+_ROUND_WITHOUT_BLINDS = tuple(kind for kind in _ROUND if kind[0] != "blind stuck")
 # The episodes in a batch, and its round of kinds. A batch at the end changes no earlier draw.
 BATCHES = (
-    # A frozen sensor is the commonest fault in the field, so it is drawn twice as often.
-    (_PLAIN_EPISODES, (("frozen sensor", KINDS["frozen sensor"]), *KINDS.items())),
+    (_PLAIN_SETTINGS * EPISODES_PER_SETTING, _ROUND),
     (8 * len(DEVICE_KINDS), tuple(DEVICE_KINDS.items())),
+    (4 * len(_ROUND_WITHOUT_BLINDS), _ROUND_WITHOUT_BLINDS),
 )
 EPISODES = sum(episodes for episodes, _ in BATCHES)
 
@@ -166,7 +178,16 @@ def draw_episode(number: int, setting: Setting, seed: int) -> Episode:
     return Episode(number, setting, name, Fault.model_validate(fault))
 
 
+def _setting_number(episode: int) -> int:
+    """Return the number of an episode's setting. No setting serves two batches."""
+    before = 0
+    for episodes, _ in BATCHES[:-1]:
+        if episode < episodes:
+            break
+        before, episode = before + math.ceil(episodes / EPISODES_PER_SETTING), episode - episodes
+    return before + episode // EPISODES_PER_SETTING
+
+
 def draw_episodes(numbers: list[int], seed: int) -> list[Episode]:
-    wanted = {number // EPISODES_PER_SETTING for number in numbers}
-    settings = {number: draw_setting(number, seed) for number in wanted}
-    return [draw_episode(n, settings[n // EPISODES_PER_SETTING], seed) for n in numbers]
+    settings = {number: draw_setting(number, seed) for number in set(map(_setting_number, numbers))}
+    return [draw_episode(n, settings[_setting_number(n)], seed) for n in numbers]

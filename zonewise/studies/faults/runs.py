@@ -1,12 +1,12 @@
 """Runs a world under the controller or its own thermostat, and notes what was said of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from building.arrays import Bools, Floats
 from building.bus.reports import Alarm
-from building.clock import HOUR_S
+from building.clock import DAY_S, HOUR_S
 from controller.core import Controller
 from controller.health.status import status_of
 from controller.history.store import Store
@@ -15,6 +15,9 @@ from simulator.trace import Trace
 from simulator.twin import Twin
 from simulator.world import World
 from zonewise.loop import run_loop, seed_history
+from zonewise.worlds import without_fabric
+
+_LEARNING_DAYS, _DAYS_BETWEEN = 7, 2
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,18 @@ def _steps(world: World, hours: float) -> int:
     return int(np.ceil(hours * HOUR_S / world.site.step_s))
 
 
+def learn(world: World, history_days: int) -> Store:
+    """Return the store of a controller that was told no fabric, and ran for a week.
+
+    That week ends two days before the world starts, so a run from there has its own estimate.
+    """
+    earlier = replace(world, start_s=world.start_s - (_LEARNING_DAYS + _DAYS_BETWEEN) * DAY_S)
+    seed_history(store := Store(None), earlier, history_days)
+    controller = Controller(without_fabric(world.site), store)
+    run_loop(Twin(earlier), controller, _steps(world, 24 * _LEARNING_DAYS))
+    return store
+
+
 def run_controlled(
     world: World,
     hours: float,
@@ -40,10 +55,16 @@ def run_controlled(
     make: type[Controller] = Controller,
     plant: str = "rc",
     warm: Twin | None = None,
+    learnt: Store | None = None,
 ) -> Watched:
+    """Given a store from `learn`, the controller goes on from a copy of it, with no fabric."""
     store, trace, alarms, certified = Store(None), list[Trace](), [], list[bool]()
-    seed_history(store, world, history_days)
-    controller, by_hand = make(world.site, store), list[bool]()
+    if learnt:
+        learnt.db.backup(store.db)
+    else:
+        seed_history(store, world, history_days)
+    site = without_fabric(world.site) if learnt else world.site
+    controller, by_hand = make(site, store), list[bool]()
 
     def watch() -> None:
         assert controller.schedule
