@@ -97,6 +97,7 @@ class Tracker(BaseEstimator):
             held_c.clip(*site.hard_limits_c),
             model.plant.likely_k(site, times_s),
         )
+        self._detector.plant_answers = bool(model.plant.answers_at(site, times_s)[0])
         air_c = model.rooms.simulate(self.rooms_c, drivers, held_c[None], most_k)[0][0]
         # The plant may be stronger or weaker than it was, and a room that it lets go may fall fast.
         stirred_k = _UNSEEN_PLANT_K + abs(self.rooms_c[:, 1] - self.air_c)

@@ -26,6 +26,7 @@ from controller.forecasts.weather import WeatherForecaster
 from controller.readings.inbox import Inbox
 
 _OUTDOOR_STEP_K = 3.0
+_USUAL_CAPACITY_W_M2 = 100.0  # sizes the tolerances where no fabric states one
 _ABSURD_K = 10.0  # a doubted reading this far from the model says nothing about the room
 
 
@@ -38,6 +39,8 @@ class FaultDetector:
     def __init__(self, site: Site, inbox: Inbox, weather: WeatherForecaster) -> None:
         self._site, self._inbox, self._weather = site, inbox, weather
         self._limits, zones = site.input_limits, site.zone_ids
+        if site.learns:
+            self._limits = self._limits.clip(None, _USUAL_CAPACITY_W_M2)
         self._has_thermostat = site.has_thermostat
         self.thermometers = {zone: Thermometer() for zone in zones}
         self.counters = {zone: Counter() for zone in zones}
@@ -66,6 +69,7 @@ class FaultDetector:
         self.devices |= {point: Device() for point in (*self._echoes, *self._states)}
         self._orders = self._orders_before = Orders.none(len(zones))
         self._watched_s = -np.inf
+        self.plant_answers = True  # at this hour; a learnt site may have a time switch
 
     # What follows from the evidence, for each zone
 
@@ -247,11 +251,15 @@ class FaultDetector:
     def _watch_inputs(self, start_s: float, now: Orders, before: Orders, air_c: Floats) -> None:
         step_s = self._site.step_s
         read = self._inbox.step_means(INPUT_FIELDS, start_s)
-        miss = plant.misses(read, now.inputs, before.inputs, self._tolerances)
+        sent, miss = now.inputs, plant.misses(read, now.inputs, before.inputs, self._tolerances)
+        if self._site.learns:
+            has_run = [[self.devices[f"{z}/{k}"].has_run for k in OUTPUT_KINDS] for z in self.rooms]
+            may_answer = np.array(has_run) & self.plant_answers
+            sent, miss = now.setpoints_c, plant.misses_setpoint(read, self._limits, now, may_answer)
         if (wrong := miss != 0).any():
             wrong &= ~plant.thermostat_explains(miss, now, before, air_c)
             wrong |= (miss > 0) & plant.fights(read, self._limits, now, air_c[0])
-        ours = now.answered_for[:, None] & ~np.isnan(now.inputs + read)
+        ours = now.answered_for[:, None] & ~np.isnan(sent + read)
         held_c = np.where(self._has_thermostat[:, None], now.setpoints_c, np.nan)
         columns = now.inputs, held_c, read, self._limits, self._tolerances, ours, wrong, now.as_flux
         for zone, rows in zip(
@@ -260,6 +268,7 @@ class FaultDetector:
             for name, kind in OUTPUT_KINDS.items():
                 told, told_c, done, limit, tolerance, is_ours, is_wrong, as_flux = rows[kind]
                 device, verdict = self.devices[f"{zone}/{name}"], None
+                device.has_run |= done > tolerance
                 if is_ours:
                     seized = device.has_seized(told, told_c, done, limit)
                     verdict = bool(is_wrong or (seized and not as_flux))

@@ -1,5 +1,7 @@
 """Words what the evidence shows as alarms, each with its point and its mend."""
 
+import math
+
 from building.bus.reports import Alarm
 from building.clock import HOUR_S
 from building.point_names import IRRADIANCE
@@ -75,10 +77,13 @@ def of_device(point: str, device: Device) -> Alarm:
         or f"{value:.3g}{_UNITS.get(quantity, '' if states else ' °C')}"
         for value in (device.told, device.read)
     )
+    ground = f"was sent {told} and read back {read}"
+    if math.isnan(device.told):
+        ground = f"read back {read}, which its setpoint does not call for"
     return Alarm(
         code="device_disobeys",
         point=point,
-        message=f"Device {point} was sent {told} and read back {read}.",
+        message=f"Device {point} {ground}.",
         advice="Check the device, its power and its topic, and that nothing else commands it. "
         "The alarm ends when it moves as told, or when the zone is switched off and on.",
     )

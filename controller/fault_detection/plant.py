@@ -57,6 +57,7 @@ class Device:
     changes: int = 0  # steps in a row in which it modulated, up to the one since which it is still
     still_from_c: float = math.nan  # its thermostat's setpoint when it first stood still
     unmet_s: float = 0.0  # for which it has been called on in vain, since it last ran
+    has_run: bool = False
     retest_s: float = 0.0  # how much longer it is to be called on, to see whether it runs
 
     def note_call(self, step_s: float, *, called: bool, idle: bool, fell_short: bool) -> None:
@@ -136,6 +137,16 @@ def thermostat_explains(miss: Floats, now: Orders, before: Orders, air_c: Floats
     not_warm = np.fmin.reduce(air_c)[:, None] <= highest_c
     warms_more = miss * [0, 1, -1] > 0
     return np.asarray(np.where(warms_more, not_warm, not_cold) & ~now.as_flux)
+
+
+def misses_setpoint(read: Floats, limits: Floats, now: Orders, may_answer: Bools) -> Floats:
+    """As `misses`, for plant that is sent no flux: +1 where it runs, and −1 where it rests.
+
+    It owes nothing unless it `may_answer` [zone, kind], and nothing in the other side's mode.
+    """
+    owes = may_answer & ~(np.outer(now.modes, [0, 1, -1]) <= 0)
+    miss = (read > FLUX_TOLERANCE * limits) - 1.0 * (owes & (read < IDLE * limits))
+    return np.asarray(miss * ~np.isnan(now.setpoints_c))
 
 
 def fights(read: Floats, limits: Floats, now: Orders, air_c: Floats) -> Bools:

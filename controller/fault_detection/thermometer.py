@@ -270,6 +270,8 @@ class Thermometer(TrackRecord):
     def _weigh_jump(self, surprise_k: float, expected: Expected, *, outside: bool) -> None:
         """A jump is held against the sensor until it comes back, or has lasted and is small."""
         size_k, gate_k = abs(surprise_k), self.gate_k(expected)
+        if self.doubted and self.scatters:
+            self.jump_k = 0.0  # it was noise, from which there is no level to come back to
         # Rounding alone can halve a small jump.
         came_back = size_k < min(abs(self.jump_k) / 2 - self.rounding_k, gate_k)
         # The model drifts while it runs alone, so a leap towards it, or past it, counts too.

@@ -71,6 +71,9 @@ def _was_late(site: Site, observed: Observed) -> Bools:
     band_c = site.scheduled_band_c(logs.start_s[0], len(logs)).swapaxes(0, 1)
     used = observed.usable & (site.is_occupied(logs.people) | np.isnan(logs.people))
     late = used[:, None] & (SIDES * (band_c - logs.air_c[:, None]) > comfort.tolerance_k)
+    tight_c = SIDES * band_c
+    # No early start mends a miss of the setback itself.
+    late &= (tight_c > tight_c.min(axis=0)) | (tight_c == tight_c.max(axis=0))
     week = min(len(logs), 7 * DAY_S // site.step_s)
     missed, steps = (
         sliding_window_view(each, week, axis=0)[:: DAY_S // site.step_s].sum(axis=-1)

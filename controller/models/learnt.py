@@ -98,6 +98,8 @@ class Learnt:
     ) -> tuple[Problem, ScenarioSet]:
         terms = replace(terms, plain=terms.plain or self.learner.versions.pinned == 0)
         asked, scenarios, in_use = self._with_hours_in_use(problem, scenarios, terms)
+        # The back-off narrows a standby, and so adds no margin or early start to it.
+        asked = replace(asked, margins_k=asked.margins_k * in_use)
         prospect = self._prospect(asked, scenarios, in_use)
         scenarios = replace(scenarios, usually_in_use=prospect.in_use)
         asked = self._storing_or_not(self._with_gains(asked, prospect), scenarios, prospect, terms)

@@ -72,6 +72,13 @@ class Thermostats:
         gains_w_m2 = np.stack([np.zeros(in_use.shape), full_w_m2], axis=1)
         air_c, pushes_k = self._held(problem, gains_w_m2, self._plain_c, most_k)
         is_short = INWARDS * (self._plain_c - air_c) > 1e-9
+        reach_c = self._best_c = _reach_c(self._plain_c, air_c, most_k)
+        if may_lead.any() and terms.back_off.any():
+            # The back-off's early start is a start, and not a time to be ready by.
+            unled_c = self._held(problem, gains_w_m2, problem.aimed_c, most_k)[0]
+            for_band_c = np.minimum(INWARDS * reach_c, INWARDS * problem.band_c)
+            unled_c = _reach_c(problem.aimed_c, unled_c, most_k)
+            reach_c = INWARDS * np.maximum(for_band_c, INWARDS * unled_c)
         standby_k = np.minimum(
             _closed_in_a_step_k(model, problem, air_c, most_k - INWARDS * pushes_k),
             np.minimum(STANDBY_K * (1 - terms.back_off), problem.slack_k(problem.aimed_c)),
@@ -81,10 +88,8 @@ class Thermostats:
         may_wait = works & ~in_use & ~is_short & (site.tariff.peak_cap_kw is None)
         standby_k = np.minimum(standby_k, _MOST_IN_HAND * most_k) * may_wait
 
-        allowance_k = np.where(is_short, np.where(most_k > 0, _ALLOWANCE_K, np.inf), 0.0)
         input_range = np.zeros((2, *in_use.shape, len(INPUT_KINDS)))
         input_range[1, ..., HEATING:] = np.moveaxis(most_k / self._per_w_m2, 0, -1)
-        reach_c = air_c - INWARDS * allowance_k
         self.problem = replace(
             problem, input_range=input_range, standby_k=standby_k, reach_c=reach_c
         )
@@ -138,14 +143,13 @@ class Thermostats:
 
     def _setpoints_c(self, decision: Decision, may_store: Bools) -> Floats:
         """Return the planned air where the plan runs a side, and elsewhere the limit in force."""
-        plan, reach_c = decision.trajectory, self.problem.reach_c
-        assert reach_c is not None
+        plan = decision.trajectory
         wanted_c, plain_c = INWARDS * plan.expected_c, INWARDS * self._plain_c
         net_w_m2 = INWARDS * np.subtract(*_by_side(plan.inputs))
         if self._site.tariff.peak_cap_kw is None:
             # Plant may have more to give than it has shown, so it is sent the whole band when the
             # plan is behind, or asks for all that has been seen of a plant with no known limit.
-            ahead_k = INWARDS * (np.array([plan.lowest_c, plan.highest_c]) - reach_c)
+            ahead_k = INWARDS * (np.array([plan.lowest_c, plan.highest_c]) - self._best_c)
             asks_all = net_w_m2 * self._per_w_m2 > _FLAT_OUT_SHARE * self._most_k
             may_have_more = ~self._model.plant.seen_flat_out[:, None]
             is_tried = (abs(ahead_k) < _BEHIND_K) | asks_all & may_have_more
@@ -154,6 +158,13 @@ class Thermostats:
             wanted_c = np.where(is_free, wanted_c, np.minimum(wanted_c, plain_c))
         wanted_c = np.where(net_w_m2 > IDLE_W_M2, wanted_c, -np.inf)
         return inside_c(decision.aimed_c, INWARDS * wanted_c)
+
+
+def _reach_c(setpoints_c: Floats, air_c: Floats, most_k: Floats) -> Floats:
+    """Return what a plan must match, where thermostats on these setpoints give this air."""
+    is_short = INWARDS * (setpoints_c - air_c) > 1e-9
+    allowance_k = np.where(is_short, np.where(most_k > 0, _ALLOWANCE_K, np.inf), 0.0)
+    return np.asarray(air_c - INWARDS * allowance_k)
 
 
 def _closed_in_a_step_k(model: Model, problem: Problem, air_c: Floats, spare_k: Floats) -> Floats:
