@@ -21,24 +21,23 @@ from controller.planning.qp import InfeasibleError, SolveError
 from controller.planning.scenarios import ScenarioSet
 
 FEWEST_DAYS_TO_STORE = 14
+_FORGIVEN_SHARE = 0.5  # of the uncertainty, once it is on
 
 
 class Storing:
     """Weighs the coarse plan every two hours. Once that passes, plans may store for a day.
 
-    The verdict has to last, as heat that is stored and then given up half way earns nothing.
+    The verdict has to last, as heat that is stored and then given up half way earns nothing. So a
+    smaller gain renews it, and only a loss or a raised peak ends it sooner.
     """
 
     def __init__(self) -> None:
+        self.is_on = False
         self.worth: Worth | None = None  # at the look that passed, or else at the last one
         self._looked_s = self._passed_s = -np.inf
 
-    @property
-    def is_on(self) -> bool:
-        return self.worth is not None and self.worth.sure_gain > 0
-
     def stop(self) -> None:
-        self.worth, self._looked_s = None, -np.inf
+        self.is_on, self.worth, self._looked_s = False, None, -np.inf
 
     def priced(
         self,
@@ -54,21 +53,23 @@ class Storing:
         """
         priced = _dear_where_set_back(problem, prospect)
         if not 0 <= problem.start_s - self._looked_s < COARSE_STEP_S:
-            self._looked_s, worth = problem.start_s, None
+            worth = None
             if prospect.dearest_s and sides.any():
                 with suppress(InfeasibleError, SolveError):
                     setpoints_c = _setpoints_c(coarse, priced, scenarios, prospect, sides)
                     worth = prospect.worth_of(setpoints_c)
-            self._conclude(worth)
+            self.conclude(problem.start_s, worth)
         return priced if self.is_on else replace(problem, stores_heat=False)
 
-    def _conclude(self, worth: Worth | None) -> None:
-        if worth and worth.sure_gain > 0:
-            self.worth, self._passed_s = worth, self._looked_s
+    def conclude(self, now_s: float, worth: Worth | None) -> None:
+        """Take in one look. `worth` is None if there was nothing to weigh."""
+        self._looked_s = now_s
+        if worth and worth.sure_gain + self.is_on * _FORGIVEN_SHARE * worth.uncertainty > 0:
+            self.is_on, self.worth, self._passed_s = True, worth, now_s
             return
         is_refuted = worth is not None and (worth.gain < 0 or not worth.keeps_peak)
-        if is_refuted or not (self.is_on and 0 <= self._looked_s - self._passed_s < DAY_S):
-            self.worth = worth
+        if is_refuted or not (self.is_on and 0 <= now_s - self._passed_s < DAY_S):
+            self.is_on, self.worth = False, worth
 
 
 def _dear_where_set_back(problem: Problem, prospect: Prospect) -> Problem:
