@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from building.arrays import Floats
+from building.arrays import Bools, Floats
 
 HOUR_S = 3600
 DAY_S = 86_400
@@ -60,3 +60,8 @@ def weekday(wall_s: Floats) -> Floats:
 
 def at(time_s: float) -> datetime:
     return datetime.fromtimestamp(time_s, UTC)
+
+
+def first_passes(wall_s: Floats) -> Bools:
+    """Return which of these rising instants are not in the second pass of autumn's double hour."""
+    return wall_s > np.maximum.accumulate(np.append(-np.inf, wall_s[:-1]))

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from building.arrays import Bools, Floats
+from building.clock import first_passes
 from building.errors import InputError
 from building.series.catalogue import names_people
 from building.series.doors import people_from_flows
@@ -50,7 +51,7 @@ class HeadCounts:
     def on_wall_clock(self) -> Held:
         """The counts by the building's own clock, with an hour that came twice taken once."""
         wall_s = self.held.times_s + self.utc_offset_s
-        forward = wall_s > np.maximum.accumulate(np.append(-np.inf, wall_s[:-1]))
+        forward = first_passes(wall_s)
         sprung_s = np.diff(self.utc_offset_s, append=self.utc_offset_s[-1]).clip(0)
         hold_s = self.held.hold_s + sprung_s
         return Held(wall_s[forward], self.held.values[forward], hold_s[forward])

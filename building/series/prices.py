@@ -9,18 +9,19 @@ from pathlib import Path
 import numpy as np
 
 from building.arrays import Floats
-from building.clock import DAY_S, HOUR_S, WEEK_S, wall_clock_s
+from building.clock import DAY_S, HOUR_S, WEEK_S, first_passes, wall_clock_s
 from building.errors import InputError
 from building.series.holding import Held, hold
 from building.series.options import SeriesOptions
 from building.series.reader import OWN_OFFSETS, Series, SeriesFile
+from building.site.tariff import CENT_WORDS
 
 SPACING_S = 900  # the shortest period that exchanges trade
 MOST_UNLABELLED_PER_KWH = 10.0  # a usual price above this is in cents, or for each MWh
 MOST_PER_KWH = 1e6  # as in a price forecast
 _LONGEST_S = 20 * 366 * DAY_S
 _YEAR_S = 52 * WEEK_S  # keeps both the season and the day of the week
-_CENTS = re.compile(r"(?<![a-z])(c|ct|cents?|¢|p|pence|øre|öre|ore|snt)[ _]*(/|per)[ _]*kwh")
+_CENTS = re.compile(rf"(?<![a-z])({'|'.join(CENT_WORDS)})[ _]*(/|per)[ _]*kwh")
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ def read_prices(
     wall_s = series.wall_s[~np.isnan(series.values)]
     if series.understood.timezone == OWN_OFFSETS and np.array_equal(wall_s, held.times_s):
         wall_s = wall_clock_s(held.times_s, zone)
-    once = wall_s > np.maximum.accumulate(np.append(-np.inf, wall_s[:-1]))  # not autumn's again
+    once = first_passes(wall_s)
     first_s, end_s = wall_s[0] // DAY_S * DAY_S, wall_s[-1] + held.hold_s[-1]
     if end_s - first_s > _LONGEST_S:
         raise InputError(f"{path}: its prices span more than 20 years")

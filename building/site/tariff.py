@@ -9,6 +9,7 @@ from building.arrays import Floats
 from building.site.base import NonNegative, Positive, Section
 from building.site.operation import DatedPeriod
 
+CENT_WORDS = ("c", "ct", "cent", "cents", "¢", "p", "pence", "øre", "öre", "ore", "snt")
 GAS_KG_PER_KWH = 0.18  # carbon dioxide from burning natural gas
 
 Price = Annotated[float, Field(ge=-1e6, le=1e6)]

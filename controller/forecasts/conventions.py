@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 
 from building.bus.payloads import PayloadError, parse_time_s
 from building.clock import DAY_S
+from building.site.tariff import CENT_WORDS
 from controller.forecasts.shapes import PRICES, TEMPERATURES, Rows
 
 _OPEN_END = "valid_to"  # Octopus gives null for a rate that holds until further notice
@@ -19,7 +20,6 @@ _TEMPERATURE_UNITS = {
     **dict.fromkeys(("k", "kelvin"), "K"),
 }
 _ANY_UNIT = ("unit_of_measurement", "unit", "units")
-_CENTS = {"c", "ct", "cent", "cents", "¢", "p", "pence", "øre", "öre", "ore", "snt"}
 
 
 def stated_zone(rows: Rows) -> tzinfo | None:
@@ -86,5 +86,5 @@ def stated_price_unit(rows: Rows) -> tuple[str | None, bool]:
     for said in (rows.value_key, *rows.stated(*_ANY_UNIT)):
         words = set(re.split(r"[\s/_.€]+", str(said).lower()))
         if unit := "MWh" if "mwh" in words else "kWh" if "kwh" in words else None:
-            return unit, in_cents or bool(words & _CENTS)
+            return unit, in_cents or not words.isdisjoint(CENT_WORDS)
     return None, in_cents

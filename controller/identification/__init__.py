@@ -1,1 +1,1 @@
-"""Learns a site that has no fabric from its temperatures, setpoints, weather and meters."""
+"""Fits models to logs, for the daemon and `identify`: from setpoints and meters, or from watts."""

@@ -39,6 +39,13 @@ def test_a_fault_that_is_hard_to_see_is_named_in_time(number):
     assert not outcome.failures or outcome.beyond_reach
 
 
+def test_with_no_fabric_bad_plant_and_a_noisy_sensor_are_named_in_time():
+    scores = run_episodes(draw_episodes([387, 388], 0))  # a stuck cooler, and noise that is mended
+    assert all("no fabric" in each.episode for each in scores)
+    assert [each.failures for each in scores] == [(), ()]
+    assert max(each.named_after_hours for each in scores) < NAMED_WITHIN_HOURS
+
+
 def test_a_doubt_that_outlasts_the_mend_is_beyond_reach_only_if_no_reading_showed_it():
     (episode,) = draw_episodes([87], 0)  # the BMS holds the room where a 0.5 K sensor had frozen
     run = run_controlled(episode.world, episode.hours, episodes.HISTORY_DAYS)

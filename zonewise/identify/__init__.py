@@ -1,1 +1,1 @@
-"""Fits a lumped model of a building to its logs."""
+"""Reads a user's logs, has a model fitted to them, and judges and reports it."""

@@ -11,10 +11,17 @@ from building.errors import InputError
 from building.network import COMPASS
 from building.site.schema import Location
 from building.sun import Sky, facade_irradiance_w_m2, split_ghi
+from controller.identification.lumped_zone import (
+    HORIZON_S,
+    ORDERS,
+    ZoneData,
+    ZoneFit,
+    ZoneProblem,
+    derived,
+)
+from controller.identification.multi_step import Segment, segments_of, starts_within
 from zonewise.identify import advice
-from zonewise.identify.forecasting import Segment, segments_of, starts_within
 from zonewise.identify.logs import Logs
-from zonewise.identify.zone_fit import HORIZON_S, ORDERS, ZoneData, ZoneFit, ZoneProblem, derived
 
 MIN_DAYS = 3
 MAX_HEAT_LOSS_ERROR = 0.35  # one standard deviation, as a share of the value

@@ -19,6 +19,7 @@ from controller.identification.logs import MAX_DAYS, Logs
 from controller.identification.model import Model
 from controller.identification.observed import Observed
 from controller.identification.rooms import Rooms
+from controller.identification.sensor_offsets import as_the_room_sees, sensor_offsets_k
 from controller.identification.trial import (
     FEWEST_DAYS,
     UNSEEN_DAYS,
@@ -31,7 +32,6 @@ from zonewise.identify.base_site import BaseSite
 from zonewise.identify.files import grid_of
 from zonewise.identify.finder import Columns, Finder
 from zonewise.identify.fitting import UndeterminedError
-from zonewise.identify.sensor_offsets import as_the_room_sees, sensor_offsets_k
 
 _FABRIC = ("elements", "constructions", "blinds")
 _ZONE_FABRIC = ("lumped", "air_changes_per_hour", "furniture_j_k")

@@ -12,12 +12,12 @@ from building.site import Site
 from building.site.file import validated
 from building.sun import facade_irradiance_w_m2
 from building.thermal import ThermalModel
+from controller.identification.lumped_zone import HORIZON_S, SETTLE_S, ZoneFit, derived
+from controller.identification.multi_step import Forecaster
 from zonewise.identify.advice import for_a_poor_fit
 from zonewise.identify.fitting import Split, UndeterminedError, sky_of
-from zonewise.identify.forecasting import Forecaster
 from zonewise.identify.logs import Logs
 from zonewise.identify.site_content import site_content
-from zonewise.identify.zone_fit import HORIZON_S, SETTLE_S, ZoneFit, derived
 
 _GOOD_ENOUGH_K = 0.3  # a room held this steady makes persistence hard to beat
 _SHORT_LEAD_ALLOWANCE = 2.0

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from controller.identification.lumped_zone import ZoneFit, derived
 from zonewise.identify.fitting import FACADE, NEIGHBOUR
 from zonewise.identify.logs import Logs
-from zonewise.identify.zone_fit import ZoneFit, derived
 
 _ASSUMED_LOSS_W_M2K = 1.5
 

@@ -67,6 +67,14 @@ def test_it_finds_the_plants_own_hours():
     assert any("does not answer from 0" in line for line in findings_of(SITE, model))
 
 
+def test_a_miss_of_the_setback_is_no_late_start():
+    site = annex(comfort={"periods": [{"start": "21:00", "end": "07:00", "min_c": 19}]})
+    logs = known_logs()  # these were set back to 16 °C
+    by_night = replace(logs, people=1.0 * (logs.setpoints_c[:, 0] < 21))
+    assert (logs.air_c < 18).mean() > 0.1
+    assert not fit(site, Observed.of(site, by_night)).plant.was_late.any()
+
+
 def test_a_plant_is_late_only_if_people_find_the_room_outside_its_band():
     logs = known_logs()
     by_day = 1.0 * (logs.setpoints_c[:, 0] >= 21)

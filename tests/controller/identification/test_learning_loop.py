@@ -98,6 +98,15 @@ def test_a_bad_sensor_is_named_and_its_readings_teach_nothing(kind, value):
     assert np.isnan(logged_c).all(axis=0).tolist() == [True, False]
 
 
+@pytest.mark.parametrize(("stuck_w_m2", "from_hour"), [(0, 9), (150, 9), (0, 0)])
+def test_read_backs_are_held_against_the_setpoints_once_the_plant_has_run(stuck_w_m2, from_hour):
+    stuck = {"kind": "actuator_stuck", "target": "desks/heating", "value": stuck_w_m2}
+    run = run_annex(1, None, stuck | {"start_hours": from_hour}, readbacks=True)
+    named = {a.point: a.message for a in run.statuses[-1].alarms if a.code == "device_disobeys"}
+    assert list(named) == ["desks/heating"] * bool(from_hour)
+    assert all("its setpoint does not call for" in message for message in named.values())
+
+
 def test_a_twin_that_takes_fluxes_follows_the_temperatures():
     assert run_annex(1, obey="flux").trace.air_c.min() > 20.5
 

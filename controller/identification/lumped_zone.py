@@ -8,7 +8,7 @@ from scipy.optimize import least_squares
 from building.arrays import Floats, Ints
 from building.clock import HOUR_S
 from building.thermal import discretise
-from zonewise.identify.forecasting import Forecaster, Segment
+from controller.identification.multi_step import Forecaster, Segment
 
 ORDERS = (1, 2, 3)
 HORIZON_S = 12 * HOUR_S
