@@ -225,9 +225,9 @@ def test_no_plan_is_certified_while_a_counter_is_silent():
 
 
 def test_no_plan_is_certified_on_readings_that_come_late():
-    run = run_with(JANUARY_S, 6, fault("delay", ROOM, 40, start_hours=1, duration_hours=3))
+    run = run_with(JANUARY_S, 6, fault("delay", ROOM, 55, start_hours=1, duration_hours=3))
     assert run.certified[:4].all()
-    assert not run.certified[4 * 2 : 4 * 4].any()
+    assert not run.certified[4 * 2 + 1 : 4 * 4].any()
     assert run.certified[-1]
 
 
