@@ -9,6 +9,7 @@ Jacobian, with a row for every zone and step, is not.
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from building.arrays import Bools, Floats
 from building.clock import DAY_S
@@ -56,6 +57,7 @@ class _Fit:
         self._hours = np.eye(HOURS)[observed.drivers.hour]
         day = ((observed.logs.start_s - observed.logs.start_s[0]) // DAY_S).astype(int)
         self._days = np.eye(day[-1] + 1)[day]
+        self._sum_by_day = sparse.csr_array(self._days.T)
 
     def model(self) -> Model:
         guess, damping = self._guess(self._prior.mean), 0.01
@@ -131,10 +133,9 @@ class _Fit:
             wrong = guess.wrong[:, zone, None]
             rows = self._news(np.hstack([slopes[:, zone], self._hours]), wrong)
             own = np.r_[zone * PER_ZONE : (zone + 1) * PER_ZONE, count - HOURS : count]
-            curvature[np.ix_(own, own)] += weight * rows.T @ rows
-            pulls[:, own] += (
-                weight * self._days.T @ (rows * self._news(guess.pushes_k[:, zone, None], wrong))
-            )
+            curvature[np.ix_(own, own)] += weight * (rows.T @ rows)
+            errors_k = self._news(guess.pushes_k[:, zone, None], wrong)
+            pulls[:, own] += weight * (self._sum_by_day @ (rows * errors_k))
         for fuel in np.flatnonzero(guess.factors.any(axis=1)):
             per_drift = -meters.slopes_kw_k(guess.factors[fuel])
             by_factor = np.zeros((len(guess.terms), 2, TERMS))
@@ -145,7 +146,7 @@ class _Fit:
                 by_factor,
             )
             rows = meters.unusual(np.hstack([part.reshape(len(part), -1) for part in parts]))
-            curvature += of_fuels[fuel] * rows.T @ rows
+            curvature += of_fuels[fuel] * (rows.T @ rows)
             by_day = meters.hourly(self._days).T @ (rows * guess.errors_kw[:, fuel, None])
             pulls += of_fuels[fuel] * by_day
         return curvature, pulls
