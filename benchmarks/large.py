@@ -29,7 +29,7 @@ from simulator.world import World
 from tests.support.annex import random_model
 from tests.support.blocks_of_flats import block_of_flats
 from zonewise.loop import seed_history
-from zonewise.memory import needed_mb
+from zonewise.resources import longest_cycle_s, needed_mb
 from zonewise.worlds import without_fabric
 
 START_S = 1_784_116_800  # 08:00 on a July day, with the dear hours ahead
@@ -114,7 +114,8 @@ def measure(zones, kind):
         start_s, cycles_s, outcomes, peak_mb = apart(run, site, Path(directory))
     print(
         f"{zones} zones, {kind}: first setpoints after {start_s:.1f} s; "
-        f"cycle {cycles_s.mean():.2f} s, at most {cycles_s.max():.2f} "
+        f"cycle {cycles_s.mean():.2f} s, at most {cycles_s.max():.2f}, "
+        f"stated {longest_cycle_s(site):g} "
         f"({cycles_s.max() / site.step_s:.2%} of the step, "
         f"and {cycles_s[1:].max() / site.step_s:.2%} after the first); "
         f"{peak_mb:.0f} MB, stated {needed_mb(site, 365)}; "
@@ -131,6 +132,7 @@ def main():
     )
     for kind in ("stacked", "plant for each flat", "no cap", "cap too low", "no fabric"):
         measure(100, kind)
+    measure(10, "no fabric")
 
 
 if __name__ == "__main__":

@@ -9,9 +9,9 @@ from building.errors import InputError
 from building.site import Site, load_site
 from building.site.file import MAX_TOML_BYTES
 from building.text import read_text
-from zonewise.memory import needed_mb
+from zonewise.resources import needed_mb
 
-_HEADROOM, _UNMEASURED_MB = 1.5, 700
+_HEADROOM = 1.5
 _LONGEST_NAME = 52  # of a StatefulSet
 
 
@@ -48,7 +48,7 @@ def _manifests(name: str, site: Site, text: str, broker: str, image: str) -> lis
     pod = {
         "automountServiceAccountToken": False,
         "securityContext": security,
-        "containers": [_container(name, needed_mb(site) or _UNMEASURED_MB, broker, image)],
+        "containers": [_container(name, needed_mb(site), broker, image)],
         "volumes": [{"name": "site", "configMap": {"name": name}}],
     }
     claim = {"accessModes": ["ReadWriteOnce"], "resources": {"requests": {"storage": "2Gi"}}}

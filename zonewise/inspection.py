@@ -18,13 +18,15 @@ from controller.scenario.sizes import stage_size
 from controller.supervision.plant_limits import why_uncertifiable
 from zonewise.feed_check import FeedCheck
 from zonewise.lifetime import stop_event
-from zonewise.memory import needed_mb
+from zonewise.resources import longest_cycle_s, needed_mb
 
 
 def describe(site: Site) -> dict[str, Any]:
     days = fewest_scenarios(site.planning.epsilon, site.planning.beta)
     facts = {"name": site.name, "learns": site.learns, "days_to_calibrate": days}
     facts["never_certified"] = why_uncertifiable(site)
+    facts |= {"memory_mb": needed_mb(site), "first_year_memory_mb": needed_mb(site, 365)}
+    facts["longest_cycle_s"] = longest_cycle_s(site)
     return facts | (_thermostats(site) if site.learns else _fabric(site))
 
 
@@ -48,8 +50,6 @@ def _fabric(site: Site) -> dict[str, Any]:
         "states": len(network.capacity_j_k),
         "planned_states": len(planned.capacity_j_k),
         "reduction_error_k": round(planned.reduction.error_k, 3) if planned.reduction else 0.0,
-        "memory_mb": needed_mb(site),
-        "first_year_memory_mb": needed_mb(site, 365),
         "decision_variables": variables,
         "first_stage": stage_size(0, variables, planning.epsilon, planning.beta),
         "zones": {

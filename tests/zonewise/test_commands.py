@@ -11,7 +11,7 @@ from tests.support.processes import cli
 from tests.support.sites import JANUARY_S, JULY_S, home
 from zonewise.cli.sites import check
 from zonewise.inspection import describe
-from zonewise.worlds import WorldRequest, build_world
+from zonewise.worlds import WorldRequest, build_world, without_fabric
 
 
 def test_init_and_check(tmp_path):
@@ -70,9 +70,16 @@ def test_a_user_s_own_file_that_hides_a_package_is_named(tmp_path, name):
 
 
 def test_check_refuses_a_site_that_the_machine_could_not_hold(monkeypatch):
-    monkeypatch.setattr("zonewise.memory.installed_mb", lambda: 100)
+    monkeypatch.setattr("zonewise.resources.installed_mb", lambda: 100)
     with pytest.raises(InputError, match=r"needs about 2\d\d MB, and this machine has 100"):
         check("home")
+
+
+@pytest.mark.parametrize("as_told", [lambda site: site, without_fabric])
+def test_check_states_more_memory_and_time_for_more_zones(as_told):
+    few, many = (describe(as_told(block_of_flats(zones))) for zones in (6, 18))
+    assert 200 < few["first_year_memory_mb"] < many["first_year_memory_mb"] < many["memory_mb"]
+    assert 0 < few["longest_cycle_s"] < many["longest_cycle_s"] < 10
 
 
 def test_check_states_a_large_site_s_model_and_refuses_one_past_the_limit(tmp_path):

@@ -67,13 +67,13 @@ def check(
     from building.site.output_checks import unreleased_outputs
     from controller.forecasts.fetching import unmet_terms
     from zonewise.inspection import describe, listen
-    from zonewise.memory import MAX_MB, installed_mb
+    from zonewise.resources import MAX_MB, installed_mb
 
     loaded = load_site(site)
     if (idle := idle_keys(loaded)) and strict:
         raise InputError(f"{site}: remove the {len(idle)} key(s) named above, which have no effect")
     facts = describe(loaded) | {"without_effect": idle, "unreleased": unreleased_outputs(loaded)}
-    if (facts.get("memory_mb") or 0) > (most_mb := min(MAX_MB, installed_mb())):
+    if facts["memory_mb"] > (most_mb := min(MAX_MB, installed_mb())):
         limit = "the limit is" if most_mb == MAX_MB else "this machine has"
         raise InputError(
             f"{site}: its controller needs about {facts['memory_mb']} MB, and {limit} "
@@ -100,10 +100,9 @@ def _print_facts(facts: dict[str, Any], epsilon: float) -> None:
         f"{facts['name']}: valid. {len(facts['zones'])} zones, {facts['states']} states, "
         f"{facts['decision_variables']} decision variables.\n"
         f"Risk {epsilon:g} can be certified from {facts['days_to_calibrate']} "
-        f"days of history; the incremental rule starts at {facts['first_stage']} scenarios.\n"
-        f"Its controller needs about {facts['first_year_memory_mb']} MB in its first year, and "
-        f"{facts['memory_mb']} MB with all the history that it keeps."
+        f"days of history; the incremental rule starts at {facts['first_stage']} scenarios."
     )
+    _print_needs(facts)
     if facts["planned_states"] < facts["states"]:
         print(
             f"It plans on {facts['planned_states']} states. Over three hard days their air "
@@ -114,6 +113,15 @@ def _print_facts(facts: dict[str, Any], epsilon: float) -> None:
     print_table(["zone", "label", "floor m²", "heat loss W/K", *limits], rows)
 
 
+def _print_needs(facts: dict[str, Any]) -> None:
+    print(
+        f"Its controller needs about {facts['first_year_memory_mb']} MB in its first year, and "
+        f"{facts['memory_mb']} MB with all the history that it keeps.\n"
+        f"In the benchmark, a cycle of a site this large takes up to about "
+        f"{facts['longest_cycle_s']:g} s of one core."
+    )
+
+
 def _print_learning(facts: dict[str, Any], epsilon: float) -> None:
     print(
         f"{facts['name']}: valid. {len(facts['zones'])} zones and no fabric, so the controller "
@@ -121,6 +129,7 @@ def _print_learning(facts: dict[str, Any], epsilon: float) -> None:
         f"Risk {epsilon:g} can be certified from "
         f"{facts['days_to_calibrate']} days of history."
     )
+    _print_needs(facts)
     rows = ([zone, *row.values()] for zone, row in facts["zones"].items())
     print_table(["zone", "label", "floor m²", "thermostats"], rows)
 
