@@ -9,6 +9,7 @@ from building.clock import DAY_S
 
 MEMORY_S = 3 * DAY_S
 FEWEST_ERRORS = 24
+_BIAS_STEPS = 8
 
 
 class ModelError:
@@ -19,6 +20,12 @@ class ModelError:
 
     def add(self, errors_k: Floats) -> None:
         self.resume(np.concatenate([self.errors_k[1:], errors_k[None]]))
+
+    def bias_k(self, steps_ago: list[int]) -> Floats:
+        """Return each zone's median error over the few steps that ended so many steps ago."""
+        padded_k = np.pad(np.nan_to_num(self.errors_k[::-1]), ((0, 1), (0, 0)))
+        ages = (np.arange(_BIAS_STEPS)[:, None] + steps_ago).clip(max=len(self.errors_k))
+        return np.asarray(np.median(np.take_along_axis(padded_k, ages, axis=0), axis=0))
 
     def resume(self, errors_k: Floats) -> None:
         """From these errors [step, zone], oldest first."""

@@ -107,6 +107,9 @@ class Tracker(BaseEstimator):
         # A room at its setpoint is held there, whatever the model expects of it.
         is_held = (abs(self.air_c - held_c) < _HELD_K).any(axis=0)
         moved_k = (air_c - self.air_c) * (model.days > 0) * ~is_held
+        # An error that the model already made while the sensor moved is not held against it.
+        still = [int(each.still_s // site.step_s) for each in self._detector.thermometers.values()]
+        moved_k = np.median([0 * moved_k, moved_k, moved_k + self.model_error.bias_k(still)], 0)
         forced_k = called_for_k(moved_k, self.air_c, setpoints_c)
         expected = self._expected(
             air_c, model.error_k.clip(_LEAST_SIGMA_K), otherwise_c - air_c, moved_k, forced_k
