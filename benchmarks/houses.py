@@ -9,14 +9,19 @@ import sys
 from itertools import product
 
 from tests.support import houses
-from tests.support.houses import HOUSES, WEEKS, house, most_blind_moves, run_house
+from tests.support.houses import HOUSES, WEEKS, house, learnt_relays, most_blind_moves, run_house
 
 KNOWN_LOSS = "heated floor, cooled by flux", "spring"
+LEARNT, LEARNING_DAYS = "relays, no fabric", 14
 
 
 def week(name, season):
     """A row of the table, and whether it meets every target."""
-    outcome = run_house(site := house(name), WEEKS[season], 7)
+    if name == LEARNT:
+        site, told = learnt_relays()
+        outcome = run_house(site, WEEKS[season], 7, LEARNING_DAYS, 0, told)
+    else:
+        outcome = run_house(site := house(name), WEEKS[season], 7)
     ours, own = outcome.scores()
     limits = {
         ("ON",): houses.MIN_ON_MINUTES,
@@ -46,7 +51,7 @@ def week(name, season):
 
 def main():
     with multiprocessing.get_context("spawn").Pool() as pool:
-        rows, met = zip(*pool.starmap(week, product(HOUSES, WEEKS), 1), strict=True)
+        rows, met = zip(*pool.starmap(week, product([LEARNT, *HOUSES], WEEKS), 1), strict=True)
     print(
         "simulated week | own cost /m² | cost | energy | outside: own, zonewise | "
         "shortest run, minutes | blind moves in a day | certified | alarms",

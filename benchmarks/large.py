@@ -76,7 +76,8 @@ def logs_of(site):
     air_c, pushes_k = random_model(site, rng).rooms.simulate(state_c, drivers, setpoints_c, most_k)
     meters_kw = np.outer(KW_A_K * abs(pushes_k).sum(axis=1), [1, 0])
     air_c += 0.05 * rng.standard_normal(air_c.shape)
-    return Logs(start_s, air_c, setpoints_c, setpoints_c * np.nan, people, *weather.T, meters_kw)
+    of_plant = setpoints_c, setpoints_c * np.nan
+    return Logs(start_s, air_c, *of_plant, people, *weather.T, meters_kw, air_c * np.nan)
 
 
 def run(site, folder, cycles=CYCLES):

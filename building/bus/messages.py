@@ -92,7 +92,7 @@ class Setpoint(Payload):
 
 
 class PartialSetpoint(Setpoint):
-    """What the twin takes: a setpoint that may leave some inputs to the building's own control."""
+    """A setpoint that may leave some inputs to the building's own control."""
 
     only: list[Literal["blind_closed", "heating_w_m2", "cooling_w_m2"]] | None = Field(
         None, description="The inputs that are commands, whatever the twin's `obey`"

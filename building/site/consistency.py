@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from itertools import compress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -95,17 +96,31 @@ def _learning_faults(site: "Site") -> Iterator[str]:
                     "use readback_topic in [[outputs]], or give the share of plant that has none"
                 )
         return
-    mend = "a site with no fabric can send only heating_setpoint and cooling_setpoint, or setpoint"
     if site.planning.objective != "cost":
         yield "planning.objective: a site with no fabric always plans for cost"
-    if site.blinds:
-        yield f"blinds: {mend}"
-    for kind in ("heating", "cooling"):
-        if not all(group.thermostat for group in getattr(site, kind)):
-            yield f"{kind}.thermostat: {mend}"
+    yield from _learnt_plant_faults(site)
+
+
+def _learnt_plant_faults(site: "Site") -> Iterator[str]:
+    mend = "with no fabric, plant takes setpoints, or else on and off from an output with words"
     for number, output in enumerate(site.outputs, 1):
-        if output.quantity in OUTPUT_KINDS:
+        if output.is_flux and not output.words:
             yield f"outputs[{number}]: {mend}"
+    for kind, has_relay in zip(("heating", "cooling"), site.has_relay, strict=True):
+        switched = {*compress(site.zone_ids, has_relay)}
+        for number, group in enumerate(getattr(site, kind), 1):
+            times = group.min_on_minutes, group.min_off_minutes
+            if group.lag_minutes:
+                yield f"{kind}[{number}]: with no fabric a lag is learnt, so leave out lag_minutes"
+            if switched >= {*(group.zones or site.zone_ids)}:
+                continue
+            if not group.thermostat:
+                yield f"{kind}.thermostat: {mend}"
+            if times != (None, None):
+                yield (
+                    f"{kind}[{number}]: with no fabric the thermostats do the switching, so "
+                    "min_on_minutes and min_off_minutes are only for zones with a relay"
+                )
 
 
 def _operation_faults(site: "Site") -> Iterator[str]:
@@ -139,13 +154,6 @@ def _plant_faults(site: "Site") -> Iterator[str]:
     for number, group in enumerate(site.heating, 1):
         if group.changeover_minutes is not None and not cooled & {*(group.zones or site.zone_ids)}:
             yield f"heating[{number}].changeover_minutes: none of these zones has cooling"
-    for kind in ("heating", "cooling") if site.learns else ():
-        for number, each in enumerate(getattr(site, kind), 1):
-            if each.lag_minutes or (each.min_on_minutes, each.min_off_minutes) != (None, None):
-                yield (
-                    f"{kind}[{number}]: with no fabric the thermostats do the switching and a lag "
-                    "is learnt, so leave out lag_minutes, min_on_minutes and min_off_minutes"
-                )
 
 
 def _has_plant(site: "Site", zone: str) -> bool:

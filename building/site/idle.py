@@ -90,8 +90,10 @@ def _plant_rules(site: Site) -> Iterator[_Rule]:
                 yield place, group, "effort_weight", 'unless the objective is "effort"'
             elif kind == "blinds":
                 yield place, group, "travel_kwh", 'unless the objective is "cost"'
-            if site.learns or len(group.zones or site.zones) == 1:
-                yield place, group, "shared", _NO_FABRIC if site.learns else "for one zone"
+            if site.learns and kind != "blinds":
+                yield place, group, "shared", _NO_FABRIC
+            elif len(group.zones or site.zones) == 1:
+                yield place, group, "shared", "for one zone"
             if isinstance(group, HeatOrCool) and group.efficiency_curve:
                 yield place, group, "efficiency", "beside efficiency_curve"
 

@@ -10,6 +10,7 @@ from building.site.base import NonNegative, Section
 from building.site.operation import MAX_PERIODS, Period
 from building.site.templates import names_in
 
+_SIDES = ("heating", "cooling")
 _ALIKE_AREA_M2 = 20.0
 _ANY_CAPACITY_W_M2 = 1000.0  # it only bounds what a read-back may say
 
@@ -64,7 +65,7 @@ def completed(content: Any) -> Any:
     try:
         content = _table(content)
         zones, outputs = _entries(content, "zones"), _entries(content, "outputs")
-        groups = {kind: _entries(content, kind) for kind in ("heating", "cooling")}
+        groups = {kind: _entries(content, kind) for kind in _SIDES}
         comfort = _table(content.get("comfort"))
         planning = {"objective": "cost"} | _table(content.get("planning", {}))
         bands = [comfort, *_entries(comfort, "periods")]
@@ -86,7 +87,7 @@ def completed(content: Any) -> Any:
 def _implied_plant(
     zone_ids: list[Any], outputs: list[dict[str, Any]], bands: list[dict[str, Any]]
 ) -> dict[str, list[dict[str, Any]]]:
-    """A zone has the plant whose setpoints are mapped, or else that which its band calls for."""
+    """A zone has the plant that is mapped, or else that which its band calls for."""
     found = {}
     for kind, limit in (("heating", "min_c"), ("cooling", "max_c")):
         served = []
@@ -94,9 +95,9 @@ def _implied_plant(
             own = [each for each in outputs if each.get("zone") == zone]
             mapped = [each.get("quantity") for each in own]
             mapped += [name for each in own for name in names_in(str(each.get("template")))]
-            sided = [name for name in mapped if name in ("heating_setpoint", "cooling_setpoint")]
+            sided = {str(name).removesuffix("_setpoint") for name in mapped} & {*_SIDES}
             limited = any(band.get(limit) is not None for band in bands)
             by_band = limited and ("setpoint" in mapped or not sided)
-            served += [zone] * (f"{kind}_setpoint" in sided or by_band)
+            served += [zone] * (kind in sided or by_band)
         found[kind] = [{"zones": served}] if served else []
     return found

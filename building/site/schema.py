@@ -181,6 +181,12 @@ class Site(Section):
         return np.asarray(self.input_limits[:, HEATING:].T > 0)
 
     @_derived
+    def has_relay(self) -> Bools:
+        """[(heating, cooling), zone]: an output sends it words for on and off."""
+        relays = {(each.quantity, each.zone) for each in self.outputs if each.words}
+        return np.array([[(k, z) in relays for z in self.zone_ids] for k in INPUT_KINDS[HEATING:]])
+
+    @_derived
     def has_thermostat(self) -> Bools:
         """[zone]: some of its plant is known to take temperatures."""
         groups = (group for group in (*self.heating, *self.cooling) if group.thermostat)
@@ -239,6 +245,11 @@ class Site(Section):
         samples = self.step_s // _BAND_SAMPLE_S
         times_s = start_s + np.linspace(0, steps * self.step_s, steps * samples + 1)
         return times_s, samples * np.arange(steps)[:, None] + np.arange(samples + 1)
+
+    def __eq__(self, other: object) -> bool:
+        """Compare the keys alone, and not the arrays that have been derived from them."""
+        keys = type(self).model_fields
+        return isinstance(other, Site) and all(getattr(self, k) == getattr(other, k) for k in keys)
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         copy = super().model_copy(update=update, deep=deep)

@@ -255,7 +255,8 @@ class FaultDetector:
         if self._site.learns:
             has_run = [[self.devices[f"{z}/{k}"].has_run for k in OUTPUT_KINDS] for z in self.rooms]
             may_answer = np.array(has_run) & self.plant_answers
-            sent, miss = now.setpoints_c, plant.misses_setpoint(read, self._limits, now, may_answer)
+            unmet = plant.misses_setpoint(read, self._limits, now, may_answer)
+            sent, miss = np.where(np.isnan(sent), [now.setpoints_c, unmet], [sent, miss])
         if (wrong := miss != 0).any():
             wrong &= ~plant.thermostat_explains(miss, now, before, air_c)
             wrong |= (miss > 0) & plant.fights(read, self._limits, now, air_c[0])

@@ -29,6 +29,7 @@ class Logs:
     outdoor_c: Floats  # [step]
     sun_w_m2: Floats  # [step], on the horizontal
     meters_kw: Floats  # [step, (electricity, gas)]
+    blinds: Floats  # [step, zone]: the share that was closed
 
     def __len__(self) -> int:
         return len(self.start_s)
@@ -80,6 +81,7 @@ def _point_names(site: Site) -> dict[str, list[str]]:
         "outdoor_c": ["outdoor/logged_air"],
         "sun_w_m2": ["outdoor/logged_sun"],
         "meters_kw": list(LOGGED_METERS),
+        "blinds": of_zones("blind"),
     }
 
 

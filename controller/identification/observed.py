@@ -12,6 +12,7 @@ from controller.identification.rooms import (
     MASS_LAGS_S,
     Drivers,
     Rooms,
+    kept_out,
     lagged_weather,
     running_means,
 )
@@ -38,6 +39,9 @@ class Observed:
         weather = _bridged(np.column_stack([logs.outdoor_c, logs.sun_w_m2]), 0.0)
         lagged = lagged_weather(weather, step_s, weather[day].mean(axis=0))
         drivers = Drivers.of(site, logs.start_s, weather, lagged, _bridged(logs.people, 0.0))
+        closed = _bridged(logs.blinds, 0.0)
+        usual_w_m2 = kept_out(weather[day, 1], closed[day], step_s)[..., :1].mean(axis=0)
+        drivers = drivers.shaded(kept_out(weather[:, 1], closed, step_s, usual_w_m2))
         state_c = np.concatenate([began_c, masses_c], axis=-1)
         return cls(logs, state_c, air_c, drivers, logs.usable(site), logs.calls(site))
 

@@ -18,6 +18,7 @@ _HARD_SHARE = 0.5  # of the strongest push
 _FEWEST_STEPS = 6
 _STRONGEST_QUANTILE = 0.99
 _SILENT_SHARE = 0.15
+_UNKNOWN_PULSE_K = 3.5
 _LET_DOWN_K, _FEWEST_DAYS = 1.0, 3
 
 
@@ -39,7 +40,9 @@ class Plant:
         pushes_k, calls = SIDES * pushes_k[:, None], observed.calls & observed.usable[:, None]
         strongest_k = _quantile(pushes_k, calls, _STRONGEST_QUANTILE)
 
-        plant = replace(plant, answers=_answers(observed, calls, pushes_k, strongest_k))
+        # A relay that rests was told to, whatever its room is short of.
+        answers = _answers(observed, calls, pushes_k, strongest_k * ~site.has_relay)
+        plant = replace(plant, answers=answers)
 
         # A thermostat that cycles leaves a room short too, but without pushing hard.
         struggling = (logs.short_k > _SHORT_K) & (pushes_k > _HARD_SHARE * strongest_k)
@@ -48,6 +51,11 @@ class Plant:
         seen = flat_out.sum(axis=0) >= _FEWEST_STEPS
         most_k = np.where(seen, _quantile(pushes_k, flat_out, 0.5), strongest_k)
         return replace(plant, most_k=most_k, seen_flat_out=seen, was_late=_was_late(site, observed))
+
+    @property
+    def pulses_k(self) -> Floats:
+        """[side, zone]: what to allow for when it runs for a whole step."""
+        return np.where(self.most_k > 0, self.most_k, _UNKNOWN_PULSE_K)
 
     def answers_at(self, site: Site, start_s: Floats) -> Bools:
         """[step]: by the hours that the site states, or else by those that were learnt."""

@@ -22,6 +22,8 @@ STATES = 1 + len(MASS_LAGS_S)
 # those, the sun that a slab gives back for days passes for a leak of stored heat.
 WEATHER_LAGS_S = HOUR_S * np.array([6.0, 4.0, 36.0, 36.0])
 HOURS = 48  # of a working day and of a rest day
+SUN_LAGS_S = WEATHER_LAGS_S[1::2]
+SHADED_SHARE = 0.75  # of the sun's effect, by a closed blind: walls and roof still get theirs
 _SURROUNDINGS_C = 22.0  # the ground, and rooms that are not controlled
 _SUN_UNIT_W_M2, _CROWD_M2_EACH = 1000.0, 10.0
 
@@ -57,6 +59,11 @@ class Drivers:
         """The same in an empty building."""
         return Drivers(self.around_c, self.heat * [1, 1, 1, 0], self.hour)
 
+    def shaded(self, kept_out_w_m2: Floats) -> "Drivers":
+        """Return the same, less the sun that is `kept_out`."""
+        less = np.pad(kept_out_w_m2 / _SUN_UNIT_W_M2, [(0, 0), (0, 0), (0, 1)])
+        return Drivers(self.around_c, self.heat - less, self.hour)
+
     def __getitem__(self, steps: slice | Ints) -> "Drivers":
         return Drivers(self.around_c[steps], self.heat[steps], self.hour[steps])
 
@@ -84,6 +91,16 @@ def lagged_weather(weather: Floats, step_s: int, before: Floats) -> Floats:
     return running_means(np.tile(weather, 2), WEATHER_LAGS_S, step_s, np.resize(before, 4))
 
 
+def kept_out(sun_w_m2: Floats, closed: Floats, step_s: int, before: Floats | float = 0.0) -> Floats:
+    """Return the sun [step, zone, (now, at two lags)] that blinds [step, zone] keep out, in W/m².
+
+    `before` [zone, lag] is what the lagged values were.
+    """
+    now = (SHADED_SHARE * closed * sun_w_m2[:, None])[..., None]
+    before = before + np.zeros((closed.shape[1], len(SUN_LAGS_S)))
+    return np.concatenate([now, running_means(now, SUN_LAGS_S, step_s, before)], axis=-1)
+
+
 @dataclass(frozen=True)
 class Rooms:
     """All but `step_s` may have further axes in front, for several models at once."""
@@ -102,6 +119,11 @@ class Rooms:
     def per_person_k(self, site: Site) -> Floats:
         """[zone]: the warming in one step."""
         return np.asarray(self.gains_k[:, -1] * _CROWD_M2_EACH / site.floor_areas_m2)
+
+    @property
+    def per_sun_k(self) -> Floats:
+        """[zone, (now, at two lags)]: the warming in one step, for each W/m² on the horizontal."""
+        return self.gains_k[:, :-1] / _SUN_UNIT_W_M2
 
     def forcing_c(self, drivers: Drivers) -> Floats:
         """[step, ..., zone]: the part of the drift that does not depend on the state."""

@@ -58,18 +58,17 @@ def forecast(site: Site, model: Model, observed: Observed) -> tuple[Floats, Floa
     # Where only a valve is known, the plant is taken to have aimed at what the room then did.
     aimed_c = np.where(observed.calls, observed.air_c[:, None], -SIDES * np.inf)
     setpoints_c = np.where(np.isnan(logs.setpoints_c), aimed_c, logs.setpoints_c)
-    most_k = model.plant.likely_k(site, logs.start_s)
+    # A relay is taken to have run when it did.
+    has_relay = site.has_relay & ~np.isnan(logs.outputs)
+    switched_k = (SIDES * np.where(has_relay, logs.outputs, 0.0) * model.plant.most_k).sum(axis=1)
+    most_k = np.where(has_relay, 0.0, model.plant.likely_k(site, logs.start_s))
+    given = model.rooms.forcing_c(observed.drivers) + switched_k, setpoints_c, most_k
     forecasts = [
-        model.rooms.simulate(
-            observed.state_c[steps.start],
-            observed.drivers[steps],
-            setpoints_c[steps],
-            most_k[steps],
-        )
-        for steps in (slice(first, first + length) for first in range(0, len(logs), length))
+        model.rooms.held(observed.state_c[first], *(each[first : first + length] for each in given))
+        for first in range(0, len(logs), length)
     ]
     air_c, pushes_k = (np.concatenate(parts) for parts in zip(*forecasts, strict=True))
-    return air_c, pushes_k
+    return air_c, pushes_k + switched_k
 
 
 def errors_of(site: Site, model: Model, observed: Observed) -> Errors:

@@ -15,11 +15,12 @@ from controller.history.store import Store
 from controller.history.writer import Kept
 from controller.identification.learner import Learner
 from controller.identification.model import Model
-from controller.identification.planning_model import k_per_w_m2, planning_model
+from controller.identification.planning_model import LEAST_PUSH_K, k_per_w_m2, planning_model
 from controller.identification.trial import FEWEST_DAYS
 from controller.identification.versions import STATE_KEY
 from controller.models.probes import Probes
 from controller.models.prospect import Prospect
+from controller.models.relays import with_duties, within_a_pulse_k
 from controller.models.report import report_of
 from controller.models.source import Terms
 from controller.models.storing import FEWEST_DAYS_TO_STORE, Storing
@@ -40,7 +41,7 @@ _IN_SEASON_SHARE = 0.05  # of the floor and of the last day, for which a side ca
 
 
 class Learnt:
-    """A `ModelSource` that knows how uncertain it is, and sends only temperature setpoints."""
+    """A `ModelSource` that knows how uncertain it is, and holds rooms by setpoints."""
 
     def __init__(
         self,
@@ -99,7 +100,8 @@ class Learnt:
         terms = replace(terms, plain=terms.plain or self.learner.versions.pinned == 0)
         asked, scenarios, in_use = self._with_hours_in_use(problem, scenarios, terms)
         # The back-off narrows a standby, and so adds no margin or early start to it.
-        asked = replace(asked, margins_k=asked.margins_k * in_use)
+        margins_k = within_a_pulse_k(self._site, self.learner.model, asked) * in_use
+        asked = replace(asked, margins_k=margins_k)
         prospect = self._prospect(asked, scenarios, in_use)
         scenarios = replace(scenarios, usually_in_use=prospect.in_use)
         asked = self._storing_or_not(self._with_gains(asked, prospect), scenarios, prospect, terms)
@@ -192,6 +194,9 @@ class Learnt:
         assert self._posed
         problem, thermostats = self._posed
         decision = thermostats.carried_out(decision, self._priced_sides & self.storing.is_on)
+        if self._site.has_relay.any():
+            model = self.learner.model
+            decision = with_duties(self._site, model, self.estimator, thermostats, decision)
         return replace(decision, problem=problem)
 
     def objections(self) -> list[str]:
@@ -203,8 +208,9 @@ class Learnt:
         return []
 
     def idle_air_c(self, decision: Decision) -> tuple[Floats, Floats]:
-        unknown = np.full(len(self._site.zones), np.nan)
-        return unknown, unknown
+        site = self._site
+        air_c = np.where(site.has_relay.any(axis=0), self.estimator.air_c, np.nan)
+        return air_c, LEAST_PUSH_K / site.input_limits.max(axis=1).clip(1e-9)
 
     def expect(self, decision: Decision, commands: Commands, weather: Weather) -> None:
         self.estimator.expect(commands.orders)

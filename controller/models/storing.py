@@ -9,9 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from building.arrays import Bools, Floats
+from building.arrays import Bools
 from building.clock import DAY_S
-from building.input_kinds import HEATING, INPUT_KINDS
+from building.input_kinds import BLIND, HEATING, INPUT_KINDS
+from controller.identification.rooms import kept_out
 from controller.models.prospect import Prospect, Worth
 from controller.models.thermostats import inside_c
 from controller.outputs.thermostats import IDLE_W_M2
@@ -56,8 +57,7 @@ class Storing:
             worth = None
             if prospect.dearest_s and sides.any():
                 with suppress(InfeasibleError, SolveError):
-                    setpoints_c = _setpoints_c(coarse, priced, scenarios, prospect, sides)
-                    worth = prospect.worth_of(setpoints_c)
+                    worth = _worth(coarse, priced, scenarios, prospect, sides)
             self.conclude(problem.start_s, worth)
         return priced if self.is_on else replace(problem, stores_heat=False)
 
@@ -81,17 +81,20 @@ def _dear_where_set_back(problem: Problem, prospect: Prospect) -> Problem:
     return replace(problem, least_price_per_kwh=least[: len(problem.lower_c)], outlook=view)
 
 
-def _setpoints_c(
+def _worth(
     coarse: CoarsePlanner,
     problem: Problem,
     scenarios: ScenarioSet,
     prospect: Prospect,
     sides: Bools,
-) -> Floats:
-    """Return the setpoints [side, step, zone] that carry out the coarse plan."""
+) -> Worth:
+    """Weigh the setpoints that carry out the coarse plan. The plain ones get its blinds too."""
+    assert problem.outlook
     plan = coarse.plan(problem, scenarios)
     of_step = ((np.arange(len(prospect.prices)) - plan.skipped) // coarse.merged).clip(0)
     runs = np.moveaxis(plan.inputs[of_step, :, HEATING:], -1, 0) > IDLE_W_M2
     runs &= prospect.conditioned & sides[:, None, None]
     wanted_c = np.where(runs, plan.air_c[of_step], -INWARDS * np.inf)
-    return inside_c(prospect.band_c, wanted_c)
+    sun_w_m2, closed = problem.outlook.facade_w_m2[:, 0], plan.inputs[of_step, :, BLIND]
+    drivers = prospect.drivers.shaded(kept_out(sun_w_m2, closed, prospect.site.step_s))
+    return replace(prospect, drivers=drivers).worth_of(inside_c(prospect.band_c, wanted_c))

@@ -9,11 +9,11 @@ import numpy as np
 from building.arrays import Bools, Floats
 from building.bus.messages import Mode
 from building.clock import HOUR_S
-from building.input_kinds import HEATING, INPUT_KINDS
+from building.input_kinds import BLIND, HEATING, INPUT_KINDS
 from building.site import Site
 from controller.identification.model import Model
 from controller.identification.planning_model import k_per_w_m2
-from controller.identification.rooms import STATES
+from controller.identification.rooms import STATES, kept_out
 from controller.models.source import Terms
 from controller.outputs.thermostats import IDLE_W_M2, MIN_DEADBAND_K
 from controller.planning.problem import INWARDS, Problem
@@ -90,6 +90,7 @@ class Thermostats:
 
         input_range = np.zeros((2, *in_use.shape, len(INPUT_KINDS)))
         input_range[1, ..., HEATING:] = np.moveaxis(most_k / self._per_w_m2, 0, -1)
+        input_range[..., BLIND] = _blind_range(site, problem, too_warm=is_short[1])
         self.problem = replace(
             problem, input_range=input_range, standby_k=standby_k, reach_c=reach_c
         )
@@ -100,12 +101,23 @@ class Thermostats:
         """Return the air and the pushes [case, step, zone] under gains [step, case, zone]."""
         known_w_m2 = np.expand_dims(problem.known_gains_w_m2, 1)
         air_c, pushes_k = self._model.rooms.held(
-            problem.state_c.reshape(STATES, -1).T,
+            problem.state_c.reshape(-1, len(self._per_w_m2))[:STATES].T,
             (known_w_m2 + gains_w_m2) * self._per_w_m2,
             setpoints_c.swapaxes(0, 1),
             most_k.swapaxes(0, 1),
         )
         return air_c.swapaxes(0, 1), pushes_k.swapaxes(0, 1)
+
+    def expected(self, decision: Decision, setpoints_c: Floats) -> tuple[Floats, Floats]:
+        """Return the air and the pushes [step, zone] under setpoints and the decision's blinds."""
+        site, model, steps = self._site, self._model, len(self._times_s)
+        closed = np.resize(decision.trajectory.inputs[..., BLIND], (steps, len(site.zones)))
+        kept_out_w_m2 = kept_out(self.problem.facade_w_m2[:, 0], closed, site.step_s)
+        gains_w_m2 = decision.scenarios.expected_people(site) * site.gain_per_person_w_m2
+        gains_w_m2 -= (kept_out_w_m2 * model.rooms.per_sun_k).sum(axis=-1) / self._per_w_m2
+        likely_k = model.plant.likely_k(site, self._times_s).swapaxes(0, 1)
+        air_c, pushes_k = self._held(self.problem, gains_w_m2[:, None], setpoints_c, likely_k)
+        return air_c[0], pushes_k[0]
 
     def carried_out(self, decision: Decision, may_store: Bools) -> Decision:
         """Return the decision with setpoints, and with the air that those are expected to give.
@@ -114,13 +126,11 @@ class Thermostats:
         peak cap depends on it.
         """
         site, plan, plant = self._site, decision.trajectory, self._model.plant
-        idle = np.zeros_like(plan.inputs)
+        blinds = plan.inputs * (np.arange(len(INPUT_KINDS)) == BLIND)
         if decision.mode == "fallback":
-            return replace(decision, trajectory=replace(plan, inputs=idle))
+            return replace(decision, trajectory=replace(plan, inputs=blinds))
         setpoints_c = self._setpoints_c(decision, may_store)
-        gains_w_m2 = decision.scenarios.expected_people(site) * site.gain_per_person_w_m2
-        likely_k = plant.likely_k(site, self._times_s).swapaxes(0, 1)
-        expected_c = self._held(self.problem, gains_w_m2[:, None], setpoints_c, likely_k)[0][0]
+        expected_c = self.expected(decision, setpoints_c)[0]
         extreme_c = np.array([plan.lowest_c, plan.highest_c])
         if not self._model.days:  # all that is known is that thermostats aim at their setpoints
             extreme_c = extreme_c.clip(*setpoints_c)
@@ -133,7 +143,7 @@ class Thermostats:
         return replace(
             decision,
             mode=mode,
-            trajectory=Trajectory(idle, lowest_c, expected_c, highest_c),
+            trajectory=Trajectory(blinds, lowest_c, expected_c, highest_c),
             support=decision.support if decision.mode == "optimal" == mode else (),
             in_use=self._in_use,
             setpoints_c=setpoints_c,
@@ -158,6 +168,18 @@ class Thermostats:
             wanted_c = np.where(is_free, wanted_c, np.minimum(wanted_c, plain_c))
         wanted_c = np.where(net_w_m2 > IDLE_W_M2, wanted_c, -np.inf)
         return inside_c(decision.aimed_c, INWARDS * wanted_c)
+
+
+def _blind_range(site: Site, problem: Problem, too_warm: Bools) -> Floats:
+    """Return [(least, most), step, zone], with the sun kept out until a room is last `too_warm`.
+
+    A plan is let off that limit, and so would not close them itself.
+    """
+    least, most = np.zeros(too_warm.shape), site.input_limits[:, BLIND] + np.zeros(too_warm.shape)
+    if problem.input_range is not None:
+        least, most = problem.input_range[..., BLIND]
+    is_needed = np.logical_or.accumulate(too_warm[::-1])[::-1] & (problem.facade_w_m2 > 0)
+    return np.array([np.where(is_needed, most, least), most])
 
 
 def _reach_c(setpoints_c: Floats, air_c: Floats, most_k: Floats) -> Floats:

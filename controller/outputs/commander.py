@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from building.arrays import Bools, Floats, nan_to
-from building.bus.messages import Mode, PlantMode, Setpoint
+from building.bus.messages import Mode, PartialSetpoint, PlantMode, Setpoint
 from building.bus.topics import Message, Topics
 from building.clock import at
 from building.input_kinds import BLIND, COOLING, HEATING
@@ -74,6 +74,8 @@ class Commander:
         self.offsets = ThermostatOffsets(site, inbox, equipment)
         self._flux_limits_w_m2 = flux_limits_w_m2(site, equipment, self.devices.all)
         self._has_thermostat, self._temperatures_only = site.has_thermostat, site.learns
+        # [zone, kind]: the inputs that a site with no fabric sends as they are
+        self._direct = np.column_stack([self._limits[:, BLIND] > 0, site.has_relay.T]) & site.learns
         self._gives_k = min(MAX_GIVE_K, site.comfort.tolerance_k) * self._has_thermostat
         self.edits = Edits(site, None)
         self._commands: dict[int, ZoneCommand] = {}
@@ -157,6 +159,8 @@ class Commander:
                 plant_mode=_PLANT_MODES.get(plant_modes[zone]),
                 plant_enabled=bool(enabled[zone]),
             )
+            if self._direct[zone, BLIND]:
+                setpoint = PartialSetpoint(**dict(setpoint), only=["blind_closed"])
             (lower_c, upper_c), tightest_c = band_c, site.tightest_band_c[:, zone]
             safe_c = np.array([max(lower_c, tightest_c[0]), min(upper_c, tightest_c[1])])
             limits_c = band_c + offsets_k[zone], safe_c + offsets_k[zone]
@@ -170,9 +174,11 @@ class Commander:
         messages += self.devices.write(self._commands, now_s)
         orders = Orders(
             boundary_s,
-            np.where(active[:, None] & (not self._temperatures_only), inputs, np.nan),
+            np.where(
+                active[:, None] & (self._direct | (not self._temperatures_only)), inputs, np.nan
+            ),
             targets_c - np.pad(offsets_k, [(0, 0), (1, 0)]),
-            as_flux=~np.isnan(fixed) | (np.arange(3) == BLIND),
+            as_flux=~np.isnan(fixed) | (np.arange(3) == BLIND) | self._direct,
             band_c=np.where(active, bands_c, np.nan),
             answered_for=active & alive & ~caution.unsteerable,
             modes=plant_modes,

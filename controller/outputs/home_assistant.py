@@ -175,7 +175,7 @@ def _zone_components(site: Site, zone: Zone) -> dict[str, dict[str, Any]]:
         )
         | {"expire_after": 2 * site.step_s}
         for field, (name, unit, factor) in _SETPOINT_SENSORS.items()
-        if not (site.learns and field in INPUT_FIELDS)
+        if not (site.learns and field in INPUT_FIELDS[bool(site.blinds) :])
     }
 
 

@@ -10,9 +10,8 @@ from building.arrays import Bools, Floats
 from building.blinds import BlindMoves
 from building.equipment import Equipment, told_their_mode
 from building.input_kinds import BLIND, COOLING, HEATING, OUTPUT_KINDS
-from building.reduction import planning_network
 from building.site import Site
-from building.thermal import ThermalModel
+from building.state_space import StateSpaceModel
 from controller.outputs.relays import Relay, needed_for_the_band
 from controller.outputs.thermostats import IDLE_W_M2
 from controller.planning.problem import Positions
@@ -61,14 +60,12 @@ class Switching:
             (zone, kind): Relay(on_s[zone, kind] or _LEAST_S, off_s[zone, kind] or _LEAST_S)
             for zone, kind in np.argwhere(equipment.on_off & ours).tolist()
         }
-        model = ThermalModel(site, site.step_s, planning_network(site)) if self._relays else None
-        self._pulses_k = {at: self._pulse_k(model, *at) for at in self._relays if model}
 
-    def _pulse_k(self, model: ThermalModel, zone: int, kind: int) -> Floats:
+    def _pulse_k(self, model: StateSpaceModel, zone: int, kind: int) -> Floats:
         """For as far ahead as a choice made now binds the room."""
         relay, per_w_m2 = self._relays[zone, kind], (model.per_heating_w_m2, model.per_cooling_w_m2)
         ahead_s = max(relay.min_on_s, relay.min_off_s) + self.equipment.lag_s[zone, kind]
-        states_k = [per_w_m2[kind - HEATING][:, zone] * self._limits[zone, kind]]
+        states_k = [per_w_m2[kind - HEATING][:, zone] * model.input_limits[zone, kind]]
         while len(states_k) * self._site.step_s < ahead_s:
             states_k.append(model.transition @ states_k[-1])
         return np.array(states_k)[:, zone]
@@ -154,9 +151,10 @@ class Switching:
         decision, other = wishes.decision, (zone, HEATING + COOLING - kind)
         duty, needed = inputs[at] / self._limits[at] * (inputs[at] > IDLE_W_M2), None
         allowed = decision.problem.input_range is None or decision.problem.input_range[1, 0][at]
+        unpredicted = np.broadcast_to(decision.unpredicted, (2, len(inputs)))[kind - HEATING, zone]
         if barred or not wishes.active[zone] or (other in self._relays and self._relays[other].on):
             duty, needed = 0.0, False
-        elif allowed and not wishes.fixed[zone, HEATING:].any():
+        elif allowed and not (unpredicted or wishes.fixed[zone, HEATING:].any()):
             plan, sides = decision.trajectory, np.array([[1], [-1]])
             room_k = sides * (
                 plan.expected_c[:, zone] - decision.aimed_c[:, : len(plan.inputs), zone]
@@ -164,7 +162,7 @@ class Switching:
             needed = needed_for_the_band(
                 relay,
                 step_s,
-                self._pulses_k[at],
+                self._pulse_k(decision.model, *at),
                 plan.inputs[:, zone, kind] / self._limits[at],
                 room_k if kind == HEATING else room_k[::-1],
             )

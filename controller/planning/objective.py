@@ -47,8 +47,10 @@ def just_in_time(predictor: Predictor) -> Objective:
     """The heat and the cold, each counted for less the later it comes, so that none is stored.
 
     J = Σ (2 − k / N) s + s² / 4N, where s is an input's share of its limit in step k of N.
+    A blind has only the second term, so it closes wherever that saves some cooling.
     """
-    weights = 2 - np.arange(predictor.steps)[:, None] / predictor.steps
+    is_blind = predictor.kinds == BLIND
+    weights = (2 - np.arange(predictor.steps)[:, None] / predictor.steps) * ~is_blind
     # So little that full load in one step stays cheaper than any load a step earlier.
     curvature = np.tile(0.5 / predictor.steps / predictor.limits**2, predictor.steps)
     hessian = sparse.diags_array(curvature, format="csr")

@@ -17,20 +17,22 @@ from controller.readings.switches import WHOLE_SITE, Switches
 _NARROWEST_BAND_K = 1.0
 _LIMIT_MINUTES = 1440  # how long a limit stands that a person sets by itself
 _ON_OR_OFF = {"0": 0, "1": 1, **STATE_WORDS}
+_ONLY_LIMITS = "a site with no fabric takes only min_c and max_c, and its blinds' blind_closed"
 _AWAY_WORDS = {"on": 1, "true": 1, "1": 1, "away": 1} | dict.fromkeys(
     ("off", "false", "0", "home", "none", "", "{}"), 0
 )
 
 
-def _fixes_inputs(override: Override) -> bool:
-    return any(getattr(override, name) is not None for name in INPUT_FIELDS)
+def _fixes_inputs(override: Override, names: tuple[str, ...] = INPUT_FIELDS) -> bool:
+    return any(getattr(override, name) is not None for name in names)
 
 
 class Operator:
     def __init__(self, site: Site) -> None:
         topics = Topics(site.name)
         self._zone_ids = site.zone_ids
-        self._limits, self._takes_only_limits = site.input_limits, site.learns
+        self._limits = site.input_limits
+        self._refused = INPUT_FIELDS[bool(site.blinds) :] if site.learns else ()
         self._switch_of = {topics.zone_enable(zone): zone for zone in site.zone_ids}
         self._switch_of[topics.enable] = WHOLE_SITE
         self._override_of = {topics.override(zone): zone for zone in site.zone_ids}
@@ -72,8 +74,8 @@ class Operator:
             self._overrides.pop(self._override_of[message.topic], None)
         else:
             override = validate(Override, content)
-            if self._takes_only_limits and _fixes_inputs(override):
-                raise PayloadError("malformed", "a site with no fabric takes only min_c and max_c")
+            if _fixes_inputs(override, self._refused):
+                raise PayloadError("malformed", _ONLY_LIMITS)
             self._overrides[self._override_of[message.topic]] = None, override
 
     def _go_away(self, zones: tuple[str, ...], content: Any) -> None:
@@ -157,6 +159,5 @@ class Operator:
         self._overrides = {
             zone: (until_s, Override(**fields))
             for zone, (until_s, fields) in saved["overrides"].items()
-            if zone in self._zone_ids
-            and not (self._takes_only_limits and _fixes_inputs(Override(**fields)))
+            if zone in self._zone_ids and not _fixes_inputs(Override(**fields), self._refused)
         }

@@ -14,6 +14,7 @@ from building.bus.messages import Mode
 from building.certificate import Certificate
 from building.clock import HOUR_S
 from building.site import Site
+from building.state_space import StateSpaceModel
 from controller.planning.plan import Plan
 from controller.planning.planner import Planner
 from controller.planning.prediction import Predictor
@@ -38,10 +39,12 @@ class Decision:
     mode: Mode
     trajectory: Trajectory
     certificate: Certificate
+    model: StateSpaceModel
     support: tuple[int, ...] = ()
     in_use: Bools | bool = True  # [step, zone]; elsewhere the vacant band is kept
     setpoints_c: Floats | None = None  # [(heating, cooling), step, zone], if the plan is for those
     modes: tuple[Ints, ...] = ()  # [mode group][step], where the plan has chosen them
+    unpredicted: Bools | bool = False  # [side, zone]: nothing says what its relay would do
 
     @property
     def failed(self) -> bool:
@@ -107,7 +110,9 @@ class Decider:
                 log.error("no plan: %s", error, exc_info=not isinstance(error, SolveError))
             followed, source = self._fallback(predictor, problem, scenarios)
             nothing = Certificate("none", 0, 0, 1.0, 0.0, False, f"{error}; following {source}")
-            decision = Decision(boundary_s, problem, scenarios, "fallback", followed, nothing)
+            decision = Decision(
+                boundary_s, problem, scenarios, "fallback", followed, nothing, predictor.model
+            )
         if not alive.all():
             comfort = _comfort(predictor, problem, scenarios, alive)
             followed = without_dead_zones(decision.trajectory, comfort, predictor, alive)
@@ -145,6 +150,7 @@ class Decider:
             "relaxed" if plan.relaxed else "optimal",
             trajectory,
             _qualified(self._site, certificate, scenarios, alive, self._audit.tally, objections),
+            planner.predictor.model,
             plan.support_scenarios,
             plan.in_use,
             _under_the_cap_c(self._site, problem, plan),

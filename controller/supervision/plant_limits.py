@@ -7,6 +7,7 @@ import numpy as np
 
 from building.certificate import Certificate
 from building.equipment import Equipment
+from building.input_kinds import BLIND
 from building.site import Site
 from controller.planning.plan import BREACH_TOLERANCE_K, Plan
 from controller.planning.problem import Problem
@@ -16,7 +17,7 @@ def why_uncertifiable(site: Site) -> list[str]:
     """Give the reasons that no plan for this site can be certified, whatever its history."""
     equipment = Equipment.of(site)
     reasons = []
-    if site.learns and any(actuator.zone_indices[1:] for actuator in site.actuators):
+    if site.learns and any(each.kind != BLIND and each.zone_indices[1:] for each in site.actuators):
         reasons.append("with no fabric, a plan does not allow for plant that zones share")
     if on_off := list(compress(site.zone_ids, map(any, equipment.on_off))):
         reasons.append(

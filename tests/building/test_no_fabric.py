@@ -20,6 +20,7 @@ LEAST = {
     "zones": [{"id": "a"}, {"id": "b"}],
 }
 VALVE = {"zone": "a", "topic": "a/set", "quantity": "heating_setpoint", "unit": "degC"}
+RELAY = {"zone": "a", "topic": "a/set", "quantity": "heating", "words": {"on": "ON", "off": "OFF"}}
 
 
 def least(**changes):
@@ -39,17 +40,26 @@ def test_mapped_setpoints_say_which_plant_a_zone_has():
     assert least(outputs=[VALVE]).has_plant.tolist() == [[True, True], [False, True]]
 
 
+def test_a_relay_says_so_too_and_may_state_its_times():
+    site = least(outputs=[RELAY])
+    assert site.has_plant.tolist() == [[True, True], [False, True]]
+    assert site.has_relay.tolist() == [[True, False], [False, False]]
+    plant = {"zones": ["a"], "min_on_minutes": 5, "thermostat": False}
+    assert least(outputs=[RELAY], heating=[plant]).has_relay.sum() == 1
+
+
 def test_it_is_read_back_as_it_was_written(tmp_path):
     site = least(heating=[{"fuel": "gas"}])
     write_site(site, tmp_path / "site.toml", "")
-    assert load_site(tmp_path / "site.toml") == site
+    assert load_site(tmp_path / "site.toml") == site != least()
 
 
 @pytest.mark.parametrize(
     ("changes", "said"),
     [
-        ({"blinds": [{}]}, "blinds: a site with no fabric"),
-        ({"outputs": [VALVE | {"quantity": "heating", "unit": "W"}]}, "only heating_setpoint"),
+        ({"heating": [{"min_on_minutes": 5}], "outputs": [RELAY]}, "only for zones with a relay"),
+        ({"heating": [{"lag_minutes": 60}]}, "a lag is learnt"),
+        ({"outputs": [VALVE | {"quantity": "heating", "unit": "W"}]}, "an output with words"),
         ({"heating": [{"thermostat": False}]}, "heating.thermostat"),
         ({"planning": {"objective": "effort"}}, "planning.objective"),
         ({"zones": [{"id": "a", "floor_area_m2": 9}, {"id": "b"}]}, r"zones\[2\].floor_area_m2"),

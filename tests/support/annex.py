@@ -103,7 +103,8 @@ def known_logs(days=28, to_outdoors_w_k=60.0, fan_kw=0.8, time_switch=False, mov
     setpoints_c = np.stack([nothing + heat_to_c[:, None], nothing + 30], axis=1)
     air_c = rows[:, :2] + 0.03 * rng.standard_normal(nothing.shape)
     weather = sky.outdoor_c, sky.ghi_w_m2
-    return Logs(start_s, air_c, setpoints_c, setpoints_c * np.nan, nothing, *weather, rows[:, 2:])
+    of_plant = setpoints_c, setpoints_c * np.nan
+    return Logs(start_s, air_c, *of_plant, nothing, *weather, rows[:, 2:], nothing * np.nan)
 
 
 def random_model(site, rng=None):

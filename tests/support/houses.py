@@ -18,6 +18,7 @@ from tests.support.sites import ZONES, home
 from zonewise.loop import run_loop, seed_history
 from zonewise.studies.kpis import Accounts
 from zonewise.studies.runs import Setup, run_unplanned
+from zonewise.worlds import without_fabric
 
 WEEKS = {"winter": 1_768_194_000, "spring": 1_776_052_800}  # from 2026-01-12 and 2026-04-13
 MIN_ON_MINUTES, MIN_OFF_MINUTES, CHANGEOVER_MINUTES = 10, 20, 120
@@ -75,6 +76,13 @@ def house(name, **changes):
     return home(**{"twin": {"devices": True}} | HOUSES[name] | changes)
 
 
+def learnt_relays(**changes):
+    """Return the house with relays and a meter, and the same as a site with no fabric."""
+    site = house("relays", twin={"devices": True, "meters": True, "readbacks": False}, **changes)
+    stated = site.model_dump(include={"blinds", "outputs"}, exclude_unset=True)
+    return site, without_fabric(site, heating=[_TIMES], cooling=[_TIMES], **stated)
+
+
 @dataclass
 class Outcome:
     site: object
@@ -106,11 +114,11 @@ def most_blind_moves(trace, step_s):
     return int((moved[day - 1 :] - np.vstack([0 * moved[0], moved[:-day]])).max())
 
 
-def run_house(site, start_s, days, lead_days=3, history_days=130):
-    world = World(site, read_weather(), start_s - lead_days * DAY_S)
+def run_house(site, start_s, days, lead_days=3, history_days=130, told=None, faults=()):
+    world = World(site, read_weather(), start_s - lead_days * DAY_S, faults=faults)
     setup = Setup(world, days * DAY_S // site.step_s, history_days, lead_days=lead_days)
     seed_history(store := Store(None), world, setup.history_days)
-    controller, steps, writes = Controller(site, store), [], defaultdict(list)
+    controller, steps, writes = Controller(told or site, store), [], defaultdict(list)
     twin, certified, alarms = Twin(world, on_step=steps.append), [], set()
 
     def note():

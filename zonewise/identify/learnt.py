@@ -155,6 +155,7 @@ def logs_from_files(
         means("outdoor", 1)[:, 0],
         means("solar", 1, 0.0)[:, 0].clip(0),
         np.hstack([means(fuel, 1, unmetered_kw) for fuel in ("electricity", "gas")]) / 1000,
+        np.full((grid.steps - 1, len(ids)), np.nan),
     )
     finder.note_what_was_not_read()
     content = base.content(finder.series, finder.notes, by_the_hour=True)
@@ -171,6 +172,8 @@ def _site_content(
     if len(areas_m2) not in (0, len(ids)):
         raise InputError("--floor-area-m2 takes one positive number for each zone")
     content = {key: value for key, value in base.items() if key not in _FABRIC}
+    if "blinds" in base and any(each["quantity"] == "blind" for each in base.get("outputs", ())):
+        content["blinds"] = base["blinds"]
     content["zones"] = zones = [
         {key: value for key, value in zone.items() if key not in _ZONE_FABRIC}
         for zone in base.get("zones", [{"id": zone} for zone in ids])
