@@ -6,9 +6,9 @@ import numpy as np
 
 from building.arrays import Bools, Floats
 from building.clock import DAY_S, HOUR_S
-from building.input_kinds import BLIND, HEATING, INPUT_FIELDS
 from building.site import Site
 from controller.estimation.base import BaseEstimator, Readings
+from controller.estimation.plant_activity import PlantActivity
 from controller.fault_detection.counter import Count
 from controller.fault_detection.detector import FaultDetector
 from controller.fault_detection.plant import Orders, called_for_k
@@ -20,11 +20,9 @@ from controller.identification.model import Model, layout_of
 from controller.identification.rooms import STATES, SUN_LAGS_S, Drivers, kept_out, lagged_weather
 from controller.readings.inbox import Inbox
 
-_PLANT = ("heating", "cooling")
 _LEAST_SIGMA_K, _HELD_K = 0.15, 0.3
 _UNSEEN_PLANT_K = 2.0  # fans and plant that start by themselves move a true room this far
 _LEAST_RELAY_K_S = 0.4 / HOUR_S  # a relay that does less, before it is learnt, is in doubt
-_IDLE_W_M2, _PART_OPEN = 0.1, 0.5  # a read-back says whether the plant runs, but not how hard
 
 
 class Tracker(BaseEstimator):
@@ -39,11 +37,10 @@ class Tracker(BaseEstimator):
         self.calling = np.zeros(2)  # [side]: the share of the floor, over about the last day
         self._begun = np.zeros(zones, dtype=bool)
         self._lagged, self._held_c = np.zeros(2), np.full((2, zones), np.nan)
-        self._orders = Orders.none(zones)
+        self._plant = PlantActivity(site, inbox)
         self.untold = np.zeros(zones, dtype=bool)  # nothing said what its plant was doing
         self.duties: Floats = np.zeros((2, zones))  # of each relay, over its last day of readings
         self.unseen = np.ones(zones, dtype=bool)  # its sensor is silent, or set aside
-        self._closed = np.full(zones, np.nan)
         self._kept_out: Floats = np.zeros((zones, len(SUN_LAGS_S)))
         self._ran: Floats = np.zeros((2, zones))
 
@@ -70,7 +67,7 @@ class Tracker(BaseEstimator):
         return Drivers.of(self._site, times_s, columns, lagged, people).shaded(past)
 
     def expect(self, orders: Orders) -> None:
-        self._orders = orders
+        self._plant.orders = orders
 
     def advance(self, boundary_s: float, now_s: float, model: Model) -> None:
         """Bring the state to a step boundary, with the readings known at `now_s`."""
@@ -96,22 +93,22 @@ class Tracker(BaseEstimator):
         self._detector.weigh_weather(start_s)
         weather, people = self._forecaster.past(start_s), self._people(start_s)
         self._detector.windows.during((start_s, now_s, float(weather.outdoor_c[0])))
-        setpoints_c, outputs = self._setpoints_c(start_s), self._outputs(start_s)
-        sun_w_m2, self._closed = weather.facade_w_m2[:, 0], self._blinds(start_s)
+        setpoints_c, outputs = self._plant.setpoints_c(start_s), self._plant.outputs(start_s)
+        sun_w_m2, closed = weather.facade_w_m2[:, 0], self._plant.blinds(start_s)[None]
         drivers = self.drivers(start_s, weather.outdoor_c, sun_w_m2, np.nan_to_num(people)[None])
-        drivers = drivers.shaded(kept_out(sun_w_m2, np.nan_to_num(self._closed)[None], site.step_s))
+        drivers = drivers.shaded(kept_out(sun_w_m2, np.nan_to_num(closed), site.step_s))
         air_c, expected = self._predicted(start_s, model, drivers, setpoints_c, outputs)
         followed = self._begun.copy()
         read_c = self._believed_c(self._listen(now_s), expected, np.ones_like(followed))
         self.model_error.add(np.where(followed & (model.days > 0), read_c - air_c, np.nan))
         self.rooms_c = model.rooms.after(self.rooms_c, np.where(np.isnan(read_c), air_c, read_c))
-
         self.duties += (self._ran - self.duties) * ~np.isnan(read_c) * site.step_s / DAY_S
 
         of_plant, outdoors = (setpoints_c[None], outputs[None]), (weather.outdoor_c, sun_w_m2)
         meters_kw = np.full((1, 2), np.nan)  # `Metering` logs them, as their readings come
-        rest = people[None], *outdoors, meters_kw, self._closed[None]
-        self._log(Logs(times_s, read_c[None], *of_plant, *rest))
+        self._log(
+            Logs(times_s, read_c[None], *of_plant, people[None], *outdoors, meters_kw, closed)
+        )
 
     def _predicted(
         self, start_s: float, model: Model, drivers: Drivers, setpoints_c: Floats, outputs: Floats
@@ -173,42 +170,6 @@ class Tracker(BaseEstimator):
         for zone, (people, usual, most) in zip(site.zone_ids, rows, strict=True):
             detector.weigh_count(zone, Count(people, usual, most, 0.0, np.nan, 0.0))
         return np.where(detector.counts_set_aside, np.nan, counted)
-
-    def _setpoints_c(self, start_s: float) -> Floats:
-        """[side, zone]: as the thermostats said at the step's end, or else as they were sent."""
-        site, orders = self._site, self._orders
-        names = [[f"{zone}/{side}_setpoint" for zone in site.zone_ids] for side in _PLANT]
-        said_c = np.array(
-            [[self._inbox.value(n, start_s + site.step_s) for n in row] for row in names]
-        )
-        if orders.start_s == start_s:
-            sent_c = np.where(orders.answered_for, orders.setpoints_c[:, HEATING:].T, np.nan)
-            said_c = said_c - orders.offsets_k
-            said_c = np.where(np.isnan(said_c), sent_c, said_c)
-        return said_c
-
-    def _outputs(self, start_s: float) -> Floats:
-        """[side, zone]: from valves and run times, or else whether any heat was read back."""
-        site, inbox = self._site, self._inbox
-        shares = np.array(
-            [[inbox.mean_rate(f"{z}/{side}", start_s) for z in site.zone_ids] for side in _PLANT]
-        )
-        read_w_m2 = inbox.step_means(INPUT_FIELDS[HEATING:], start_s).T
-        running = np.where(np.isnan(read_w_m2), np.nan, _PART_OPEN * (read_w_m2 > _IDLE_W_M2))
-        switched = self._inputs(start_s)[:, HEATING:] / site.input_limits[:, HEATING:].clip(1e-9)
-        running = np.where(site.has_relay, switched.T, running)
-        return np.where(np.isnan(shares), running, shares.clip(0, 1))
-
-    def _blinds(self, start_s: float) -> Floats:
-        """[zone]: a blind that nothing tells of stands where it last did."""
-        closed = self._inputs(start_s)[:, BLIND]
-        closed = np.where(np.isnan(closed), self._closed, closed)
-        return np.where(self._site.input_limits[:, BLIND] > 0, closed, np.nan)
-
-    def _inputs(self, start_s: float) -> Floats:
-        """[zone, kind]: as they were read back, or else as they were sent."""
-        read, orders = self._inbox.step_means(INPUT_FIELDS, start_s), self._orders
-        return np.where(np.isnan(read) & (orders.start_s == start_s), orders.inputs, read)
 
     def dump(self) -> dict[str, Any]:
         return {

@@ -208,8 +208,8 @@ class Learnt:
         return []
 
     def idle_air_c(self, decision: Decision) -> tuple[Floats, Floats]:
-        site = self._site
-        air_c = np.where(site.has_relay.any(axis=0), self.estimator.air_c, np.nan)
+        site, tracker = self._site, self.estimator
+        air_c = np.where(site.has_relay.any(axis=0) & ~tracker.unseen, tracker.air_c, np.nan)
         return air_c, LEAST_PUSH_K / site.input_limits.max(axis=1).clip(1e-9)
 
     def expect(self, decision: Decision, commands: Commands, weather: Weather) -> None:

@@ -63,7 +63,7 @@ class ModelSource(Protocol):
 
     def idle_air_c(self, decision: Decision) -> tuple[Floats, Floats]:
         """Return the air [zone] after a step with no heating or cooling, and the kelvin that each
-        W/m² adds to it. Both are NaN where no fluxes are sent.
+        W/m² adds to it. The air is NaN where no flux can be worked out.
         """
 
     def expect(self, decision: Decision, commands: Commands, weather: Weather) -> None:

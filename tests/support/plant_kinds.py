@@ -65,7 +65,7 @@ class Cell:
 
     @property
     def exists(self):
-        """A site with no fabric sends only temperatures, and can state no lag or relay."""
+        """A site with no fabric is tried with quick thermostats alone."""
         heating, cooling, _ = KINDS[self.kind]
         can_be_learnt = cooling.get("thermostat") and not heating.keys() & (SLOW | RELAY).keys()
         needs_cooling = "one mode" in self.kind or "beside" in self.kind
