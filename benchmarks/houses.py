@@ -1,7 +1,7 @@
 """Houses with relays, one heat pump and a heated floor, for a winter and a spring week each.
 
-Exits 1 if one breaks the comfort promise or a switching limit, or is dearer than its thermostats.
-The floor whose cooler takes fluxes is dearer in spring, and is judged on the rest.
+Exits 1 if one breaks the comfort promise or a switching limit, doubts a sensor, or is dearer than
+its thermostats. The floor whose cooler takes fluxes is dearer in spring, and is judged on the rest.
 """
 
 import multiprocessing
@@ -45,6 +45,7 @@ def week(name, season):
         (ours["cost_tot"] <= own["cost_tot"] or (name, season) == KNOWN_LOSS)
         and ours["outside_share"] <= site.comfort.max_outside_share
         and all(shortest[words] >= least for words, least in limits.items())
+        and "sensor_implausible" not in outcome.alarms
         and moves <= site.blinds[0].moves_per_day
     )
 

@@ -15,7 +15,7 @@ _BASE_MB = 215
 _PER_SCENARIO_VALUE, _PER_STATE_PAIR, _PER_STEP_PAIR = 7, 14, 55
 _PER_LOGGED_STEP = 55  # of each zone, in the daily fit of a site with no fabric
 # The longest cycle of 10 and of 100 zones under a cap, with a fabric and with the daily fit.
-_WITH_FABRIC_S, _LEARNT_S = (1.4, 27.0), (3.3, 25.0)
+_WITH_FABRIC_S, _LEARNT_S = (0.53, 18.0), (1.7, 21.0)
 
 
 def needed_mb(site: Site, days: int | None = None) -> int:

@@ -189,7 +189,8 @@ class Thermometer(TrackRecord):
     def _listen(self, heard: Heard, expected: Expected) -> bool:
         """Returns whether any new reading was a change."""
         # Plant that cycles, or whose output is unknown, bends a true reading too.
-        stirred_k = max(0.0, expected.sigma_k - _GATE_K) + abs(expected.pushed_k) / 4
+        stirred_k = max(0.0, expected.sigma_k - _GATE_K)
+        stirred_k += abs(expected.pushed_k) / (2 if expected.metered else 4)
         return self.note_readings(heard.new, stirred_k)
 
     def _follow(
