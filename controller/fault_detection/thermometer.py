@@ -189,9 +189,9 @@ class Thermometer(TrackRecord):
     def _listen(self, heard: Heard, expected: Expected) -> bool:
         """Returns whether any new reading was a change."""
         # Plant that cycles, or whose output is unknown, bends a true reading too.
-        stirred_k = max(0.0, expected.sigma_k - _GATE_K)
-        stirred_k += abs(expected.pushed_k) / (2 if expected.metered else 4)
-        return self.note_readings(heard.new, stirred_k)
+        stirred_k = max(0.0, expected.sigma_k - _GATE_K) + abs(expected.pushed_k) / 4
+        switched_k = abs(expected.pushed_k) / 4 * expected.metered
+        return self.note_readings(heard.new, stirred_k, switched_k)
 
     def _follow(
         self, heard: Heard, expected: Expected, step_s: float, *, changed: bool, was_fine: bool

@@ -67,10 +67,13 @@ class TrackRecord:
         """The part of an RMS error that the sensor's own rounding cannot explain."""
         return math.sqrt(max(0.0, error_k**2 - self.rounding_k**2))
 
-    def note_readings(self, readings: list[tuple[float, float]], stirred_k: float) -> bool:
+    def note_readings(
+        self, readings: list[tuple[float, float]], stirred_k: float, switched_k: float = 0.0
+    ) -> bool:
         """Learn the sensor's habits from new times and values. Returns whether any was a change.
 
-        `stirred_k` is how far the plant alone may bend a true reading.
+        `stirred_k` is how far the plant alone may bend a true reading. Plant that switches bends
+        it by `switched_k` more, which looks like scatter but not like a spike.
         """
         changed = False
         for time_s, value_c in readings:
@@ -82,7 +85,8 @@ class TrackRecord:
             self.repeats += ((change_k == 0) - self.repeats) / _RECENT_READINGS
             bend_k = abs(change_k - self.last_change_k) if rapid else 0.0
             if not math.isnan(bend_k):  # capped, so that one spike is not taken for scatter
-                capped_k = min(max(0.0, bend_k - stirred_k), 2 * (_SCATTER_K + self.resolution_k))
+                unexplained_k = max(0.0, bend_k - stirred_k - switched_k)
+                capped_k = min(unexplained_k, 2 * (_SCATTER_K + self.resolution_k))
                 self.scatter_k += (capped_k - self.scatter_k) / _RECENT_READINGS
             limit_k = (_SCATTER_K + self.resolution_k) * (_CALM_SHARE if self.scatters else 1)
             self.scatters = self.scatter_k > limit_k

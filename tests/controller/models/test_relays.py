@@ -17,7 +17,8 @@ def test_with_no_model_it_is_a_thermostat():
     outcome = winter(0)
     ours, own = outcome.scores()
     assert ours["ener_tot"] < own["ener_tot"]
-    assert 19 < outcome.trace.air_c.min() < outcome.trace.air_c.max() < 26
+    assert outcome.trace.air_c.min() > outcome.own_trace.air_c.min() - 0.5
+    assert outcome.trace.air_c.max() < 26
     assert outcome.shortest_minutes("OFF") >= MIN_OFF_MINUTES
     assert not outcome.trace.cooling_w_m2.any()
     assert "sensor_implausible" not in outcome.alarms
